@@ -1,13 +1,14 @@
-"""Real transmitter, link and receiver processes, each of which may come from either release.
+"""Real transmitter, link and receiver processes, each of which may come from any release.
 
-To write release1/json-keys.json and release1/envelopes.json, run this with a Python that has release 1
-(commit cfb8134) installed:
+To write json-keys.json, envelopes.json and stored/ for a release, run this with a Python that has that
+release installed:
 
-    python tests/conformance/deliveries.py
+    python tests/conformance/deliveries.py release2
 """
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -15,19 +16,21 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from surface import write_record
+from surface import RECORDS, write_record
 
 ROOT = Path(__file__).resolve().parents[2]
 PLANT, REFERENCE = (ROOT / "examples" / "paper" / name for name in ("plant.toml", "reference.csv"))
+SURVEY = [ROOT / "examples" / "mission" / name for name in ("plant.toml", "survey.waypoints")]
+HEATER = [ROOT / "examples" / "heater" / "log.csv", "--input", 2, "--column", 3]
 L2 = ["--method", "l2", "--mu", "0.01", "--step", "0.1"]  # fixed settings, so that nothing compiles
 LOSSY = ["--mtu", "16", "--loss", "0.3", "--seed", "1"]  # a command takes several frames, some of them twice
 PATIENCE = 120  # seconds; only a hang takes this long
 
-# Release 1's transmitter, which also writes down each notice that it answers and its report in answer.
+# An old release's transmitter, which also writes down each notice that it answers and its report in answer.
 TAPPED = """
 import sys
 from sparsecmd.cli import main
-from sparsecmd.common.net import port
+from sparsecmd.link.emulator import port
 
 parse, answer, heard = port.parse_notice, port.Port.answer, []
 def tapped_parse(data):
@@ -102,7 +105,7 @@ def key_paths(value, prefix=""):
     return set()
 
 
-def json_keys(bench):
+def json_keys(bench, release):
     """The keys that each subcommand prints, with the flags that bring out the optional ones."""
     design = [PLANT, REFERENCE, *L2, "--json"]
     mission = ["--segments", 2, "--true-plant", PLANT, "--local-feedback", "--virtual-clock"]
@@ -118,7 +121,48 @@ def json_keys(bench):
         "compare": bench.call("compare", *design, "--rms", 0.1),
         "run": bench.call("run", *design, *mission),
     }
+    if release != "release1":
+        outputs |= _release_2_outputs(bench)
     return {command: sorted(key_paths(output)) for command, output in outputs.items()}
+
+
+def _release_2_outputs(bench):
+    route = [*SURVEY, "--corridor", 5, "--effort", "fast", "--json"]
+    bench.link("--count", 3)
+    receiver = bench.receive("--count", 3)
+    bench.transmit(*L2)
+    return {
+        "status": bench.call("transmit", PLANT, "--status", *bench.connect),
+        "stop": bench.call("transmit", PLANT, "--stop", *bench.connect),
+        "receive stop": printed(receiver),
+        "encode route": bench.call("encode", *route, "-o", "route.cmd"),
+        "identify": bench.call("identify", *HEATER, "-o", "heater.toml", "--json"),
+    }
+
+
+def store(bench, folder):
+    """The files that users keep, with the figures that the release gave for them."""
+    folder.mkdir(exist_ok=True)
+    for source in (PLANT, SURVEY[0]):
+        shutil.copy(source, folder / f"{source.parent.name}.toml")
+    designs = {
+        "paper-l2": [PLANT, REFERENCE, *L2],
+        "paper-sparse": [PLANT, REFERENCE, "--method", "sparse", "--rms", 0.05],
+        "paper-auto": [PLANT, REFERENCE, "--max-error", 0.02],
+        "mission-route": [*SURVEY, "--corridor", 2],
+    }
+    for name, design in designs.items():
+        bench.call("encode", *design, "-o", folder / f"{name}.cmd")
+        (result,) = bench.call("decode", design[0], folder / f"{name}.cmd", "--json")
+        (folder / f"{name}.json").write_text(json.dumps(result) + "\n")
+    bench.call("identify", *HEATER, "-o", folder / "identified.toml")
+    bench.call("keygen", "-o", "rover.key")
+    bench.link("--count", 1, "--key", "rover.key.link")
+    receiver = bench.receive("--count", 1, "--key", "rover.key")
+    bench.transmit(*L2, "--key", "rover.key", "--plan", folder / "plan.json")
+    printed(receiver)
+    for name in ("key", "key.link", "key.sent", "key.seen"):  # made for this test, and never used elsewhere
+        shutil.copy(bench.folder / f"rover.{name}", folder / f"{name.replace('.', '-')}.json")
 
 
 def envelopes(bench):
@@ -135,9 +179,8 @@ def envelopes(bench):
 
 
 if __name__ == "__main__":
-    import sparsecmd
-
-    assert sparsecmd.__version__ == "1.0.0"
+    (release,) = sys.argv[1:]
     with tempfile.TemporaryDirectory() as folder, Bench(folder) as bench:
-        write_record("json-keys.json", json_keys(bench))
-        write_record("envelopes.json", envelopes(bench))
+        write_record(release, "json-keys.json", json_keys(bench, release))
+        write_record(release, "envelopes.json", envelopes(bench))
+        store(bench, RECORDS / release / "stored")

@@ -1,12 +1,11 @@
-"""Release 1's Python names, parameters and flags: how they are recorded, and what today's package lacks.
+"""A release's Python names, parameters and flags: how they are recorded, and what today's package lacks.
 
-To write release1/names.json and release1/flags.json, run this with a Python that has release 1
-(commit cfb8134) installed:
+To write names.json and flags.json for a release, run this with a Python that has its wheel installed:
 
-    python tests/conformance/surface.py record
+    python tests/conformance/surface.py record release2
 
-With no argument, it prints what the installed package lacks of names.json. That takes a fresh process,
-because a module warns only when it is first imported.
+With `check` for `record`, it prints what the installed package lacks of names.json. That takes a fresh
+process, because a module warns only when it is first imported.
 """
 
 import ast
@@ -20,16 +19,21 @@ from importlib import import_module
 from inspect import Parameter
 from pathlib import Path
 
-RECORDS = Path(__file__).parent / "release1"
+RECORDS = Path(__file__).parent
+RELEASES = {"release1": "cfb8134", "release2": "bcfb579"}
 
-# Beside every name of `sparsecmd` itself, release 1's manual shows these. They never warn.
+# Beside every name of `sparsecmd` itself, a release's manual shows these. They never warn.
 MANUAL = {
     "sparsecmd.files": ["load_plant", "save_plant", "load_command"],
     "sparsecmd.network": ["simulate"],
     "sparsecmd.common.plant": ["Plant"],
     "sparsecmd.common.tracker": ["follow"],
+    "sparsecmd.common.dynamics.tracker.following": ["follow"],
+    "sparsecmd.paper": ["PLANT", "REFERENCE"],
     "sparsecmd.receiver.player": ["play"],
 }
+
+NOT_LIBRARY = ("sparsecmd.__main__", "sparsecmd.examples")
 
 # One class now takes the calls of two, which no signature can show. test_surface.py makes the old call.
 TWO_CONSTRUCTORS = ("sparsecmd.Playback.__init__", "sparsecmd.api.Playback.__init__")
@@ -195,28 +199,28 @@ def broken_names(recorded):
             yield from differences(f"{path}.{name}", old, thing)
 
 
-def record():
+def record(release):
     package = import_module("sparsecmd")
-    assert package.__version__ == "1.0.0"
     found = [module.name for module in pkgutil.walk_packages(package.__path__, "sparsecmd.")]
-    modules = [package, *(import_module(path) for path in sorted(found) if path != "sparsecmd.__main__")]
+    modules = [package, *(import_module(path) for path in sorted(found) if not path.startswith(NOT_LIBRARY))]
     names = {m.__name__: {name: describe(getattr(m, name)) for name in public_names(m)} for m in modules}
-    write_record("names.json", names)
-    write_record("flags.json", {command: flags(command) for command in package.cli.COMMANDS})
+    write_record(release, "names.json", names)
+    write_record(release, "flags.json", {command: flags(command) for command in package.cli.COMMANDS})
 
 
-def write_record(name, table):
+def write_record(release, name, table):
     lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in table.items()]
-    (RECORDS / name).write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (RECORDS / release / name).write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def read_record(name):
-    return json.loads((RECORDS / name).read_text())
+def read_record(release, name):
+    return json.loads((RECORDS / release / name).read_text())
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["record"]:
-        record()
+    action, release = sys.argv[1:]
+    if action == "record":
+        record(release)
     else:
-        for line in broken_names(read_record("names.json")):
+        for line in broken_names(read_record(release, "names.json")):
             print(line)

@@ -1,4 +1,4 @@
-"""Release 1's processes work with today's, and scripts that read its JSON find their keys."""
+"""Earlier releases' processes work with today's, and scripts that read their JSON find their keys."""
 
 import json
 import os
@@ -13,21 +13,24 @@ import msgpack
 import pytest
 import zmq
 from deliveries import L2, LOSSY, PATIENCE, ROOT, Bench, json_keys, printed
-from surface import read_record
+from surface import RECORDS, RELEASES, read_record
 
-RELEASE_1 = "cfb8134"
+from sparsecmd import decode, load_plant
+
+STORED = RECORDS / "release2" / "stored"
 PARTS = ("common", "link", "receiver", "transmitter")
 
 
-@pytest.fixture(scope="module")
-def release_1(tmp_path_factory):
-    """An environment in which `sparsecmd` is release 1, taken from the history."""
+@pytest.fixture(scope="module", params=RELEASES)
+def old_release(request, tmp_path_factory):
+    """An environment in which `sparsecmd` is an earlier release, taken from the history."""
+    commit = RELEASES[request.param]
     git = shutil.which("git") or pytest.skip("git is not installed")
-    words = [git, "-C", ROOT, "archive", "--format=zip", RELEASE_1, "app", *PARTS]
+    words = [git, "-C", ROOT, "archive", "--format=zip", commit, "app", *PARTS]
     archive = subprocess.run(words, capture_output=True)
     if archive.returncode:
-        pytest.skip(f"this checkout does not have commit {RELEASE_1}")
-    site = tmp_path_factory.mktemp("release1")
+        pytest.skip(f"this checkout does not have commit {commit}")
+    site = tmp_path_factory.mktemp(request.param)
     zipfile.ZipFile(BytesIO(archive.stdout)).extractall(site)
     package = (site / "app").rename(site / "sparsecmd")
     for part in PARTS:
@@ -63,8 +66,8 @@ def assert_same_command(sent, received):
 
 
 @pytest.mark.parametrize("keyed", [False, True], ids=["open", "keyed"])
-def test_an_old_transmitter_reaches_todays_link_and_receiver(bench, release_1, keyed):
-    key, link_key = key_flags(bench, keyed, release_1)
+def test_an_old_transmitter_reaches_todays_link_and_receiver(bench, old_release, keyed):
+    key, link_key = key_flags(bench, keyed, old_release)
     link = bench.link("--count", 3, *LOSSY, "--mtu", 32, *link_key)
     receiver = bench.receive("--count", 3, *key)
     designs = [
@@ -72,7 +75,7 @@ def test_an_old_transmitter_reaches_todays_link_and_receiver(bench, release_1, k
         ["--method", "l2", "--mu", 0.01, "--step", 1e-9],  # several
         [*L2, "--segments", 3],
     ]
-    sent = [bench.transmit(*design, *key, env=release_1) for design in designs]
+    sent = [bench.transmit(*design, *key, env=old_release) for design in designs]
 
     assert sent[0]["payload_bits"] < 8 * 16 and sent[1]["payload_bits"] > 8 * 32
     assert sum(result["retransmissions"] for result in sent) > 0
@@ -84,19 +87,19 @@ def test_an_old_transmitter_reaches_todays_link_and_receiver(bench, release_1, k
 
 
 @pytest.mark.parametrize("keyed", [False, True], ids=["open", "keyed"])
-def test_todays_transmitter_reaches_an_old_link_and_receiver(bench, release_1, keyed):
+def test_todays_transmitter_reaches_an_old_link_and_receiver(bench, old_release, keyed):
     key, link_key = key_flags(bench, keyed, None)
-    bench.link("--count", 1, *LOSSY, *link_key, env=release_1)
-    receiver = bench.receive("--count", 1, *key, env=release_1)
+    bench.link("--count", 1, *LOSSY, *link_key, env=old_release)
+    receiver = bench.receive("--count", 1, *key, env=old_release)
     assert_same_command(bench.transmit(*L2, *key), *printed(receiver))
 
 
-def test_an_upgrade_keeps_the_key_the_used_numbers_and_the_plan(bench, release_1):
+def test_an_upgrade_keeps_the_key_the_used_numbers_and_the_plan(bench, old_release):
     """The receiver is upgraded first. Then the transmitter, between a plan and its replacement."""
-    key, link_key = key_flags(bench, True, release_1)
+    key, link_key = key_flags(bench, True, old_release)
     bench.link("--count", 3, *link_key)
-    receiver = bench.receive("--count", 1, *key, env=release_1)
-    bench.transmit(*L2, *key, env=release_1)
+    receiver = bench.receive("--count", 1, *key, env=old_release)
+    bench.transmit(*L2, *key, env=old_release)
     printed(receiver)
     used = (bench.folder / "rover.key.sent").read_text()
     first = json.loads(used)["highest"]
@@ -104,7 +107,7 @@ def test_an_upgrade_keeps_the_key_the_used_numbers_and_the_plan(bench, release_1
     # A transmitter that has forgotten a number is told so only by a receiver that has read the old file.
     (bench.folder / "rover.key.sent").write_text(json.dumps(json.loads(used) | {"highest": 1}))
     receiver = bench.receive("--count", 2, *key)
-    bench.transmit(*L2, *key, "--plan", "plan.json", env=release_1)
+    bench.transmit(*L2, *key, "--plan", "plan.json", env=old_release)
     second = json.loads((bench.folder / "rover.key.sent").read_text())["highest"]
     assert second > first
 
@@ -114,9 +117,10 @@ def test_an_upgrade_keeps_the_key_the_used_numbers_and_the_plan(bench, release_1
     assert printed(receiver)[-1]["quantized"] == sent["quantized"]
 
 
-def test_a_recorded_transmitter_hears_what_it_heard_and_gets_through(bench):
-    """Plays release 1's envelopes to today's link, with no code of either release at this end."""
-    recorded = read_record("envelopes.json")
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_recorded_transmitter_hears_what_it_heard_and_gets_through(bench, release):
+    """Plays a release's envelopes to today's link, with no code of either release at this end."""
+    recorded = read_record(release, "envelopes.json")
     exchanges = [[msgpack.unpackb(bytes.fromhex(text)) for text in pair] for pair in recorded["exchanges"]]
     bench.link("--count", 1, *LOSSY)
     receiver = bench.receive("--count", 1)
@@ -157,7 +161,34 @@ def meaning(notice):
 
 
 def test_every_json_key_is_still_printed(bench):
-    today = json_keys(bench)
-    recorded = read_record("json-keys.json")
-    missing = [f"{name}: {key}" for name, keys in recorded.items() for key in keys if key not in today[name]]
-    assert not missing, "\n".join(missing)
+    today = json_keys(bench, "today")
+    for release in RELEASES:
+        recorded = read_record(release, "json-keys.json")
+        missing = [f"{name}: {key}" for name in recorded for key in recorded[name] if key not in today[name]]
+        assert not missing, "\n".join(missing)
+
+
+@pytest.mark.parametrize("name", ["paper-l2", "paper-sparse", "paper-auto", "mission-route"])
+def test_a_stored_command_gives_the_motion_that_it_gave(name):
+    then = json.loads((STORED / f"{name}.json").read_text())
+    playback = decode(STORED / f"{name.partition('-')[0]}.toml", STORED / f"{name}.cmd")
+    assert playback.duration == pytest.approx(then["duration"])
+    assert playback.input_rms() == pytest.approx(then["channel_input_rms"], rel=1e-6)
+
+
+def test_a_stored_plant_keeps_its_fingerprint():
+    plant = load_plant(STORED / "paper.toml")
+    assert plant.fingerprint.hex() == json.loads((STORED / "plan.json").read_text())["plant"]
+    assert load_plant(STORED / "identified.toml").fingerprint.hex().startswith("34b1ba1266c6413b")
+
+
+def test_stored_keys_numbers_and_plans_carry_on(bench):
+    for name in ("key", "key.link", "key.sent", "key.seen"):
+        shutil.copy(STORED / f"{name.replace('.', '-')}.json", bench.folder / f"rover.{name}")
+        (bench.folder / f"rover.{name}").chmod(0o600)
+    shutil.copy(STORED / "plan.json", bench.folder)
+    before = json.loads((bench.folder / "rover.key.seen").read_text())["highest"]
+    bench.link("--count", 1, "--key", "rover.key.link")
+    receiver = bench.receive("--count", 1, "--key", "rover.key")
+    assert_same_command(bench.transmit(*L2, "--key", "rover.key", "--plan", "plan.json"), *printed(receiver))
+    assert json.loads((bench.folder / "rover.key.seen").read_text())["highest"] == before + 1

@@ -1,4 +1,4 @@
-"""Programs written against release 1 find its names, parameters, keywords and flags."""
+"""Programs written against an earlier release find its names, parameters, keywords and flags."""
 
 import subprocess
 import sys
@@ -9,7 +9,8 @@ import surface
 
 import sparsecmd
 
-NAMES, FLAGS = surface.read_record("names.json"), surface.read_record("flags.json")
+NAMES = {release: surface.read_record(release, "names.json") for release in surface.RELEASES}
+FLAGS = {release: surface.read_record(release, "flags.json") for release in surface.RELEASES}
 
 
 def python(*words):
@@ -18,13 +19,14 @@ def python(*words):
     return done
 
 
-def test_every_name_imports_from_its_old_place_with_its_old_parameters():
-    if broken := python(surface.__file__).stdout:
+@pytest.mark.parametrize("release", surface.RELEASES)
+def test_every_name_imports_from_its_old_place_with_its_old_parameters(release):
+    if broken := python(surface.__file__, "check", release).stdout:
         pytest.fail(broken, pytrace=False)
 
 
 def test_the_paths_in_the_manual_give_no_warning():
-    paths = {"sparsecmd": NAMES["sparsecmd"], **surface.MANUAL}
+    paths = {"sparsecmd": NAMES["release2"]["sparsecmd"], **surface.MANUAL}
     imports = [f"from {path} import {', '.join(names)}" for path, names in paths.items()]
     assert python("-W", "always::DeprecationWarning", "-c", "\n".join(imports)).stderr == ""
 
@@ -33,15 +35,17 @@ def test_the_paths_in_the_manual_give_no_warning():
     ("function", "keywords"), [("encode", "Encoding"), ("compare", "Comparing"), ("run", "Running")]
 )
 def test_the_api_takes_every_old_keyword(function, keywords):
-    defaults = dict.fromkeys(NAMES["sparsecmd.keywords"][keywords])  # None stands for the default
+    defaults = dict.fromkeys(NAMES["release1"]["sparsecmd.keywords"][keywords])  # None is the default
     options = defaults | {"method": "l2", "mu": 0.01, "step": 0.1}
     assert getattr(sparsecmd, function)({"num": [1], "den": [1, 1]}, ([0, 1, 2], [0, 1, 1]), **options)
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
-@pytest.mark.parametrize("command", FLAGS)
-def test_a_subcommand_takes_its_old_flags(command):
-    old, new = FLAGS[command], surface.flags(command)
+@pytest.mark.parametrize(
+    ("release", "command"), [(release, one) for release in FLAGS for one in FLAGS[release]]
+)
+def test_a_subcommand_takes_its_old_flags(release, command):
+    old, new = FLAGS[release][command], surface.flags(command)
     broken = [f"{flag} is now required" for flag in new["required"] if flag not in old["required"]]
     for flag, (count, *choices) in old["flags"].items():
         if flag not in new["flags"]:
