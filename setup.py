@@ -44,9 +44,8 @@ class BuildWithKernels(build_py):
         top = ROOT if self.editable_mode else Path(self.build_lib).resolve() / "sparsecmd"
         kernels = top / "transmitter" / "precompiled"
         shutil.rmtree(kernels, ignore_errors=True)
-        script = (
-            f"import sys; sys.path += {sys.path!r}; from sparsecmd.precompile import main; main(sys.argv[1])"
-        )
+        imports = f"import sys; sys.path += {sys.path!r}; from sparsecmd.cli import precompile"
+        script = f"{imports}; precompile.compile_kernels(sys.argv[1])"
         with tempfile.TemporaryDirectory() as scratch:
             for name, folder in FOLDERS.items():
                 shutil.copytree(ROOT / folder, Path(scratch, *name.split(".")))

@@ -21,36 +21,34 @@ old_names.install()
 # Every part of the package imports this file, the receiver and `--help` included. So the names that need
 # numpy load on first use, and type checkers see the plain imports instead.
 _HOMES = {
-    "api": ("Playback", "compare", "decode", "encode", "run"),
+    "api": ("Controller", "Playback", "compare", "decode", "encode", "run"),
     "common.codec.command": ("Command",),
     "common.dynamics.plant": ("Plant",),
-    "common.dynamics.reference": ("Reference",),
-    "common.dynamics.route": ("Route",),
+    "common.dynamics.references": ("Reference",),
+    "common.dynamics.routes": ("Route",),
     "comparison": ("Entry",),
-    "control": ("Controller",),
     "files": ("load_plant", "load_reference", "load_route", "save_command", "save_route"),
     "identification": ("Identification", "identify"),
     "link.settings": ("LinkSettings",),
     "receiver.standing": ("Sample", "State"),
     "report": ("write_report",),
-    "results": ("Result",),
+    "results.result": ("Result",),
     "transmitter.design": ("Design",),
 }
 
 if TYPE_CHECKING:
-    from sparsecmd.api import Playback, compare, decode, encode, run
+    from sparsecmd.api import Controller, Playback, compare, decode, encode, run
     from sparsecmd.common.codec.command import Command
     from sparsecmd.common.dynamics.plant import Plant
-    from sparsecmd.common.dynamics.reference import Reference
-    from sparsecmd.common.dynamics.route import Route
+    from sparsecmd.common.dynamics.references import Reference
+    from sparsecmd.common.dynamics.routes import Route
     from sparsecmd.comparison import Entry
-    from sparsecmd.control import Controller
     from sparsecmd.files import load_plant, load_reference, load_route, save_command, save_route
     from sparsecmd.identification import Identification, identify
     from sparsecmd.link.settings import LinkSettings
     from sparsecmd.receiver.standing import Sample, State
     from sparsecmd.report import write_report
-    from sparsecmd.results import Result
+    from sparsecmd.results.result import Result
     from sparsecmd.transmitter.design import Design
 else:
 

@@ -12,23 +12,25 @@ from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from sparsecmd import keywords
 from sparsecmd.common.codec.command import Command, read_command
 from sparsecmd.common.dynamics.plant import Plant
 from sparsecmd.common.dynamics.playback import Playback
-from sparsecmd.common.dynamics.reference import Reference
-from sparsecmd.common.dynamics.route import Route
+from sparsecmd.common.dynamics.playback.error import samples_of
+from sparsecmd.common.dynamics.references import Reference
+from sparsecmd.common.dynamics.routes import Route
 from sparsecmd.common.errors import CommandError, GoalError, InputError
 from sparsecmd.common.settings import Progress, silent
+from sparsecmd.ends import keywords
+from sparsecmd.ends.keywords import Fitting, Reading, Trying
 from sparsecmd.files import load_command, load_plant, load_reference
 from sparsecmd.files.commands import open_command
-from sparsecmd.keywords import Fitting, Reading, Trying
 from sparsecmd.link.settings import LinkSettings
+from sparsecmd.receiver import controller
 
 if TYPE_CHECKING:
     from sparsecmd.comparison import Entry
-    from sparsecmd.network.job import Job
-    from sparsecmd.results import Result
+    from sparsecmd.ends.job import Job
+    from sparsecmd.results.result import Result
 
 # scipy, python-control and pandas objects are recognised by their attributes, so these stay open.
 PlantLike = Plant | str | PathLike[str] | Any
@@ -101,7 +103,7 @@ def encode(
     >>> command.bits < 200, command.playback.error(reference).rms <= 0.01
     (True, True)
     """
-    from sparsecmd.network.job import Job
+    from sparsecmd.ends.job import Job
     from sparsecmd.transmitter.design import Design
 
     keywords.check(options, Reading, Design, Fitting, also=(*LINK_KEYWORDS, "mtu", "key"))
@@ -173,7 +175,7 @@ def compare(
 
     Examples
     --------
-    >>> from sparsecmd.paper import PLANT, REFERENCE
+    >>> from sparsecmd.comparison.paper import PLANT, REFERENCE
     >>> entries = compare(PLANT, REFERENCE, rms=0.05, effort="fast")
     >>> bits = {entry.method: entry.bits for entry in entries}
     >>> bits["auto"] <= bits["l2"]
@@ -239,13 +241,13 @@ def run(
 
     Examples
     --------
-    >>> from sparsecmd.paper import PLANT, REFERENCE
+    >>> from sparsecmd.comparison.paper import PLANT, REFERENCE
     >>> result = run(PLANT, REFERENCE, method="sparse", kappa=0.001, step=0.1, bandwidth=1200)
     >>> round(result.summary()["rms_error"], 4), result.transfer.wire_bits > result.bits
     (0.0287, True)
     """
+    from sparsecmd.ends.sending import Sending
     from sparsecmd.launch import launcher
-    from sparsecmd.network.sending import Sending
     from sparsecmd.transmitter.design import Design
     from sparsecmd.transmitter.encoder import takeover_time
 
@@ -265,12 +267,24 @@ def run(
     return _noted_result(result.tried(trial))
 
 
-def _reference(source: ReferenceLike, outputs: int, **reading: Any) -> Reference:
+class Controller(controller.Controller):
+    __doc__ = controller.Controller.__doc__
+
+    def __init__(self, plant: PlantLike, rate: float = controller.DEFAULT_RATE, **options: Any) -> None:
+        super().__init__(load_plant(plant), rate, **options)
+
+    def load(self, payload: Bits, t: float) -> Command:
+        """From time `t`, follows these bytes, this `Command` or this command file, without a jump."""
+        return super().load(payload_of(self.plant, payload), t)
+
+
+@samples_of.register(object)
+def _samples(source: ReferenceLike, outputs: int, **reading: Any) -> Reference:
+    """Lets `Playback.error` take whatever `encode` does."""
+    if isinstance(source, Reference) and not reading:
+        return source
     keywords.check(reading, Reading)
     return load_reference(source, outputs, **reading)
-
-
-Playback.load_reference = staticmethod(_reference)
 
 
 def _load(
@@ -281,8 +295,8 @@ def _load(
 
 
 def _fitted(job: Job, options: Mapping[str, Any]) -> Job:
-    from sparsecmd.network.keys import load_keys
-    from sparsecmd.network.sending import Sending
+    from sparsecmd.ends.keys import load_keys
+    from sparsecmd.ends.sending import Sending
 
     sending = Sending(None if options.get("key") is None else load_keys(options["key"]))
     return job.fitted(options.get("packets"), sending, keywords.link_from(options).path)

@@ -1,4 +1,4 @@
-"""Release 1's names that have moved. Each still works from its old place, with a DeprecationWarning."""
+"""Names that have moved since a release. Each works from its old place, with a DeprecationWarning."""
 
 import sys
 import warnings
@@ -13,11 +13,40 @@ from typing import Any, TypedDict
 
 # Old module: new module. A package takes its modules with it. All names here are under `sparsecmd`.
 MODULES = {
+    "cli.controller": "cli.flags.controller",
+    "cli.link_flags": "cli.flags.link_flags",
+    "cli.motion": "cli.output.motion",
+    "cli.options": "cli.flags.options",
+    "cli.process_flags": "cli.flags.process_flags",
+    "cli.sending_flags": "cli.flags.sending_flags",
+    "cli.signals": "realtime.signals",
+    "cli.terminal": "cli.output.terminal",
+    "cli.traffic": "cli.output.traffic",
     "common.auto": "common.codec.auto",
+    "common.auto.arithmetic": "common.codec.arithmetic",
     "common.bits": "common.codec.bits",
     "common.check": "common.codec.check",
+    "common.codec.auto.arithmetic": "common.codec.arithmetic",
     "common.command": "common.codec.command",
-    "common.effort": "common.dynamics.input_size",
+    "common.dynamics.discrete": "common.dynamics.plant.discrete",
+    "common.dynamics.discrete_playback": "common.dynamics.playback.discrete",
+    "common.dynamics.equilibria": "common.dynamics.plant.equilibria",
+    "common.dynamics.held_input": "common.dynamics.playback.held_input",
+    "common.dynamics.input_size": "common.dynamics.motion.input_size",
+    "common.dynamics.limits": "common.dynamics.plant.limits",
+    "common.dynamics.path": "common.dynamics.references.path",
+    "common.dynamics.plant_checks": "common.dynamics.plant.checks",
+    "common.dynamics.reference": "common.dynamics.references",
+    "common.dynamics.route": "common.dynamics.routes",
+    "common.dynamics.route_error": "common.dynamics.routes.error",
+    "common.dynamics.route_playback": "common.dynamics.routes.playback",
+    "common.dynamics.route_timing": "common.dynamics.routes.timing",
+    "common.dynamics.schedule": "common.dynamics.references.schedule",
+    "common.dynamics.splines": "common.dynamics.playback.splines",
+    "common.dynamics.stability": "common.dynamics.plant.stability",
+    "common.dynamics.stopping": "common.dynamics.playback.stopping",
+    "common.dynamics.tracker.following": "common.dynamics.playback.following",
+    "common.effort": "common.dynamics.motion.input_size",
     "common.methods": "common.codec.methods",
     "common.methods.auto": "common.codec.auto.method",
     "common.methods.decoded": "common.codec.context",
@@ -32,19 +61,40 @@ MODULES = {
     "common.plant": "common.dynamics.plant",
     "common.playback": "common.dynamics.playback",
     "common.quantiser": "common.codec.paper.quantiser",
-    "common.reference": "common.dynamics.reference",
-    "common.splines": "common.dynamics.splines",
-    "common.stability": "common.dynamics.stability",
-    "common.tracker": "common.dynamics.tracker.following",
+    "common.reference": "common.dynamics.references",
+    "common.splines": "common.dynamics.playback.splines",
+    "common.stability": "common.dynamics.plant.stability",
+    "common.tracker": "common.dynamics.playback.following",
     "common.tracking": "common.dynamics.tracker",
+    "comparison.mavlink": "results.mavlink_upload",
+    "control": "api",
+    "figures": "results.figures",
+    "files.ephemeris": "files.tables.ephemeris",
+    "files.formats": "files.tables.formats",
+    "files.matrices": "files.tables.matrices",
+    "files.polynomials": "files.references.polynomials",
+    "files.quaternions": "files.references.quaternions",
+    "files.routes": "files.missions",
+    "files.sources": "files.tables.sources",
+    "files.steps": "files.tables.steps",
+    "files.systems": "files.plants.systems",
+    "files.units": "files.tables.units",
+    "keywords": "ends.keywords",
     "link.channel": "link.emulator.channel",
     "link.faults": "link.emulator.faults",
     "link.process": "link.emulator.process",
+    "network": "ends",
     "network.child": "launch.child",
     "network.family": "launch.group",
     "network.launcher": "launch.launcher",
-    "network.ledger": "network.replay",
-    "receiver.publisher": "network.publisher",
+    "network.ledger": "ends.replay",
+    "network.publisher": "realtime.publisher",
+    "network.sensor": "realtime.sensor",
+    "paper": "comparison.paper",
+    "precompile": "cli.precompile",
+    "receiver.publisher": "realtime.publisher",
+    "receiver.regulator": "receiver.feedback.regulator",
+    "route_figures": "results.result",
     "transmitter.methods": "transmitter.paper",
     "transmitter.methods.auto": "transmitter.auto.method",
     "transmitter.methods.eta": "transmitter.paper.eta",
@@ -55,18 +105,31 @@ MODULES = {
     "transmitter.solvers": "transmitter.paper.lasso",
 }
 
+_SPLINE_MOTION = {name: f"common.dynamics.motion.splines:{name}" for name in ("SplineModel", "SplineMotion")}
+_TRACKER_SOLUTION = {
+    name: f"common.dynamics.tracker.solution:{name}"
+    for name in ("slow_zero", "HARMLESS_GROWTH", "DECOUPLED_GROWTH")
+}
+
 # Old module: {old name: its new name there, or "module:name" if it went elsewhere}.
+# Under "*" is the module that has all the others.
 NAMES = {
+    **dict.fromkeys(("common.splines", "common.dynamics.splines"), _SPLINE_MOTION),
+    **dict.fromkeys(("common.tracker", "common.dynamics.tracker.following"), _TRACKER_SOLUTION),
+    "launch.child": {"encode": "old_names:_encode"},
+    "network.child": {"encode": "old_names:_encode"},
+    "precompile": {"main": "compile_kernels"},
+    "results": {"*": "results.result"},
     "api": {"Progress": "common.settings:Progress"},
     "cli.link_flags": {"NUMBERS": "old_names:_LINK_NUMBERS", "SWITCHES": "old_names:_LINK_SWITCHES"},
-    "cli.options": {"TIME_UNITS": "keywords:TIME_UNITS", "numbers": "cli.flags:numbers"},
+    "cli.options": {"TIME_UNITS": "ends.keywords:TIME_UNITS", "numbers": "cli.flags:numbers"},
     "common.net": {"DEFAULT_TIMEOUT": "common.protocol.transport:DEFAULT_TIMEOUT"},
     "common.paper.layout": {
         "Message": "QuantisedVector",
         "read_message": "read_vector",
         "write_message": "write_vector",
     },
-    "common.plant": {"RANK_TOLERANCE": "common.dynamics.equilibria:RANK_TOLERANCE"},
+    "common.plant": {"RANK_TOLERANCE": "common.dynamics.plant.equilibria:RANK_TOLERANCE"},
     "common.protocol.events": {"Path": "LinkSpec"},
     "common.protocol.frames": {
         "Outcome": "Reply",
@@ -74,11 +137,14 @@ NAMES = {
         "parse_verdict": "parse_reply",
     },
     "comparison.pool": {"serve": "old_names:_serve"},
+    "files.references": {
+        name: f"files.tables.formats:{name}" for name in ("MAX_REFERENCE_BYTES", "OLD_EXCEL_MAGIC")
+    },
     "keywords": {
         name: f"old_names:_{name}"
         for name in ("Designing", "Linking", "Delivering", "Encoding", "Comparing", "Running")
     },
-    "network": {"run": "launch.launcher:run"},
+    "network": {"run": "launch.launcher:run", "simulate": "ends.simulation:simulate"},
     "network.family": {"Family": "ProcessGroup"},
     "network.ledger": {"Ledger": "ReplayCounter", "open_ledger": "open_counter"},
     "receiver.mission": {
@@ -119,8 +185,15 @@ ARGUMENTS = {
     "transmitter.paper.sparse": {"scene": "problem"},
 }
 
-# Release 1's manual shows these, so they stay without a warning.
-DOCUMENTED = {"common.plant.Plant", "common.tracker.follow"}
+# A release's manual shows these, so they stay without a warning.
+DOCUMENTED = {
+    "common.dynamics.tracker.following.follow",
+    "common.plant.Plant",
+    "common.tracker.follow",
+    "network.simulate",
+    "paper.PLANT",
+    "paper.REFERENCE",
+}
 
 ROOT = "sparsecmd."
 
@@ -132,7 +205,7 @@ def __getattr__(name: str) -> Any:
     if not name[1:2].isupper():
         raise AttributeError(name)
     from sparsecmd.common.settings import declared
-    from sparsecmd.keywords import Reading, Trying
+    from sparsecmd.ends.keywords import Reading, Trying
     from sparsecmd.link.settings import LinkSettings
     from sparsecmd.transmitter.design import Design
 
@@ -153,7 +226,11 @@ def __getattr__(name: str) -> Any:
 
 
 def _serve() -> None:
-    import_module(ROOT + "launch.child").main("encode")
+    import_module(ROOT + "launch.child").main("call")
+
+
+def _encode(tell: Callable[[str, Any], None], *job: Any) -> None:
+    tell("attempt", import_module(ROOT + "comparison.pool").attempt(*job) if job else None)
 
 
 def _copying(construct: Callable[..., None]) -> Callable[..., None]:
@@ -184,7 +261,7 @@ def _moved(module: str) -> str:
 def _look_up(module: str, name: str) -> Any:
     """The `__getattr__` of an old module, or of one that has lost names."""
     home, _, new = NAMES.get(module, {}).get(name, name).rpartition(":")
-    home = home or _moved(module)
+    home = home or NAMES.get(module, {}).get("*") or _moved(module)
     if name == "__all__" and home != module:
         return [one for one in (*vars(import_module(ROOT + home)), *NAMES.get(module, ())) if one[0] != "_"]
     if name.startswith("__") or (home, new) == (module, name):
@@ -234,8 +311,9 @@ class _Finder(MetaPathFinder):
         if module == name:
             return None
         if _moved(module) != module:
-            import_module(ROOT + _moved(module))
-            return ModuleSpec(name, _Loader(), is_package=True)
+            new = import_module(ROOT + _moved(module))
+            is_package = hasattr(new, "__path__") or any(old.startswith(module + ".") for old in MODULES)
+            return ModuleSpec(name, _Loader(new.__loader__, new.__name__), is_package=is_package)
         spec = PathFinder.find_spec(name, path) if module in NAMES or module in ARGUMENTS else None
         if spec is not None:
             spec.loader = _Loader(spec.loader)
@@ -245,17 +323,23 @@ class _Finder(MetaPathFinder):
 class _Loader(Loader):
     """Runs a module's own loader, if it still has one, and then adds its old names."""
 
-    def __init__(self, own: Loader | None = None) -> None:
+    def __init__(self, own: Any, moved_to: str | None = None) -> None:
         self._own = own
+        self._moved_to = moved_to
+
+    def get_code(self, name: str) -> Any:
+        """For `python -m`."""
+        return self._own.get_code(self._moved_to or name)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._own, name)
 
     def exec_module(self, module: ModuleType) -> None:
         name = module.__name__.removeprefix(ROOT)
-        if self._own is not None:
+        if self._moved_to is None:
             self._own.exec_module(module)
         vars(module)["__getattr__"] = partial(_look_up, name)
         _old_arguments(module, module.__name__, ARGUMENTS.get(name, {}))
         if name == "common.dynamics.playback":
             module.Playback.__init__ = _copying(module.Playback.__init__)
+            module.Playback.load_reference = staticmethod(module.samples_of)

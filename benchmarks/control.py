@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 import sparsecmd
-from sparsecmd.cli.controller import prompt_ticks, take_priority
+from sparsecmd.cli.flags.controller import prompt_ticks, take_priority
 from sparsecmd.common.codec.command import read_command
 from sparsecmd.files import load_plant
 from sparsecmd.receiver.controller import Controller

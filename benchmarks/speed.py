@@ -32,8 +32,8 @@ from sparsecmd.common.arrays import Floats
 from sparsecmd.common.codec.command import read_command
 from sparsecmd.common.codec.methods import METHODS
 from sparsecmd.common.dynamics.plant import Plant
-from sparsecmd.common.dynamics.reference import Reference
-from sparsecmd.common.dynamics.splines import Splines
+from sparsecmd.common.dynamics.playback.splines import Splines
+from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.transmitter.design import Design
 from sparsecmd.transmitter.encoder import encode
 from sparsecmd.transmitter.paper.dictionary import spline_stages

@@ -1,11 +1,6 @@
 """Every failure that sparsecmd reports on purpose. Each message is one plain statement of the cause."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from sparsecmd.common.codec.command import Command
+from typing import Any
 
 
 class SparsecmdError(Exception):
@@ -33,9 +28,9 @@ class CommandError(InputError):
 
 
 class GoalError(SparsecmdError):
-    """No command meets the goal. `nearest` is the one that comes closest, if there is any."""
+    """No command meets the goal. `nearest` is the `Command` that comes closest, if there is any."""
 
-    def __init__(self, message: str, nearest: Command | None = None) -> None:
+    def __init__(self, message: str, nearest: Any = None) -> None:
         super().__init__(message)
         self.nearest = nearest
 

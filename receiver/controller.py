@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.codec.command import Command, read_command
 from sparsecmd.common.dynamics.plant import Plant, Start
-from sparsecmd.common.dynamics.route import Item
+from sparsecmd.common.dynamics.routes import Item
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.settings import named
 from sparsecmd.receiver import takeover

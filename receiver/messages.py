@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from sparsecmd.common.dynamics.route import Item
+from sparsecmd.common.dynamics.routes import Item
 from sparsecmd.receiver.standing import Sample
 
 SIGNALS = ("u", "x", "y", "velocity", "acceleration")

@@ -14,14 +14,14 @@ import numpy as np
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import Plant
+from sparsecmd.common.dynamics.plant.stability import unstable_pole
 from sparsecmd.common.dynamics.playback import Playback, TrackingError
-from sparsecmd.common.dynamics.reference import Reference
-from sparsecmd.common.dynamics.stability import unstable_pole
+from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.common.errors import InputError, PlantError
 from sparsecmd.receiver.controller import Controller
 from sparsecmd.receiver.feedback import default_response
+from sparsecmd.receiver.feedback.regulator import Regulator, hold_model
 from sparsecmd.receiver.plan import Plan
-from sparsecmd.receiver.regulator import Regulator, hold_model
 
 MIN_STEPS, MAX_STEPS = 10_000, 200_000
 NOISE_DRAWS = 1000  # over the plan, so that the noise does not depend on the grid

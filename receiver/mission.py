@@ -21,7 +21,7 @@ from sparsecmd.common.codec.command import Command
 from sparsecmd.common.dynamics.manoeuvres import brake, join
 from sparsecmd.common.dynamics.plant import Plant
 from sparsecmd.common.dynamics.playback import Playback, TrackingError
-from sparsecmd.common.dynamics.reference import Reference
+from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.common.errors import CommandError, InputError
 from sparsecmd.common.settings import named
 from sparsecmd.receiver.plan import Plan, last_phase

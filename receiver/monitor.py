@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import Plant
-from sparsecmd.common.dynamics.stability import unstable_pole
+from sparsecmd.common.dynamics.plant.stability import unstable_pole
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.settings import named
 from sparsecmd.receiver.plan import Plan

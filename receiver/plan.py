@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from sparsecmd.common.arrays import Floats
-from sparsecmd.common.dynamics.limits import Limits
 from sparsecmd.common.dynamics.plant import Plant, Start
+from sparsecmd.common.dynamics.plant.limits import Limits
 from sparsecmd.common.dynamics.playback import Playback, polynomial_playback
-from sparsecmd.common.dynamics.route import Item
+from sparsecmd.common.dynamics.routes import Item
 from sparsecmd.receiver.standing import State
 
 Phases = tuple[tuple[float, State], ...]

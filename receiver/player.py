@@ -16,8 +16,8 @@ from time import monotonic
 
 from numpy.typing import ArrayLike
 
+from sparsecmd.common.dynamics.plant.stability import describe_pole, unstable_pole
 from sparsecmd.common.dynamics.playback import Playback
-from sparsecmd.common.dynamics.stability import describe_pole, unstable_pole
 from sparsecmd.common.errors import InputError
 from sparsecmd.receiver.controller import Controller
 from sparsecmd.receiver.course import Course

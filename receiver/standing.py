@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from sparsecmd.common.arrays import Floats
-from sparsecmd.common.dynamics.route import Item
+from sparsecmd.common.dynamics.routes import Item
 
 
 class State(StrEnum):

@@ -11,10 +11,9 @@ from sparsecmd.common.arrays import Floats
 from sparsecmd.common.codec.command import Command, Placement
 from sparsecmd.common.codec.methods import FORMATS
 from sparsecmd.common.codec.paper.grid import MAX_TIME
-from sparsecmd.common.dynamics import schedule
 from sparsecmd.common.dynamics.plant import Plant
-from sparsecmd.common.dynamics.reference import Reference
-from sparsecmd.common.dynamics.tracker.following import slow_zero
+from sparsecmd.common.dynamics.references import Reference, schedule
+from sparsecmd.common.dynamics.tracker.solution import slow_zero
 from sparsecmd.common.errors import CommandError, GoalError, InputError, TrajectoryError
 from sparsecmd.common.settings import PerChannel, Progress, named, silent
 from sparsecmd.transmitter import findings

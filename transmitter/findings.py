@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from sparsecmd.common.arrays import Floats
-from sparsecmd.common.dynamics.limits import KEYS, Limits
 from sparsecmd.common.dynamics.plant import Plant
+from sparsecmd.common.dynamics.plant.limits import KEYS, Limits
 from sparsecmd.common.dynamics.playback import Playback
-from sparsecmd.common.dynamics.reference import Reference
-from sparsecmd.common.dynamics.schedule import TimedStep
+from sparsecmd.common.dynamics.references import Reference
+from sparsecmd.common.dynamics.references.schedule import TimedStep
 from sparsecmd.common.settings import named
 from sparsecmd.transmitter.task import DEFAULT_RMS, Task, Verdict, default_tolerance, usual_slack
 

@@ -8,7 +8,7 @@ import numpy as np
 from sparsecmd.common.codec.auto.layout import MAX_SEGMENTS
 from sparsecmd.common.codec.command import Command
 from sparsecmd.common.dynamics.plant import Plant
-from sparsecmd.common.dynamics.reference import Reference
+from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.settings import Progress, named, silent
 from sparsecmd.transmitter.design import Design

@@ -23,10 +23,10 @@ from sparsecmd.common.codec.command import (
     write_preamble,
 )
 from sparsecmd.common.codec.context import Context
-from sparsecmd.common.dynamics.limits import Limits
-from sparsecmd.common.dynamics.path import Polyline
 from sparsecmd.common.dynamics.plant import Plant
+from sparsecmd.common.dynamics.plant.limits import Limits
 from sparsecmd.common.dynamics.playback import TrackingError
+from sparsecmd.common.dynamics.references.path import Polyline
 from sparsecmd.common.settings import Progress, silent
 from sparsecmd.transmitter.design import Design
 

@@ -19,10 +19,10 @@ from typing import NoReturn
 from sparsecmd import __doc__ as PURPOSE
 from sparsecmd import __version__
 from sparsecmd.cli.flags import USUAL
-from sparsecmd.cli.signals import SIGNALLED, stoppable
-from sparsecmd.cli.terminal import note
+from sparsecmd.cli.output.terminal import note
 from sparsecmd.common.errors import InputError, SparsecmdError
 from sparsecmd.common.settings import Wording
+from sparsecmd.realtime.signals import SIGNALLED, stoppable
 
 COMMANDS = {
     "demo": "the paper's example, every method, over the emulated link",
@@ -38,6 +38,7 @@ COMMANDS = {
     "receive": "the receiver alone",
     "keygen": "make the key that authenticates commands",
     "examples": "copy the example plants and references into a folder",
+    "precompile": "compile the encoder ahead of its first use",
 }
 EXAMPLE = """\
 sparsecmd demo
@@ -120,7 +121,7 @@ def _dispatch(words: list[str]) -> int:
     if words and words[0] in COMMANDS:
         args = subcommand_parser(words[0]).parse_args(words[1:])
         return import_module(f"sparsecmd.cli.{words[0]}").main(args)
-    listing = "\n".join(f"  {name:10}{summary}" for name, summary in COMMANDS.items())
+    listing = "\n".join(f"  {name:12}{summary}" for name, summary in COMMANDS.items())
     parser = Parser("sparsecmd", f"{PURPOSE}\n\ncommands:\n{listing}", EXAMPLE)
     parser.usage = "sparsecmd [-h] [--version] COMMAND ..."
     parser.add_argument("--version", action="version", version=f"sparsecmd {__version__}")

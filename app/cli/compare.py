@@ -12,15 +12,15 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING
 
-from sparsecmd.cli import options
-from sparsecmd.cli.link_flags import add_link_flags, link_settings
+from sparsecmd.cli.flags import options
+from sparsecmd.cli.flags.link_flags import add_link_flags, link_settings
 from sparsecmd.cli.output import show, table
-from sparsecmd.cli.terminal import progress
+from sparsecmd.cli.output.terminal import progress
 from sparsecmd.common.errors import GoalError
-from sparsecmd.figures import COLUMNS
+from sparsecmd.results.figures import COLUMNS
 
 if TYPE_CHECKING:
-    from sparsecmd.results import Summary
+    from sparsecmd.results.result import Summary
 
 EXAMPLE = "sparsecmd compare examples/vehicle/plant.toml examples/vehicle/reference.csv --out out/compare"
 

@@ -9,10 +9,10 @@ import math
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from sparsecmd.cli import controller, options
-from sparsecmd.cli.motion import LEAST_STEPS, STEPS_PER_KNOT, write_motion
+from sparsecmd.cli.flags import controller, options
 from sparsecmd.cli.output import show
-from sparsecmd.cli.terminal import note, progress
+from sparsecmd.cli.output.motion import LEAST_STEPS, STEPS_PER_KNOT, write_motion
+from sparsecmd.cli.output.terminal import note, progress
 from sparsecmd.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def main(args: Namespace) -> int:
 def _decode(args: Namespace, output: str | None) -> Command:
     with progress() as update:
         from sparsecmd.files import save_route
-        from sparsecmd.results import Result
+        from sparsecmd.results.result import Result
 
         plant, command = options.command_from(args)
         reference = options.reference_from(args, plant, command.route is not None) if args.reference else None

@@ -5,9 +5,9 @@ The plant is 1/(s+1)^2, and the reference is sin t at twelve instants.
 
 from argparse import ArgumentParser, Namespace
 
-from sparsecmd.cli import link_flags, options, sending_flags
+from sparsecmd.cli.flags import link_flags, options, sending_flags
 from sparsecmd.cli.output import show
-from sparsecmd.cli.terminal import progress
+from sparsecmd.cli.output.terminal import progress
 from sparsecmd.common.errors import InputError
 from sparsecmd.link.settings import LinkSettings
 
@@ -31,10 +31,10 @@ def main(args: Namespace) -> int:
     if args.connect and link != LinkSettings():
         raise InputError("with --connect, the link's flags go to `sparsecmd link`")
     with progress() as update:
+        from sparsecmd.comparison.paper import DESIGNS, PLANT, REFERENCE
+        from sparsecmd.ends.job import Job
         from sparsecmd.launch.launcher import run_jobs
-        from sparsecmd.network.job import Job
-        from sparsecmd.paper import DESIGNS, PLANT, REFERENCE
-        from sparsecmd.results import Result
+        from sparsecmd.results.result import Result
 
         jobs = [Job(REFERENCE, design) for design in DESIGNS]
         results = [] if args.connect else run_jobs(PLANT, jobs, link, sending, update)

@@ -5,11 +5,11 @@ The goal is checked on the decoded bits before anything is written.
 
 from argparse import ArgumentParser, Namespace
 
-from sparsecmd.cli import options, process_flags
+from sparsecmd.cli.flags import options, process_flags
 from sparsecmd.cli.output import show
-from sparsecmd.cli.terminal import progress
+from sparsecmd.cli.output.terminal import progress
 from sparsecmd.common.errors import InputError
-from sparsecmd.keywords import link_from
+from sparsecmd.ends.keywords import link_from
 from sparsecmd.link.settings import PROFILES
 
 EXAMPLE = "sparsecmd encode examples/vehicle/plant.toml examples/vehicle/reference.csv --rms 0.2 -o drive.cmd"
@@ -36,10 +36,10 @@ def main(args: Namespace) -> int:
         raise InputError("a command is binary and needs a file: give -o a name other than -")
     options.keep_inputs(args.output, args.plant, args.reference, args.key)
     with progress() as update:
+        from sparsecmd.ends.job import Job
+        from sparsecmd.ends.sending import Sending
         from sparsecmd.files import load_plant, save_command
-        from sparsecmd.network.job import Job
-        from sparsecmd.network.sending import Sending
-        from sparsecmd.results import Result
+        from sparsecmd.results.result import Result
 
         plant = load_plant(args.plant)
         job = Job(options.reference_from(args, plant), design)

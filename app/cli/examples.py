@@ -4,7 +4,7 @@ import shutil
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from sparsecmd.cli.terminal import note
+from sparsecmd.cli.output.terminal import note
 from sparsecmd.common.errors import InputError
 
 EXAMPLE = """\

@@ -6,11 +6,12 @@ measured on rows that were left out. Add the actuator's limits to the file yours
 
 from argparse import ArgumentParser, Namespace
 
-from sparsecmd.cli import flags, options
+from sparsecmd.cli import flags
+from sparsecmd.cli.flags import options
 from sparsecmd.cli.output import table
-from sparsecmd.cli.terminal import note, progress
+from sparsecmd.cli.output.terminal import note, progress
 from sparsecmd.common.errors import InputError
-from sparsecmd.keywords import TIME_UNITS, Reading, pick
+from sparsecmd.ends.keywords import TIME_UNITS, Reading, pick
 
 EXAMPLE = "sparsecmd identify examples/heater/log.csv --input power --column temperature -o heater.toml"
 
@@ -40,7 +41,7 @@ def main(args: Namespace) -> int:
     with progress() as update:
         from sparsecmd.files import save_plant
         from sparsecmd.identification import identify
-        from sparsecmd.results import to_json
+        from sparsecmd.results.result import to_json
 
         found = identify(args.log, inputs=args.inputs, progress=update, **pick(vars(args), Reading))
     if args.output:

@@ -6,7 +6,7 @@ Fields inside the arithmetic code of `auto` take fractions of a bit.
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 
-from sparsecmd.cli import options
+from sparsecmd.cli.flags import options
 from sparsecmd.cli.output import show, table
 
 EXAMPLE = "sparsecmd inspect examples/vehicle/plant.toml drive.cmd"
@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(args: Namespace) -> int:
     from sparsecmd.common.codec.check import CHECK_BYTES
-    from sparsecmd.results import Result
+    from sparsecmd.results.result import Result
 
     plant, command = options.command_from(args)
     padding, check = -command.bits % 8, 8 * CHECK_BYTES

@@ -7,8 +7,8 @@ import json
 from argparse import ArgumentParser, Namespace
 from itertools import islice
 
-from sparsecmd.cli import link_flags, options, process_flags
-from sparsecmd.cli.terminal import note
+from sparsecmd.cli.flags import link_flags, options, process_flags
+from sparsecmd.cli.output.terminal import note
 from sparsecmd.common.protocol.transport import DEFAULT_TIMEOUT
 from sparsecmd.link.emulator import DEFAULT_ADDRESS
 
@@ -31,11 +31,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    from sparsecmd.cli.traffic import traffic_table, write_log
+    from sparsecmd.cli.output.traffic import traffic_table, write_log
+    from sparsecmd.ends.keys import load_keys
     from sparsecmd.link.emulator.envelope import MAX_REPORT_BYTES
     from sparsecmd.link.emulator.process import Link
     from sparsecmd.link.emulator.sockets import bind_address, bound_address, listening
-    from sparsecmd.network.keys import load_keys
 
     options.keep_inputs(args.log, args.key)
     settings = link_flags.link_settings(args)

@@ -6,7 +6,7 @@ machine to the plan by feedback.
 
 from argparse import ArgumentParser, Namespace
 
-from sparsecmd.cli import controller, options
+from sparsecmd.cli.flags import controller, options
 from sparsecmd.cli.output import show
 
 EXAMPLE = """\
@@ -24,7 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(args: Namespace) -> int:
     from sparsecmd.receiver.mission import Mission
-    from sparsecmd.results import Result
+    from sparsecmd.results.result import Result
 
     plant, command = options.command_from(args)
     trial = controller.true_plant_from(args, plant)

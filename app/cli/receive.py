@@ -12,18 +12,18 @@ from functools import cache
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from sparsecmd.cli import controller, options, process_flags
-from sparsecmd.cli.motion import write_motion
+from sparsecmd.cli.flags import controller, options, process_flags
 from sparsecmd.cli.output import show
-from sparsecmd.cli.terminal import note
+from sparsecmd.cli.output.motion import write_motion
+from sparsecmd.cli.output.terminal import note
 from sparsecmd.common.errors import DeliveryError, InputError
 from sparsecmd.common.protocol.transport import DEFAULT_TIMEOUT
 
 if TYPE_CHECKING:
     from sparsecmd.common.codec.command import Command
     from sparsecmd.common.dynamics.plant import Plant
-    from sparsecmd.common.dynamics.reference import Reference
-    from sparsecmd.common.dynamics.route import Route
+    from sparsecmd.common.dynamics.references import Reference
+    from sparsecmd.common.dynamics.routes import Route
 
 EXAMPLE = """\
 sparsecmd receive examples/vehicle/plant.toml --reference examples/vehicle/reference.csv
@@ -55,10 +55,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(args: Namespace) -> int:
     options.keep_inputs(args.output, args.plant, args.reference, args.key)
+    from sparsecmd.ends.receiving import figures, open_receiver
     from sparsecmd.files import load_plant
-    from sparsecmd.network.receiving import figures, open_receiver
     from sparsecmd.receiver.mission import Mission
-    from sparsecmd.results import Result
+    from sparsecmd.results.result import Result
 
     keys, plant = process_flags.keys_from(args), load_plant(args.plant)
     reference_for = _references(args, plant)

@@ -5,9 +5,9 @@ The errors are the receiver's, measured on the plant's output from the bits that
 
 from argparse import ArgumentParser, Namespace
 
-from sparsecmd.cli import controller, link_flags, options, process_flags, sending_flags
+from sparsecmd.cli.flags import controller, link_flags, options, process_flags, sending_flags
 from sparsecmd.cli.output import show
-from sparsecmd.cli.terminal import progress
+from sparsecmd.cli.output.terminal import progress
 
 EXAMPLE = """\
 sparsecmd run examples/vehicle/plant.toml examples/vehicle/reference.csv --rms 0.2 --loss 0.2
@@ -34,7 +34,7 @@ def main(args: Namespace) -> int:
         # A player can keep step with the link only if both run in real time.
         live = player if player and player.speed == 1 and not link.virtual_clock else None
         with progress() as update:
-            from sparsecmd.cli.traffic import show_traffic
+            from sparsecmd.cli.output.traffic import show_traffic
             from sparsecmd.files import load_plant
             from sparsecmd.launch.launcher import run_jobs
 

@@ -11,16 +11,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sparsecmd.cli import options, process_flags, sending_flags
+from sparsecmd.cli.flags import options, process_flags, sending_flags
 from sparsecmd.cli.output import show
-from sparsecmd.cli.terminal import note, progress
+from sparsecmd.cli.output.terminal import note, progress
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.settings import flag
 
 if TYPE_CHECKING:
     from sparsecmd.common.codec.command import Command
     from sparsecmd.common.dynamics.plant import Plant
-    from sparsecmd.network.sending import Sending
+    from sparsecmd.ends.sending import Sending
 
 EXAMPLE = """\
 sparsecmd transmit examples/vehicle/plant.toml examples/vehicle/reference.csv --rms 0.2 --plan plan.json
@@ -88,7 +88,7 @@ def _check_flags(args: Namespace) -> None:
 
 def _counting(sending: Sending, plant: Plant) -> Sending:
     """With a record of used numbers, if one can be kept. By it a stop tells which commands it overtook."""
-    from sparsecmd.network.replay import ReplayCounter, own_state_file
+    from sparsecmd.ends.replay import ReplayCounter, own_state_file
 
     if sending.keys or sending.state:
         return sending
@@ -102,10 +102,10 @@ def _counting(sending: Sending, plant: Plant) -> Sending:
 
 
 def _send_plan(args: Namespace, plant: Plant, sending: Sending, address: str) -> None:
-    from sparsecmd.cli.traffic import show_traffic
-    from sparsecmd.network.outcome import outcome
-    from sparsecmd.network.sending import load_plan, save_plan
-    from sparsecmd.results import Result
+    from sparsecmd.cli.output.traffic import show_traffic
+    from sparsecmd.ends.outcome import outcome
+    from sparsecmd.ends.sending import load_plan, save_plan
+    from sparsecmd.results.result import Result
 
     numbers = sending.numbers()
     with progress() as update:
@@ -131,9 +131,9 @@ def _send_plan(args: Namespace, plant: Plant, sending: Sending, address: str) ->
 
 def _send_order(args: Namespace, plant: Plant, sending: Sending, address: str) -> None:
     """A stop, or a request for the status."""
-    from sparsecmd.cli.traffic import show_order
-    from sparsecmd.network.outcome import outcome
-    from sparsecmd.network.sending import load_plan
+    from sparsecmd.cli.output.traffic import show_order
+    from sparsecmd.ends.outcome import outcome
+    from sparsecmd.ends.sending import load_plan
 
     planned = _last_of(plant, load_plan(Path(args.plan), plant)) if args.plan and not args.stop else None
     sender = sending.order(plant, args.stop)

@@ -12,17 +12,17 @@ import numpy as np
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.codec.methods import METHODS
 from sparsecmd.common.dynamics.plant import Plant
-from sparsecmd.common.dynamics.reference import Reference
-from sparsecmd.common.dynamics.route import Route
+from sparsecmd.common.dynamics.references import Reference
+from sparsecmd.common.dynamics.routes import Route
 from sparsecmd.common.errors import DeliveryError
 from sparsecmd.common.settings import Progress, silent
 from sparsecmd.comparison.baselines import cubic_bits, float32_bits
 from sparsecmd.comparison.pool import attempt_all
+from sparsecmd.ends.job import Job
+from sparsecmd.ends.sending import Sending
+from sparsecmd.ends.simulation import simulate
 from sparsecmd.link.settings import LinkSettings
-from sparsecmd.network import simulate
-from sparsecmd.network.job import Job
-from sparsecmd.network.sending import Sending
-from sparsecmd.results import Result, Summary, empty_summary
+from sparsecmd.results.result import Result, Summary, empty_summary
 from sparsecmd.transmitter.design import SETTINGS, Design
 from sparsecmd.transmitter.encoder import make_task
 from sparsecmd.transmitter.task import Goal

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparsecmd.common.arrays import Floats
-from sparsecmd.common.dynamics.reference import Reference
+from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.transmitter.compiled import kernel
 
 PIECE_BITS = 72  # one axis of one piece in the Crazyflie compressed format: a 3 B header and three int16

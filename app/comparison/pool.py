@@ -16,7 +16,7 @@ from typing import Any
 
 from sparsecmd.common.codec.command import Command
 from sparsecmd.common.dynamics.plant import Plant
-from sparsecmd.common.dynamics.reference import Reference
+from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.common.errors import GoalError, InputError
 from sparsecmd.common.settings import Progress, silent
 from sparsecmd.launch.group import Child
@@ -54,13 +54,13 @@ def attempt_all(
         return None
 
     def feed(worker: Child, news: SimpleQueue[tuple[str, Any]]) -> None:
-        worker.order()
+        worker.order(_ready)
         kind, _ = news.get()
-        while kind == "attempt" and (job := take()) is not None:
+        while kind == "result" and (job := take()) is not None:
             busy.append(threading.current_thread())
-            worker.order(plant, reference, designs[job])
+            worker.order(attempt, plant, reference, designs[job])
             kind, answer = news.get()
-            if kind == "attempt":  # whatever went wrong goes wrong again in the caller, who can report it
+            if kind == "result":  # whatever went wrong goes wrong again in the caller, who can report it
                 done[job] = answer
 
     def work(job: int) -> None:
@@ -74,7 +74,7 @@ def attempt_all(
     with ExitStack() as cleanup:
         for _ in range(min(_cores() - 1, len(designs) - 1, MAX_WORKERS)):
             news: SimpleQueue[tuple[str, Any]] = SimpleQueue()
-            worker = Child("encode", news.put, cleanup)
+            worker = Child("call", news.put, cleanup)
             threading.Thread(target=feed, args=(worker, news), daemon=True).start()
         while (job := take()) is not None:
             work(job)
@@ -83,6 +83,10 @@ def attempt_all(
     for job in sorted(set(range(len(designs))) - set(done)):
         work(job)
     return [done[job] for job in range(len(designs))]
+
+
+def _ready() -> None:
+    """A worker that has returned from this has loaded the encoder."""
 
 
 def _cores() -> int:

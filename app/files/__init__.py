@@ -2,10 +2,10 @@
 
 from sparsecmd.files.commands import load_command, save_command
 from sparsecmd.files.disk import write_atomic
+from sparsecmd.files.missions.loading import load_route
+from sparsecmd.files.missions.saving import save_route
 from sparsecmd.files.plants import load_plant, save_plant
 from sparsecmd.files.references import load_reference
-from sparsecmd.files.routes.loading import load_route
-from sparsecmd.files.routes.saving import save_route
 from sparsecmd.files.writing import write_csv
 
 __all__ = [

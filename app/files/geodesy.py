@@ -12,7 +12,7 @@ auxiliary sphere, and α the azimuth at which the geodesic crosses the equator.
 import numpy as np
 
 from sparsecmd.common.arrays import Floats
-from sparsecmd.common.dynamics.reference import Place
+from sparsecmd.common.dynamics.references import Place
 from sparsecmd.common.errors import InputError
 
 FLATTENING = 1 / 298.257223563

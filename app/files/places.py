@@ -5,8 +5,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sparsecmd.common.dynamics.reference import Place, Reference
-from sparsecmd.common.dynamics.route import Route
+from sparsecmd.common.dynamics.references import Place, Reference
+from sparsecmd.common.dynamics.routes import Route
 from sparsecmd.files.geodesy import to_degrees, to_metres
 
 Target = TypeVar("Target", Reference, Route)

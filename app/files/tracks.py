@@ -12,9 +12,9 @@ import numpy as np
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.errors import InputError
-from sparsecmd.files import formats
 from sparsecmd.files.disk import too_large
 from sparsecmd.files.mavlink import AltitudeFrame
+from sparsecmd.files.tables import formats
 from sparsecmd.files.tables.documents import DEEPEST, MAX_JSON_BYTES, parse_json
 from sparsecmd.files.tables.table import counted, quoted
 

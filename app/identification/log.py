@@ -10,7 +10,7 @@ from scipy import ndimage
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.errors import InputError, TrajectoryError
 from sparsecmd.files import load_reference
-from sparsecmd.files.sources import column_list
+from sparsecmd.files.tables.sources import column_list
 
 Columns = Sequence[str | int] | str | int
 

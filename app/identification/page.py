@@ -3,11 +3,11 @@
 import numpy as np
 
 from sparsecmd import __version__
-from sparsecmd.figures import figure
 from sparsecmd.identification.result import Identification
 from sparsecmd.report.charts import Chart, Gallery, Series
 from sparsecmd.report.markup import grid, table, tag
 from sparsecmd.report.page import HOW_TO_ZOOM, document
+from sparsecmd.results.figures import figure
 
 HOW_PREDICTED = (
     "Each stretch is simulated from the inputs by a model that was fitted without it. "

@@ -24,11 +24,11 @@ from sparsecmd.common.settings import Wording
 if TYPE_CHECKING:
     from sparsecmd.common.codec.command import Command
     from sparsecmd.common.dynamics.plant import Plant
-    from sparsecmd.common.dynamics.reference import Reference
+    from sparsecmd.common.dynamics.references import Reference
+    from sparsecmd.ends.job import Job
+    from sparsecmd.ends.keys import Keys
+    from sparsecmd.ends.sending import Sending
     from sparsecmd.link.settings import LinkSettings
-    from sparsecmd.network.job import Job
-    from sparsecmd.network.keys import Keys
-    from sparsecmd.network.sending import Sending
     from sparsecmd.receiver.mission import Mission
     from sparsecmd.receiver.player import Player
 
@@ -49,7 +49,7 @@ def link(tell: Tell, settings: LinkSettings, key: bytes | None) -> None:
 
 
 def transmit(tell: Tell, plant: Plant, jobs: Sequence[Job], sending: Sending, address: str) -> None:
-    from sparsecmd.network.outcome import outcome
+    from sparsecmd.ends.outcome import outcome
 
     shown = ("", 0.0)
 
@@ -75,8 +75,8 @@ def transmit(tell: Tell, plant: Plant, jobs: Sequence[Job], sending: Sending, ad
 def receive(
     tell: Tell, mission: Mission, references: Sequence[Reference], keys: Keys | None, address: str, live: bool
 ) -> None:
+    from sparsecmd.ends.receiving import figures, open_receiver
     from sparsecmd.launch.relay import Relay
-    from sparsecmd.network.receiving import figures, open_receiver
 
     with open_receiver(mission, address, keys) as receiver:
         if live:
@@ -92,14 +92,12 @@ def _portable(command: Command) -> dict[str, Any]:
     return {name: getattr(command, name) for name in ("payload", "coefficients", "notes", "flown")}
 
 
-def encode(tell: Tell, *job: Any) -> None:
-    """A worker of `compare`. With no job, it answers once it has loaded what it needs."""
-    from sparsecmd.comparison.pool import attempt
-
-    tell("attempt", attempt(*job) if job else None)
+def call(tell: Tell, function: Callable[..., Any], *arguments: Any) -> None:
+    """A worker: it calls a function of the parent's choice, and tells the result."""
+    tell("result", function(*arguments))
 
 
-ROLES: dict[str, Callable[..., None]] = {role.__name__: role for role in (link, transmit, receive, encode)}
+ROLES: dict[str, Callable[..., None]] = {role.__name__: role for role in (link, transmit, receive, call)}
 
 
 def main(role: str) -> None:

@@ -7,23 +7,23 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from sparsecmd.common.dynamics.reference import Reference
+from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.common.errors import DeliveryError, GoalError, InputError
 from sparsecmd.common.settings import named
+from sparsecmd.ends.simulation import not_arrived
 from sparsecmd.link.settings import LinkSettings
-from sparsecmd.network.simulation import not_arrived
 
 if TYPE_CHECKING:
     from sparsecmd.common.codec.command import Command
     from sparsecmd.common.dynamics.plant import Plant
     from sparsecmd.common.dynamics.playback import Playback
-    from sparsecmd.common.dynamics.route import Route
+    from sparsecmd.common.dynamics.routes import Route
     from sparsecmd.common.settings import Progress
-    from sparsecmd.network.job import Job
-    from sparsecmd.network.sending import Sending
+    from sparsecmd.ends.job import Job
+    from sparsecmd.ends.sending import Sending
     from sparsecmd.receiver.plan import Plan
     from sparsecmd.receiver.player import Player
-    from sparsecmd.results import Result
+    from sparsecmd.results.result import Result
     from sparsecmd.transmitter.design import Design
 
 
@@ -44,9 +44,9 @@ def run(
 
     The arguments are those of `sparsecmd.run`, and `settings` are those of `Sending`.
     """
-    from sparsecmd.network.job import Job
-    from sparsecmd.network.keys import load_keys
-    from sparsecmd.network.sending import Sending
+    from sparsecmd.ends.job import Job
+    from sparsecmd.ends.keys import load_keys
+    from sparsecmd.ends.sending import Sending
 
     sending = Sending(None if key is None else load_keys(key), **settings)
     job = Job(reference, design, segments, tuple(replacements)).fitted(packets, sending, link.path)
@@ -68,7 +68,7 @@ def run_jobs(
     """
     from sparsecmd.launch.group import ProcessGroup
     from sparsecmd.receiver.mission import Mission
-    from sparsecmd.results import Result
+    from sparsecmd.results.result import Result
 
     if sending.repair and not link.one_way:
         raise InputError(f"{named('repair')} is for a {named('one_way')} link")

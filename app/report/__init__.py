@@ -11,7 +11,7 @@ from sparsecmd.files import write_atomic, write_csv
 from sparsecmd.files.disk import FilePath
 from sparsecmd.report.findings import gather
 from sparsecmd.report.page import render
-from sparsecmd.results import Result, Summary, to_json
+from sparsecmd.results.result import Result, Summary, to_json
 
 PAGE = "report.html"
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.codec.methods import METHODS
-from sparsecmd.common.dynamics import schedule
+from sparsecmd.common.dynamics.references import schedule
 from sparsecmd.comparison import goal_of
-from sparsecmd.figures import figure
 from sparsecmd.link.transfer import Transfer
 from sparsecmd.receiver.mismatch import TrueMotion
 from sparsecmd.report.charts import Chart, Rule, Series
 from sparsecmd.report.markup import Html, bars
-from sparsecmd.results import Result, Summary
+from sparsecmd.results.figures import figure
+from sparsecmd.results.result import Result, Summary
 
 LEAST_POINTS = 2_000
 MOST_POINTS = 200_000

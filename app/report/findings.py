@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sparsecmd.common.dynamics.reference import Reference
-from sparsecmd.common.dynamics.route import Route
+from sparsecmd.common.dynamics.references import Reference
+from sparsecmd.common.dynamics.routes import Route
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.settings import Progress
 from sparsecmd.comparison import SWEEP, Entry, evaluate, goal_of, tolerance_of, within
-from sparsecmd.results import Result, Summary
+from sparsecmd.results.result import Result, Summary
 from sparsecmd.transmitter.design import Design
 
 SWEEP_VALUES = 5_000  # for a longer reference, the extra encodings would make the user wait

@@ -6,14 +6,14 @@ from itertools import chain, zip_longest
 
 from sparsecmd import __version__
 from sparsecmd.comparison import goal_of, tolerance_of
-from sparsecmd.figures import COLUMNS, all_notes, figure, further_figures, known_columns
 from sparsecmd.link.settings import LinkSettings
 from sparsecmd.report import drawings, routes
 from sparsecmd.report.charts import Gallery
 from sparsecmd.report.findings import Findings
 from sparsecmd.report.markup import Html, grid, join, table, tag
 from sparsecmd.report.paper import paper_section
-from sparsecmd.results import Result, Summary
+from sparsecmd.results.figures import COLUMNS, all_notes, figure, further_figures, known_columns
+from sparsecmd.results.result import Result, Summary
 
 HEAD = Html(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'

@@ -7,12 +7,12 @@ import numpy as np
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.codec.command import Command
-from sparsecmd.common.dynamics.splines import Splines
-from sparsecmd.paper import PLANT, REFERENCE, STEP
+from sparsecmd.common.dynamics.playback.splines import Splines
+from sparsecmd.comparison.paper import PLANT, REFERENCE, STEP
 from sparsecmd.report.charts import Chart, Gallery, Series
 from sparsecmd.report.drawings import method_colour
 from sparsecmd.report.markup import Html, grid, join, table, tag
-from sparsecmd.results import Result
+from sparsecmd.results.result import Result
 
 VECTORS = {"l2": "θ ℓ²", "sparse": "θ sparse", "eta": "η sparse", "samples": "y ref"}
 DASHES: dict[str, Literal["solid", "dash", "dashdot"]] = {"l2": "dash", "sparse": "solid", "eta": "dashdot"}

@@ -5,8 +5,7 @@ import numpy as np
 from sparsecmd.common.arrays import Floats
 from sparsecmd.report.charts import Chart, Series
 from sparsecmd.report.drawings import MOST_POINTS, fine_times, over_time, tracks
-from sparsecmd.results import Result
-from sparsecmd.route_figures import stretches
+from sparsecmd.results.result import Result, stretches
 
 
 def plan_view(result: Result, corridor: float) -> Chart:

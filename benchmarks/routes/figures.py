@@ -15,7 +15,7 @@ import peers
 
 import sparsecmd
 from sparsecmd.common.arrays import Floats
-from sparsecmd.common.dynamics.route_timing import Waypoints, time_course
+from sparsecmd.common.dynamics.routes.timing import Waypoints, time_course
 
 PLANT = sparsecmd.load_plant(Path(__file__).with_name("plant.toml"))
 GOAL = {"corridor": 1.0, "cruise": 10.0, "acceleration": 2.0}

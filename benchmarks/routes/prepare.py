@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sparsecmd.files import formats, mavlink
-from sparsecmd.files.routes.mission_files import read_plan, read_wpl
+from sparsecmd.files import mavlink
+from sparsecmd.files.missions.mission_files import read_plan, read_wpl
+from sparsecmd.files.tables import formats
 from sparsecmd.files.tracks import read_track
 
 DEGREE_EAST, DEGREE_NORTH = 111_320, 110_574  # metres, at the equator

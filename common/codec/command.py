@@ -11,15 +11,15 @@ import numpy as np
 from sparsecmd.common.codec.bits import BitReader, BitWriter, Field
 from sparsecmd.common.codec.context import Context, Decoded
 from sparsecmd.common.codec.methods import FORMATS
-from sparsecmd.common.dynamics.discrete_playback import as_played
-from sparsecmd.common.dynamics.reference import Place
+from sparsecmd.common.dynamics.playback.discrete import as_played
+from sparsecmd.common.dynamics.references import Place
 from sparsecmd.common.errors import CommandError, TrajectoryError
 
 if TYPE_CHECKING:
     from sparsecmd.common.arrays import Floats
     from sparsecmd.common.dynamics.plant import Plant
     from sparsecmd.common.dynamics.playback import Playback
-    from sparsecmd.common.dynamics.route import Item, Route
+    from sparsecmd.common.dynamics.routes import Item, Route
 
 FORMAT_VERSION = 1  # written unless a command needs a later one
 MAX_PAYLOAD_BYTES = 1 << 26  # a million samples of eight channels at full precision

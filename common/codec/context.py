@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from sparsecmd.common.codec.command import Command
     from sparsecmd.common.dynamics.plant import Plant, Start
     from sparsecmd.common.dynamics.playback import Playback
-    from sparsecmd.common.dynamics.reference import Place
-    from sparsecmd.common.dynamics.route import Item, Route
+    from sparsecmd.common.dynamics.references import Place
+    from sparsecmd.common.dynamics.routes import Item, Route
 
 
 @dataclass(frozen=True, eq=False)

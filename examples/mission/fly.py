@@ -19,9 +19,9 @@ import zmq
 from vehicle import RATE, Vehicle
 
 import sparsecmd
+from sparsecmd.ends.outcome import outcome
+from sparsecmd.ends.sending import Sending
 from sparsecmd.link.transfer import Transfer
-from sparsecmd.network.outcome import outcome
-from sparsecmd.network.sending import Sending
 
 HERE = Path(__file__).resolve().parent
 PLANT = sparsecmd.load_plant(HERE / "plant.toml")

@@ -8,8 +8,8 @@ import pytest
 from scipy import signal
 
 import sparsecmd
-from sparsecmd import cli, paper
-from sparsecmd.comparison import pool
+from sparsecmd import cli
+from sparsecmd.comparison import paper, pool
 from sparsecmd.comparison.baselines import cubic_bits
 from sparsecmd.launch.group import Child
 from sparsecmd.transmitter.design import Design

@@ -13,7 +13,8 @@ import pytest
 from scipy.signal import lsim
 
 from sparsecmd import __version__, cli
-from sparsecmd.cli import options, terminal
+from sparsecmd.cli.flags import options
+from sparsecmd.cli.output import terminal
 from sparsecmd.transmitter.design import Design
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -77,7 +78,7 @@ def test_ctrl_c_leaves_no_partial_file(call, saved, monkeypatch):
         yield np.zeros((9, 3))
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("sparsecmd.cli.motion._blocks", interrupted)
+    monkeypatch.setattr("sparsecmd.cli.output.motion._blocks", interrupted)
     assert (call("decode", PLANT, "c.cmd", "-o", "new")[0], os.listdir()) == (130, ["c.cmd"])
 
 

@@ -10,8 +10,11 @@ import pytest
 from processes import PLANT
 
 from sparsecmd import encode
+from sparsecmd.cli import COMMANDS
 
 ROOT = Path(__file__).resolve().parents[2]
+FOLDERS = ("app", "common", "link", "receiver", "transmitter")
+DYNAMICS = ["numerics", "plant", "motion", "tracker", "playback", "manoeuvres", "references", "routes"]
 BASICS = ("common.arrays", "common.errors", "common.settings")
 MAY_IMPORT = {
     "common/dynamics": ("common.dynamics", *BASICS),  # knows no bits
@@ -75,7 +78,7 @@ def test_a_part_imports_only_what_it_may(folder):
 
 def test_no_modules_import_each_other_in_a_circle():
     sources = {}
-    for folder in ("app", "common", "link", "receiver", "transmitter"):
+    for folder in FOLDERS:
         for path in (ROOT / folder).rglob("*.py"):
             name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
             sources[name.removeprefix("app.").removesuffix(".__init__")] = path.read_text()
@@ -85,6 +88,52 @@ def test_no_modules_import_each_other_in_a_circle():
     }
     assert "common.dynamics.plant" in graph["common.dynamics.playback"]
     TopologicalSorter(graph).prepare()
+
+
+def every_import():
+    """Each module's dotted path, with the modules that it imports, late or only for types too."""
+    paths = [path for folder in FOLDERS for path in (ROOT / folder).rglob("*.py")]
+    sources = {path.relative_to(ROOT).with_suffix("").parts: path.read_text() for path in paths}
+
+    def module(name):
+        parts = tuple(name.split(".") if name.startswith(FOLDERS) else ["app", *name.split(".")])
+        tried = (one for end in range(len(parts), 0, -1) for one in (parts[:end], (*parts[:end], "__init__")))
+        return next(one for one in tried if one in sources)
+
+    return {parts: {module(name) for name in imported(text, [])} for parts, text in sources.items()}
+
+
+def neighbours(source, target):
+    """The two files or folders, side by side in one folder, that hold these modules."""
+    depth = next(k for k, (one, other) in enumerate(zip(source, target, strict=False), 1) if one != other)
+    return "/".join(source[:depth]), "/".join(target[:depth])
+
+
+def test_no_folders_import_each_other_in_a_circle():
+    graph = {}
+    for source, targets in every_import().items():
+        if source in (("app", "__init__"), ("app", "old_names")):  # they only name the others
+            continue
+        for target in targets - {source}:
+            one, other = neighbours(source, target)
+            if (ROOT / one).is_dir() or (ROOT / other).is_dir():
+                graph.setdefault(one, set()).update([] if other.endswith("__init__") else [other])
+    assert "app/results" in graph["app/report"]
+    TopologicalSorter(graph).prepare()
+
+
+def test_the_dynamics_are_built_from_the_bottom_up():
+    assert {path.parent.name for path in (ROOT / "common/dynamics").glob("*/__init__.py")} == set(DYNAMICS)
+    for source, targets in every_import().items():
+        if source[:2] == ("common", "dynamics") and len(source) > 3:
+            levels = [DYNAMICS.index(one[2]) for one in targets if one[:2] == source[:2]]
+            assert max(levels, default=0) <= DYNAMICS.index(source[2]), source
+
+
+def test_nothing_lies_loose_in_a_folder_of_folders():
+    assert {path.stem for path in (ROOT / "app").glob("*.py")} == {"__init__", "__main__", "api", "old_names"}
+    assert {path.stem for path in (ROOT / "app/cli").glob("*.py")} == {"__init__", *COMMANDS}
+    assert {path.stem for path in (ROOT / "common/dynamics").glob("*.py")} == {"__init__"}
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import time
 import pytest
 from processes import L2, PLANT, REFERENCE, ROOT, until
 
-from sparsecmd.network.keys import make_keys
+from sparsecmd.ends.keys import make_keys
 
 
 def order(system, *flags, status=0):

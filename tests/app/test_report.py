@@ -12,10 +12,10 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from sparsecmd import LinkSettings, Plant, Reference, compare, paper, run, write_report
-from sparsecmd.comparison import evaluate
-from sparsecmd.figures import all_notes
+from sparsecmd import LinkSettings, Plant, Reference, compare, run, write_report
+from sparsecmd.comparison import evaluate, paper
 from sparsecmd.report.charts import extremes
+from sparsecmd.results.figures import all_notes
 
 GOLDEN = Path(__file__).resolve().parents[1] / "golden"
 NAME = "</script><img src=x onerror=alert(1)>"

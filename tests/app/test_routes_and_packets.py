@@ -11,8 +11,8 @@ from pymavlink.dialects.v20 import common as dialect
 
 import sparsecmd
 from sparsecmd import cli
-from sparsecmd.comparison import mavlink
 from sparsecmd.files.geodesy import to_degrees
+from sparsecmd.results import mavlink_upload as mavlink
 
 ROOT = Path(__file__).resolve().parents[2]
 PLANT, SURVEY, EDITED = (

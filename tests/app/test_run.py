@@ -10,12 +10,12 @@ from pathlib import Path
 import pytest
 from processes import L2, PLANT, REFERENCE, until
 
+from sparsecmd.comparison.paper import DESIGNS
+from sparsecmd.comparison.paper import PLANT as PAPER_PLANT
+from sparsecmd.comparison.paper import REFERENCE as PAPER_REFERENCE
+from sparsecmd.ends.simulation import simulate
 from sparsecmd.launch.launcher import run
 from sparsecmd.link.settings import LinkSettings
-from sparsecmd.network import simulate
-from sparsecmd.paper import DESIGNS
-from sparsecmd.paper import PLANT as PAPER_PLANT
-from sparsecmd.paper import REFERENCE as PAPER_REFERENCE
 
 
 def test_the_demo_gives_the_papers_errors_and_sparse_is_smaller(system):

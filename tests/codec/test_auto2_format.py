@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from structure_cases import LAG
 
 from sparsecmd import encode, load_plant
-from sparsecmd.common.codec.auto.arithmetic import Decoder, Encoder
+from sparsecmd.common.codec.arithmetic import Decoder, Encoder
 from sparsecmd.common.codec.auto.edits import CurveEdit, Nudges, code_edit
 from sparsecmd.common.codec.auto.header import Shape
 from sparsecmd.common.codec.auto.laps import PARTS, Laps

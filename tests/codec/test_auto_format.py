@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparsecmd import Plant
+from sparsecmd.common.codec.arithmetic import Decoder, Encoder
 from sparsecmd.common.codec.auto import predictor
-from sparsecmd.common.codec.auto.arithmetic import Decoder, Encoder
 from sparsecmd.common.codec.auto.header import code_decimal, round_decimal
 from sparsecmd.common.codec.bits import BitReader, BitWriter
 from sparsecmd.common.codec.command import read_command

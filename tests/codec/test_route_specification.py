@@ -10,11 +10,11 @@ import pytest
 from route_cases import MASS, TOUR, point_mass, scattered, send, survey
 
 from sparsecmd import load_plant
-from sparsecmd.common.codec.auto.arithmetic import Decoder, Meter
+from sparsecmd.common.codec.arithmetic import Decoder, Meter
 from sparsecmd.common.codec.bits import BitReader
 from sparsecmd.common.codec.command import Placement, read_command, read_preamble, write_preamble
 from sparsecmd.common.codec.route import moves
-from sparsecmd.common.dynamics.reference import Place
+from sparsecmd.common.dynamics.references import Place
 from sparsecmd.common.errors import CommandError
 from sparsecmd.transmitter.route.pricing import Codes
 

@@ -15,8 +15,8 @@ from record_vectors import vector
 from route_cases import MASS, TOUR, drone, lagging, point_mass, scattered, send, set_points, survey
 
 import sparsecmd
-from sparsecmd.common.dynamics.reference import Place
-from sparsecmd.common.dynamics.route import Item, Route
+from sparsecmd.common.dynamics.references import Place
+from sparsecmd.common.dynamics.routes import Item, Route
 
 FILE = Path(__file__).parent / "vectors" / "format2-route.json"
 FLAT = point_mass(2)

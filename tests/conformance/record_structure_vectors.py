@@ -13,7 +13,7 @@ import structure_cases as cases
 from record_vectors import vector
 from structure_cases import LAG, TIMES, TWO, ease, plan, send
 
-from sparsecmd.common.codec.auto.arithmetic import Encoder
+from sparsecmd.common.codec.arithmetic import Encoder
 from sparsecmd.common.codec.auto.edits import (
     ADDED,
     ANEW,

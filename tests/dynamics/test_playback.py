@@ -7,7 +7,7 @@ from plant_zoo import ZOO, flexible, integrate, shared_plants, tf
 from sparsecmd.common.dynamics.numerics.flow import Flow
 from sparsecmd.common.dynamics.plant import Plant, Start
 from sparsecmd.common.dynamics.playback import polynomial_playback
-from sparsecmd.common.dynamics.reference import Reference
+from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.common.errors import InputError, PlantError, TrajectoryError
 
 

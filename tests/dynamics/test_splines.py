@@ -5,7 +5,7 @@ from scipy.integrate import quad_vec
 from scipy.linalg import expm
 
 from sparsecmd.common.dynamics.plant import Start
-from sparsecmd.common.dynamics.splines import Splines
+from sparsecmd.common.dynamics.playback.splines import Splines
 from sparsecmd.common.errors import InputError
 
 UNEVEN = np.array([0.4, 0.5, 1.3])

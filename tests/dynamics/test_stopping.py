@@ -7,13 +7,13 @@ import pytest
 from plant_zoo import ZOO, tf
 from scipy import optimize
 
-from sparsecmd.common.dynamics.limits import Limits
 from sparsecmd.common.dynamics.manoeuvres import brake, join
 from sparsecmd.common.dynamics.numerics.least_squares import least_squares_within
 from sparsecmd.common.dynamics.plant import Plant, Start
+from sparsecmd.common.dynamics.plant.limits import Limits
 from sparsecmd.common.dynamics.playback import polynomial_playback
-from sparsecmd.common.dynamics.splines import Splines
-from sparsecmd.common.dynamics.tracker.following import follow
+from sparsecmd.common.dynamics.playback.following import follow
+from sparsecmd.common.dynamics.playback.splines import Splines
 
 T = np.linspace(0, 10, 257)
 CART = {"A": [[0, 1], [0, 0]], "B": [0, 1], "C": [1, 0]}

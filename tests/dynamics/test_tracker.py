@@ -5,8 +5,8 @@ from scipy.optimize import lsq_linear
 
 from sparsecmd.common.dynamics.plant import Start
 from sparsecmd.common.dynamics.playback import polynomial_playback
+from sparsecmd.common.dynamics.playback.following import follow
 from sparsecmd.common.dynamics.tracker import limits
-from sparsecmd.common.dynamics.tracker.following import follow
 from sparsecmd.common.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from geographiclib.geodesic import Geodesic
 
-from sparsecmd.common.dynamics.reference import Place
+from sparsecmd.common.dynamics.references import Place
 from sparsecmd.common.errors import InputError
 from sparsecmd.files.geodesy import to_degrees, to_metres
 

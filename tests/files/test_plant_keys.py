@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import io, signal
 
-from sparsecmd.common.dynamics.discrete_playback import as_played
 from sparsecmd.common.dynamics.plant import Plant
 from sparsecmd.common.dynamics.playback import polynomial_playback
+from sparsecmd.common.dynamics.playback.discrete import as_played
 from sparsecmd.common.errors import PlantError
 from sparsecmd.files import load_plant, save_plant
 

@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from sparsecmd.common.dynamics.reference import Reference
+from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.common.errors import InputError, TrajectoryError
 from sparsecmd.files import load_reference, write_atomic, write_csv
-from sparsecmd.files.references import MAX_REFERENCE_BYTES
+from sparsecmd.files.tables.formats import MAX_REFERENCE_BYTES
 from sparsecmd.files.tables.table import MAX_ROWS
 
 T, Y = np.array([0, 0.5, 2, 3, 4.25]), np.array([1.125, -2.25, 3, 0, 1])

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from pymavlink import mavwp
 
 from sparsecmd.common.codec.command import read_command
-from sparsecmd.common.dynamics.reference import Place
-from sparsecmd.common.dynamics.route import Item, Route
+from sparsecmd.common.dynamics.references import Place
+from sparsecmd.common.dynamics.routes import Item, Route
 from sparsecmd.common.errors import InputError, TrajectoryError
 from sparsecmd.files import load_plant, load_reference, load_route, save_route
 from sparsecmd.transmitter.design import Design

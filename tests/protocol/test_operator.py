@@ -22,11 +22,11 @@ from sparsecmd.common.protocol.recipient import Recipient
 from sparsecmd.common.protocol.sender import Sender
 from sparsecmd.common.protocol.telemetry import STATES, Telemetry, parse_telemetry
 from sparsecmd.common.protocol.terms import TIME_TICKS, Terms, take_terms
+from sparsecmd.ends.keys import Keys
+from sparsecmd.ends.sending import Sending
+from sparsecmd.ends.times import unix_time
 from sparsecmd.link.emulator.channel import exchange
 from sparsecmd.link.settings import PROFILES, LinkSettings
-from sparsecmd.network.keys import Keys
-from sparsecmd.network.sending import Sending
-from sparsecmd.network.times import unix_time
 from sparsecmd.receiver.standing import State
 
 ROOT = Path(__file__).parents[2]

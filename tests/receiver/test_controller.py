@@ -12,8 +12,8 @@ from plant_zoo import ZOO, tf
 from scipy.signal import cont2discrete
 
 import sparsecmd
-from sparsecmd.common.dynamics.route import Item, Route
-from sparsecmd.common.dynamics.tracker.following import follow
+from sparsecmd.common.dynamics.playback.following import follow
+from sparsecmd.common.dynamics.routes import Item, Route
 from sparsecmd.common.errors import CommandError, InputError
 from sparsecmd.receiver import controller as controlling
 from sparsecmd.receiver.controller import Controller

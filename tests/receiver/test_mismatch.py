@@ -4,7 +4,7 @@ from plant_zoo import PENDULUM, ZOO, tf
 from scipy.signal import lsim
 
 from sparsecmd.common.dynamics.plant import Plant
-from sparsecmd.common.dynamics.tracker.following import follow
+from sparsecmd.common.dynamics.playback.following import follow
 from sparsecmd.common.errors import InputError
 from sparsecmd.receiver.mismatch import PlantTrial
 

@@ -3,8 +3,8 @@ import pytest
 from plant_zoo import ZOO, tf
 
 from sparsecmd.common.codec.command import Command, Placement
-from sparsecmd.common.dynamics.reference import Reference
-from sparsecmd.common.dynamics.tracker.following import follow
+from sparsecmd.common.dynamics.playback.following import follow
+from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.common.errors import CommandError
 from sparsecmd.receiver.mission import LateReplacement, Mission, Underrun, lowest_bandwidth
 

@@ -7,7 +7,7 @@ from sparsecmd.common.dynamics.plant import Plant
 from sparsecmd.common.errors import PlantError
 from sparsecmd.receiver.controller import Controller
 from sparsecmd.receiver.feedback import Feedback, default_response
-from sparsecmd.receiver.regulator import Regulator, _riccati, hold_model
+from sparsecmd.receiver.feedback.regulator import Regulator, _riccati, hold_model
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -69,7 +69,7 @@ def envelope(data):
 def bitstream(data):
     from sparsecmd.common.codec.command import read_command
     from sparsecmd.common.errors import CommandError
-    from sparsecmd.paper import PLANT
+    from sparsecmd.comparison.paper import PLANT
 
     judged = False
     for good in COMMANDS.values():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparsecmd.common.dynamics.plant import Plant
-from sparsecmd.common.dynamics.reference import Reference
+from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.transmitter.design import Design
 from sparsecmd.transmitter.encoder import encode
 

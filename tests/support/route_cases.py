@@ -8,7 +8,7 @@ from unittest.mock import patch
 import numpy as np
 
 from sparsecmd import Plant
-from sparsecmd.common.dynamics.route import Route
+from sparsecmd.common.dynamics.routes import Route
 from sparsecmd.transmitter.design import Design
 from sparsecmd.transmitter.route.method import encode_route
 

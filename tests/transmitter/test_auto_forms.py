@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sparsecmd.common.codec.arithmetic import Decoder, Encoder, Meter
 from sparsecmd.common.codec.auto import legs, waves
-from sparsecmd.common.codec.auto.arithmetic import Decoder, Encoder, Meter
 from sparsecmd.common.codec.auto.header import code_shape
 from sparsecmd.common.codec.bits import BitReader, BitWriter
 from sparsecmd.common.errors import CommandError

@@ -9,8 +9,8 @@ from guarantee import Case, check, goal_broken, random_case
 from scipy import signal
 
 from sparsecmd import GoalError, Plant, decode, encode, load_reference
-from sparsecmd.common.dynamics.reference import Place, Reference
-from sparsecmd.common.dynamics.schedule import errors
+from sparsecmd.common.dynamics.references import Place, Reference
+from sparsecmd.common.dynamics.references.schedule import errors
 from sparsecmd.files import load_plant
 from sparsecmd.transmitter.design import Design
 from sparsecmd.transmitter.stream import encode_stream

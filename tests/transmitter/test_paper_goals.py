@@ -8,8 +8,8 @@ from paper_cases import COUPLED, LAG, METHODS, MOTOR, tf, wave
 
 from sparsecmd.common.codec.command import read_command
 from sparsecmd.common.dynamics.plant import Plant
-from sparsecmd.common.dynamics.reference import Reference
-from sparsecmd.common.dynamics.splines import Splines
+from sparsecmd.common.dynamics.playback.splines import Splines
+from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.common.errors import GoalError, InputError
 from sparsecmd.transmitter.design import Design
 from sparsecmd.transmitter.encoder import encode, make_task, solve

@@ -7,7 +7,7 @@ from scipy.interpolate import BSpline
 
 from sparsecmd.common.codec.methods import BASES
 from sparsecmd.common.codec.paper.bases import basis_playback
-from sparsecmd.common.dynamics.splines import Splines
+from sparsecmd.common.dynamics.playback.splines import Splines
 from sparsecmd.transmitter.paper.dictionary import polynomial_stages, spline_stages
 from sparsecmd.transmitter.paper.lasso import exact
 from sparsecmd.transmitter.paper.lasso.active import working_set

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from paper_cases import COUPLED, LAG, METHODS, PAPER_REFERENCE, paper_command, wave
 
-from sparsecmd.common.dynamics.splines import Splines
+from sparsecmd.common.dynamics.playback.splines import Splines
 from sparsecmd.files import load_plant, load_reference
 from sparsecmd.transmitter.design import Design
 from sparsecmd.transmitter.encoder import encode

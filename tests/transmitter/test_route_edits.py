@@ -6,8 +6,8 @@ from route_cases import MASS, TOUR, check_flight, lagging, scattered, send, set_
 
 from sparsecmd import decode, encode
 from sparsecmd.common.codec.command import read_command
-from sparsecmd.common.dynamics.reference import Place
-from sparsecmd.common.dynamics.route import Item, Route
+from sparsecmd.common.dynamics.references import Place
+from sparsecmd.common.dynamics.routes import Item, Route
 from sparsecmd.common.errors import CommandError, TrajectoryError
 
 POINTS = scattered(12, size=60)

@@ -23,9 +23,9 @@ from scipy import signal
 
 from sparsecmd import Plant, decode
 from sparsecmd.common.codec.command import read_command
-from sparsecmd.common.dynamics.reference import Place
-from sparsecmd.common.dynamics.route import Item, Route
-from sparsecmd.common.dynamics.route_error import route_error
+from sparsecmd.common.dynamics.references import Place
+from sparsecmd.common.dynamics.routes import Item, Route
+from sparsecmd.common.dynamics.routes.error import route_error
 from sparsecmd.common.errors import GoalError, InputError
 from sparsecmd.transmitter.route.baselines import packed_list_bits
 

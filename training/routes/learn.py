@@ -17,10 +17,10 @@ from missions import mission
 from numpy.typing import NDArray
 from scipy.special import digamma
 
-from sparsecmd.common.codec.auto.arithmetic import Coder, Meter
+from sparsecmd.common.codec.arithmetic import Coder, Meter
 from sparsecmd.common.codec.route import moves
 from sparsecmd.common.codec.route.header import Pace
-from sparsecmd.common.dynamics.route import Route
+from sparsecmd.common.dynamics.routes import Route
 from sparsecmd.common.settings import silent
 from sparsecmd.transmitter.route.drafts import draft_whole
 

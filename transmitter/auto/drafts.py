@@ -13,7 +13,7 @@ from itertools import takewhile
 import numpy as np
 
 from sparsecmd.common.arrays import Floats
-from sparsecmd.common.codec.auto.arithmetic import Encoder
+from sparsecmd.common.codec.arithmetic import Encoder
 from sparsecmd.common.codec.auto.header import LEVEL_PARTS, Shape, round_decimal
 from sparsecmd.common.codec.auto.layout import (
     PREVIEW_BITS,
@@ -25,8 +25,8 @@ from sparsecmd.common.codec.auto.layout import (
 )
 from sparsecmd.common.codec.auto.predictor import network
 from sparsecmd.common.codec.command import Command, Placement, read_command, write_preamble
-from sparsecmd.common.dynamics.tracker.following import slow_zero
 from sparsecmd.common.dynamics.tracker.problem import SOFTNESS
+from sparsecmd.common.dynamics.tracker.solution import slow_zero
 from sparsecmd.transmitter.auto.corners import Corners
 from sparsecmd.transmitter.auto.samples import fit_samples, needs_path, outlines
 from sparsecmd.transmitter.auto.target import CurveTrial, Target

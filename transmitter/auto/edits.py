@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparsecmd.common.arrays import Floats
+from sparsecmd.common.codec.arithmetic import Encoder, Meter
 from sparsecmd.common.codec.auto import edits as e
-from sparsecmd.common.codec.auto.arithmetic import Encoder, Meter
 from sparsecmd.common.codec.auto.edits import CurveEdit, Held, Nudges, Patch, PatchPiece
 from sparsecmd.common.codec.auto.header import round_decimal
 from sparsecmd.common.codec.auto.layout import code_structure

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsecmd.common.arrays import Floats
-from sparsecmd.common.codec.auto.arithmetic import Meter
+from sparsecmd.common.codec.arithmetic import Meter
 from sparsecmd.common.codec.auto.edits import Nudges, code_nudges
 from sparsecmd.common.codec.auto.header import Shape, scale_stride
 from sparsecmd.transmitter.auto.fit import make_fit

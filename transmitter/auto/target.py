@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from sparsecmd.common.arrays import Floats, Integers
-from sparsecmd.common.codec.auto.arithmetic import Meter
+from sparsecmd.common.codec.arithmetic import Meter
 from sparsecmd.common.codec.auto.header import (
     COUNTS,
     FORM_ODDS,

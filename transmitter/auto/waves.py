@@ -7,9 +7,9 @@ import numpy as np
 from scipy import fft
 
 from sparsecmd.common.arrays import Floats, Integers
+from sparsecmd.common.codec.arithmetic import CERTAIN
 from sparsecmd.common.codec.auto import curve
 from sparsecmd.common.codec.auto import waves as w
-from sparsecmd.common.codec.auto.arithmetic import CERTAIN
 from sparsecmd.common.codec.auto.header import Shape
 from sparsecmd.common.codec.auto.waves import amplitude, chance, expect
 from sparsecmd.transmitter.auto.target import CurveTrial, Target, size_for

@@ -11,7 +11,7 @@ from sparsecmd.common.arrays import Floats
 from sparsecmd.common.codec.bits import BitWriter
 from sparsecmd.common.codec.paper.grid import Grid
 from sparsecmd.common.dynamics.playback import Playback
-from sparsecmd.common.dynamics.splines import Splines
+from sparsecmd.common.dynamics.playback.splines import Splines
 from sparsecmd.transmitter.paper.problem import SplineProblem
 
 ANCHOR = 0.05  # in samples: the pull of a knot's value towards the reference's own, against the fit

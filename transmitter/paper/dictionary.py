@@ -9,7 +9,7 @@ from sparsecmd.common.codec.paper.bases import piece_weights
 from sparsecmd.common.dynamics.motion import polynomial_flow
 from sparsecmd.common.dynamics.numerics.recurrence import Intervals
 from sparsecmd.common.dynamics.plant import Plant
-from sparsecmd.common.dynamics.splines import Splines
+from sparsecmd.common.dynamics.playback.splines import Splines
 from sparsecmd.transmitter.paper.lasso.stages import Side, Stages
 
 

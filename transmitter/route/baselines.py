@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sparsecmd.common.dynamics.route import Route
+from sparsecmd.common.dynamics.routes import Route
 from sparsecmd.transmitter.route.outline import simplified
 
 LIST_HEADER = 40  # bits for the count, the grid, the speed and the acceleration

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sparsecmd.common.arrays import Integers
-from sparsecmd.common.codec.auto.arithmetic import Encoder, Meter
+from sparsecmd.common.codec.arithmetic import Encoder, Meter
 from sparsecmd.common.codec.bits import BitWriter
 from sparsecmd.common.codec.command import Command, Placement, read_command, write_preamble
 from sparsecmd.common.codec.context import Context
@@ -26,7 +26,7 @@ from sparsecmd.common.codec.route.layout import RouteStretch, code_stretch
 from sparsecmd.common.codec.route.moves import MoveCode
 from sparsecmd.common.codec.route.plan import HeldRoute
 from sparsecmd.common.dynamics.plant import Plant
-from sparsecmd.common.dynamics.route import Item, Route
+from sparsecmd.common.dynamics.routes import Item, Route
 from sparsecmd.common.settings import Progress
 from sparsecmd.transmitter.route.listing import listings
 from sparsecmd.transmitter.route.outline import Outline, outline

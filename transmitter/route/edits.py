@@ -10,8 +10,8 @@ from sparsecmd.common.arrays import Floats
 from sparsecmd.common.codec.route.edit import PLACES, UNITS, Anchor, Edit
 from sparsecmd.common.codec.route.header import Pace
 from sparsecmd.common.codec.route.plan import HeldRoute, added_points, edit_origin, edit_unit, edited, on_leg
-from sparsecmd.common.dynamics.route import Route
-from sparsecmd.common.dynamics.route_error import follows
+from sparsecmd.common.dynamics.routes import Route
+from sparsecmd.common.dynamics.routes.error import follows
 from sparsecmd.transmitter.route.drafts import RouteEdit
 from sparsecmd.transmitter.route.matching import Match, between, changed_items, remainder
 from sparsecmd.transmitter.route.outline import simplified

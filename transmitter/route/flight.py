@@ -11,10 +11,10 @@ from sparsecmd.common.arrays import Floats
 from sparsecmd.common.codec.command import Command
 from sparsecmd.common.codec.route.flight import Flight
 from sparsecmd.common.codec.route.layout import STOP
-from sparsecmd.common.dynamics.limits import Limits
-from sparsecmd.common.dynamics.route import Route, speeds
-from sparsecmd.common.dynamics.route_error import breaches, peaks, sampled
-from sparsecmd.common.dynamics.route_playback import LAG_STEPS, inverse, tracking_step
+from sparsecmd.common.dynamics.plant.limits import Limits
+from sparsecmd.common.dynamics.routes import Route, speeds
+from sparsecmd.common.dynamics.routes.error import breaches, peaks, sampled
+from sparsecmd.common.dynamics.routes.playback import LAG_STEPS, inverse, tracking_step
 from sparsecmd.transmitter.route.drafts import Occasion, RouteEdit, WholeRoute
 from sparsecmd.transmitter.route.goal import RouteGoal, rounded_down
 from sparsecmd.transmitter.route.search import TIGHT_BITS

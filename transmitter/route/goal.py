@@ -8,7 +8,7 @@ import numpy as np
 from sparsecmd.common.codec.route.header import FASTEST, FRAMES, SLOWEST
 from sparsecmd.common.codec.route.items import MOST_PARAMETERS
 from sparsecmd.common.codec.route.layout import MAX_WAYPOINTS
-from sparsecmd.common.dynamics.route import Item, Route, speed_set, speeds
+from sparsecmd.common.dynamics.routes import Item, Route, speed_set, speeds
 from sparsecmd.common.errors import InputError, TrajectoryError
 from sparsecmd.common.settings import named
 from sparsecmd.transmitter.design import Design

@@ -9,8 +9,8 @@ import numpy as np
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.codec.route.items import same_action
-from sparsecmd.common.dynamics.route import Item, Route, speed_set
-from sparsecmd.common.dynamics.route_error import Walkers, walk
+from sparsecmd.common.dynamics.routes import Item, Route, speed_set
+from sparsecmd.common.dynamics.routes.error import Walkers, walk
 from sparsecmd.transmitter.route.outline import squared_misses
 
 MOST_SPOILT = 3  # held waypoints; on a curve, one change can leave those beside it out of the corridor

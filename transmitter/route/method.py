@@ -12,10 +12,10 @@ from sparsecmd.common.codec.command import Command, Placement
 from sparsecmd.common.codec.route.flight import Flight
 from sparsecmd.common.codec.route.header import Pace
 from sparsecmd.common.dynamics.plant import Plant
-from sparsecmd.common.dynamics.route import Route
-from sparsecmd.common.dynamics.route_error import route_error
-from sparsecmd.common.dynamics.route_playback import inverse
-from sparsecmd.common.dynamics.route_timing import next_waypoint
+from sparsecmd.common.dynamics.routes import Route
+from sparsecmd.common.dynamics.routes.error import route_error
+from sparsecmd.common.dynamics.routes.playback import inverse
+from sparsecmd.common.dynamics.routes.timing import next_waypoint
 from sparsecmd.common.errors import CommandError, GoalError, InputError, TrajectoryError
 from sparsecmd.common.settings import Progress, named, silent
 from sparsecmd.transmitter.design import Design

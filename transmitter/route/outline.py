@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsecmd.common.arrays import Floats, Integers
-from sparsecmd.common.dynamics.route import Route, stops
+from sparsecmd.common.dynamics.routes import Route, stops
 
 SLACK = 0.1  # of the corridor: what dropping a point beforehand may use up
 LONGEST_SPAN = 512  # points; it keeps the work linear

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsecmd.common.arrays import Floats, Integers
-from sparsecmd.common.codec.auto.arithmetic import Meter
+from sparsecmd.common.codec.arithmetic import Meter
 from sparsecmd.common.codec.route.header import Pace, RouteHeader, WaypointGrid, code_grid
 from sparsecmd.common.codec.route.layout import START_PARTS
 from sparsecmd.common.codec.route.moves import Kind, Move

@@ -7,10 +7,10 @@ from itertools import pairwise
 
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.settings import named
-from sparsecmd.files.formats import refuse_waypoints
 from sparsecmd.files.tables import headings
 from sparsecmd.files.tables.cells import CLOCK, DATE, EMPTY, MEASURE, NUMBER, TEXT, common_kind, kind
 from sparsecmd.files.tables.clock import time_columns
+from sparsecmd.files.tables.formats import refuse_waypoints
 from sparsecmd.files.tables.layout import DECIMAL_COMMAS, rises
 from sparsecmd.files.tables.memory import lies_flat
 from sparsecmd.files.tables.table import Table, counted, quoted

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from sparsecmd.common.arrays import Floats
-from sparsecmd.files import units
+from sparsecmd.files.tables import units
 from sparsecmd.files.tables.cells import GROUP_SPACES, MEASURE_FORM, MISSING, NUMBER_FORM
 from sparsecmd.files.tables.table import Cells, Column, RowError, Table, quoted
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from sparsecmd.common.arrays import Floats, Integers
 from sparsecmd.common.dynamics.plant import MAX_CHANNELS, MAX_MAGNITUDE
-from sparsecmd.common.dynamics.reference import Reference
+from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.settings import named
-from sparsecmd.files.steps import is_schedule
 from sparsecmd.files.tables.choice import listed, time_hint
 from sparsecmd.files.tables.clock import Clock, read_clock
 from sparsecmd.files.tables.numbers import numbers
+from sparsecmd.files.tables.steps import is_schedule
 from sparsecmd.files.tables.table import RowError, Table, check_size, counted
 
 # Numbers that loggers write for "no reading". They could be real, so they are pointed out and kept.

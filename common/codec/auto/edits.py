@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sparsecmd.common.arrays import Floats, Integers
+from sparsecmd.common.codec.arithmetic import Coder, raw
 from sparsecmd.common.codec.auto import curve
-from sparsecmd.common.codec.auto.arithmetic import Coder, raw
 from sparsecmd.common.codec.auto.header import (
     ODDS_IN_STRUCTURE,
     Shape,

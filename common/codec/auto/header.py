@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Literal, get_args
 
-from sparsecmd.common.codec.auto.arithmetic import CERTAIN, EVEN, Coder, raw
+from sparsecmd.common.codec.arithmetic import CERTAIN, EVEN, Coder, raw
 from sparsecmd.common.codec.auto.numbers import DECADES, bell, code_digits, code_flag
 from sparsecmd.common.errors import CommandError, InputError
 

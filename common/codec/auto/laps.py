@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsecmd.common.arrays import Floats
-from sparsecmd.common.codec.auto.arithmetic import Coder, raw
+from sparsecmd.common.codec.arithmetic import Coder, raw
 from sparsecmd.common.codec.auto.curve import fade
 from sparsecmd.common.codec.auto.header import LEVEL_PARTS, code_level
 from sparsecmd.common.codec.auto.numbers import code_count, code_digits, code_flag

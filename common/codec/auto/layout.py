@@ -7,8 +7,8 @@ from typing import Literal, get_args
 import numpy as np
 
 from sparsecmd.common.arrays import Floats, Integers
+from sparsecmd.common.codec.arithmetic import Coder, raw
 from sparsecmd.common.codec.auto import legs, waves
-from sparsecmd.common.codec.auto.arithmetic import Coder, raw
 from sparsecmd.common.codec.auto.header import (
     FORM_ODDS,
     LEVEL_PARTS,

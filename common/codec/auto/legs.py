@@ -11,7 +11,7 @@ from itertools import accumulate
 import numpy as np
 
 from sparsecmd.common.arrays import Integers
-from sparsecmd.common.codec.auto.arithmetic import CERTAIN, Coder, raw
+from sparsecmd.common.codec.arithmetic import CERTAIN, Coder, raw
 from sparsecmd.common.codec.auto.header import Shape
 from sparsecmd.common.codec.auto.predictor import LARGEST_POINT, STEP, Numbers
 from sparsecmd.common.errors import CommandError

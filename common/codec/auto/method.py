@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from sparsecmd.common.arrays import Floats, Integers
+from sparsecmd.common.codec.arithmetic import Decoder
 from sparsecmd.common.codec.auto import curve
-from sparsecmd.common.codec.auto.arithmetic import Decoder
 from sparsecmd.common.codec.auto.edits import RISE_PARTS, TOO_SHORT, Held, code_edit, held_by
 from sparsecmd.common.codec.auto.header import LEVEL_PARTS, Shape, Tracking
 from sparsecmd.common.codec.auto.laps import PARTS
@@ -21,7 +21,7 @@ from sparsecmd.common.codec.bits import BitReader
 from sparsecmd.common.codec.context import Context, Decoded
 from sparsecmd.common.dynamics.plant import Plant, Start
 from sparsecmd.common.dynamics.playback import Playback
-from sparsecmd.common.dynamics.tracker.following import follow
+from sparsecmd.common.dynamics.playback.following import follow
 from sparsecmd.common.errors import CommandError, InputError
 
 FEWEST_PIECES, MOST_PIECES = 4, 256  # straight pieces of input to a span of the curve

@@ -4,7 +4,7 @@ from decimal import Decimal
 from functools import cache
 from itertools import accumulate
 
-from sparsecmd.common.codec.auto.arithmetic import CERTAIN, Coder, raw
+from sparsecmd.common.codec.arithmetic import CERTAIN, Coder, raw
 
 DECADES = 40  # decimal numbers run from 1e-40 to 1e40
 LONGEST_COUNT = 24  # bits

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sparsecmd.common.arrays import Floats, Integers
+from sparsecmd.common.codec.arithmetic import Coder, raw
 from sparsecmd.common.codec.auto import predictor as p
-from sparsecmd.common.codec.auto.arithmetic import Coder, raw
 from sparsecmd.common.codec.auto.header import Shape
 from sparsecmd.common.errors import CommandError
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from sparsecmd.common.arrays import Integers
-from sparsecmd.common.codec.auto.arithmetic import CERTAIN, Coder, raw
+from sparsecmd.common.codec.arithmetic import CERTAIN, Coder, raw
 from sparsecmd.common.codec.auto.predictor import LARGEST_POINT, STEP, Numbers
 from sparsecmd.common.errors import CommandError
 

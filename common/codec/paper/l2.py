@@ -6,7 +6,7 @@ from sparsecmd.common.codec.context import Context, Decoded
 from sparsecmd.common.codec.paper.layout import decode_splines
 from sparsecmd.common.dynamics.plant import Start
 from sparsecmd.common.dynamics.playback import Playback
-from sparsecmd.common.dynamics.splines import Splines
+from sparsecmd.common.dynamics.playback.splines import Splines
 
 
 def play(splines: Splines, start: Start, theta: Floats) -> Playback:

@@ -13,7 +13,7 @@ from sparsecmd.common.codec.paper.columns import read_column, write_column
 from sparsecmd.common.codec.paper.grid import Grid, read_grid, write_grid
 from sparsecmd.common.dynamics.plant import Start
 from sparsecmd.common.dynamics.playback import Playback
-from sparsecmd.common.dynamics.splines import Splines
+from sparsecmd.common.dynamics.playback.splines import Splines
 from sparsecmd.common.errors import CommandError, InputError
 
 # Runs of zeros cost almost nothing to send, but every value costs the receiver time and memory. So

@@ -12,7 +12,7 @@ from sparsecmd.common.codec.paper.decimals import read_real
 from sparsecmd.common.codec.paper.layout import decode_splines
 from sparsecmd.common.dynamics.plant import Start
 from sparsecmd.common.dynamics.playback import Playback
-from sparsecmd.common.dynamics.splines import Splines
+from sparsecmd.common.dynamics.playback.splines import Splines
 from sparsecmd.common.errors import CommandError
 
 

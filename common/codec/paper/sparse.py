@@ -11,7 +11,7 @@ from sparsecmd.common.codec.paper.bases import basis_playback
 from sparsecmd.common.codec.paper.layout import decode
 from sparsecmd.common.dynamics.plant import Plant, Start
 from sparsecmd.common.dynamics.playback import Playback
-from sparsecmd.common.dynamics.splines import Splines
+from sparsecmd.common.dynamics.playback.splines import Splines
 from sparsecmd.common.errors import CommandError
 
 

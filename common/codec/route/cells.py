@@ -10,7 +10,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from sparsecmd.common.arrays import Floats, Integers
-from sparsecmd.common.codec.auto.arithmetic import Coder
+from sparsecmd.common.codec.arithmetic import Coder
 from sparsecmd.common.codec.route.numbers import flag, plain, uniform, weighted
 
 Cell = tuple[int, ...]  # column, row and level

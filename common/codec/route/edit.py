@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
-from sparsecmd.common.codec.auto.arithmetic import Coder
+from sparsecmd.common.codec.arithmetic import Coder
 from sparsecmd.common.codec.route.header import Pace, code_pace
 from sparsecmd.common.codec.route.items import code_items
 from sparsecmd.common.codec.route.layout import check_count
 from sparsecmd.common.codec.route.numbers import SMALL, flag, natural, plain, signed, uniform, weighted
-from sparsecmd.common.dynamics.route import Item
+from sparsecmd.common.dynamics.routes import Item
 from sparsecmd.common.errors import CommandError
 
 # Weights of a number's length in bits.

@@ -8,9 +8,9 @@ from sparsecmd.common.arrays import Floats
 from sparsecmd.common.codec.context import Context
 from sparsecmd.common.codec.route.edit import Edit
 from sparsecmd.common.codec.route.plan import HeldRoute, resumed_at
-from sparsecmd.common.dynamics.route import Item
-from sparsecmd.common.dynamics.route_playback import LAG_STEPS, tracking_step
-from sparsecmd.common.dynamics.route_timing import RouteCourse, diverted, next_waypoint, time_course
+from sparsecmd.common.dynamics.routes import Item
+from sparsecmd.common.dynamics.routes.playback import LAG_STEPS, tracking_step
+from sparsecmd.common.dynamics.routes.timing import RouteCourse, diverted, next_waypoint, time_course
 
 SLOPE_INTERVAL = 1e-6  # seconds over which the input's slope is taken
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from sparsecmd.common.codec.auto.arithmetic import Coder
+from sparsecmd.common.codec.arithmetic import Coder
 from sparsecmd.common.codec.context import Context
 from sparsecmd.common.codec.route.numbers import decimal, flag, weighted
 from sparsecmd.common.errors import CommandError

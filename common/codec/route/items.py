@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from sparsecmd.common.codec.auto.arithmetic import Coder
+from sparsecmd.common.codec.arithmetic import Coder
 from sparsecmd.common.codec.route.numbers import (
     SMALL,
     decimal,
@@ -15,7 +15,7 @@ from sparsecmd.common.codec.route.numbers import (
     uniform,
     weighted,
 )
-from sparsecmd.common.dynamics.route import Item
+from sparsecmd.common.dynamics.routes import Item
 from sparsecmd.common.errors import CommandError
 
 USUAL_COMMANDS = (16, 17, 19, 20, 21, 22, 84, 85, 93, 178, 183, 201, 203, 205, 206, 530, 2000, 2001, 3000)

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field
 
-from sparsecmd.common.codec.auto.arithmetic import Coder
+from sparsecmd.common.codec.arithmetic import Coder
 from sparsecmd.common.codec.route.cells import Cell, code_cells
 from sparsecmd.common.codec.route.header import RouteHeader
 from sparsecmd.common.codec.route.items import code_items
 from sparsecmd.common.codec.route.moves import Move, MoveCode
 from sparsecmd.common.codec.route.numbers import SMALL, WIDE, flag, natural, signed, uniform
-from sparsecmd.common.dynamics.route import Item
+from sparsecmd.common.dynamics.routes import Item
 from sparsecmd.common.errors import CommandError
 
 MAX_WAYPOINTS = 1 << 17

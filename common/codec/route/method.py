@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsecmd.common.codec.auto.arithmetic import Decoder
+from sparsecmd.common.codec.arithmetic import Decoder
 from sparsecmd.common.codec.bits import BitReader
 from sparsecmd.common.codec.context import Context, Decoded
 from sparsecmd.common.codec.route.edit import Edit, code_edit, code_is_edit
@@ -15,8 +15,8 @@ from sparsecmd.common.codec.route.layout import RouteStretch, code_stretch
 from sparsecmd.common.codec.route.moves import MoveCode
 from sparsecmd.common.codec.route.plan import HeldRoute, edited, extended
 from sparsecmd.common.codec.route.trail import Trails
-from sparsecmd.common.dynamics.route import Route
-from sparsecmd.common.dynamics.route_playback import fly
+from sparsecmd.common.dynamics.routes import Route
+from sparsecmd.common.dynamics.routes.playback import fly
 from sparsecmd.common.errors import CommandError, InputError
 
 LONGEST = 1e9  # seconds

@@ -13,7 +13,7 @@ from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
-from sparsecmd.common.codec.auto.arithmetic import Coder
+from sparsecmd.common.codec.arithmetic import Coder
 from sparsecmd.common.codec.route.numbers import of_length, plain, teach, uniform, weighted
 from sparsecmd.common.errors import CommandError
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from itertools import accumulate
 
-from sparsecmd.common.codec.auto.arithmetic import CERTAIN, Coder
+from sparsecmd.common.codec.arithmetic import CERTAIN, Coder
 
 # Weights of a natural number's length in bits, from 0 on.
 SMALL = (48, 24, 12, 6, 4, 2, 2, *[1] * 11)

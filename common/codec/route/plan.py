@@ -13,8 +13,8 @@ from sparsecmd.common.codec.route.edit import Anchor, Edit
 from sparsecmd.common.codec.route.header import RouteHeader
 from sparsecmd.common.codec.route.layout import START_PARTS, RouteStretch
 from sparsecmd.common.codec.route.trail import Trails
-from sparsecmd.common.dynamics.route import Item, Route, speeds, stops, waits
-from sparsecmd.common.dynamics.route_timing import Waypoints
+from sparsecmd.common.dynamics.routes import Item, Route, speeds, stops, waits
+from sparsecmd.common.dynamics.routes.timing import Waypoints
 
 CUT_SHARES = np.array([1, 1 / 4, 0])  # of the header's cut: at a usual corner, a TIGHT one and a STOP
 

@@ -1,1 +1,1 @@
-"""The input that follows a curve: `following` finds it, from the least-squares `problem` and its `limits`."""
+"""Following a curve as least squares: the `problem`, its `solution`, and a change to keep the `limits`."""

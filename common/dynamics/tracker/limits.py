@@ -10,9 +10,9 @@ import numpy as np
 from scipy import linalg
 
 from sparsecmd.common.arrays import Floats
-from sparsecmd.common.dynamics.limits import Limits
 from sparsecmd.common.dynamics.numerics.chain import BandedChain, staged
 from sparsecmd.common.dynamics.numerics.recurrence import recur
+from sparsecmd.common.dynamics.plant.limits import Limits
 from sparsecmd.common.dynamics.tracker.problem import Problem
 
 MAX_ITERATIONS = 60

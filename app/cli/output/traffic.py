@@ -1,0 +1,58 @@
+"""A link's account for people: the split of the wire bits, and the log of frames."""
+
+from argparse import Namespace
+from dataclasses import astuple, fields
+from typing import Any
+
+from sparsecmd.cli.output import table
+from sparsecmd.cli.output.terminal import note
+from sparsecmd.link.transfer import MAX_LOGGED_FRAMES, FrameRecord, Traffic, Transfer
+from sparsecmd.results.figures import figure
+
+
+def traffic_table(transfer: Transfer) -> str:
+    header = ["direction", *(field.name.replace("_", " ") for field in fields(Traffic))]
+    rows = [("forward", *astuple(transfer.forward)), ("back", *astuple(transfer.back))]
+    cost = f"{transfer.packets} packet(s), {transfer.air_seconds:.4g} s on the air"
+    if transfer.link.credit_size:
+        cost += f", {transfer.credits} credit(s)"
+    total = f"{transfer.wire_bits} wire bits in {transfer.transfer_seconds:.6g} s"
+    return f"{table(header, rows)}\n{total}\n{cost}"
+
+
+def show_traffic(transfer: Transfer, args: Namespace) -> None:
+    """What follows a result's table. With `--json`, the result already holds the counts."""
+    if not args.json:
+        print(f"\n{traffic_table(transfer)}", flush=True)
+    write_log(args.log, transfer)
+
+
+def show_order(outcome: dict[str, Any], transfer: Transfer, notes: list[str], args: Namespace) -> None:
+    """The result of a stop or of a request for the status, neither of which has a command."""
+    from sparsecmd.results.result import RESULTS_VERSION, TRANSFER_KEYS, plain, to_json
+
+    for text in notes:
+        note(text)
+    if args.json:
+        account = transfer.to_dict()
+        counts = {key: account.pop(key) for key in TRANSFER_KEYS} | {"transfer": account}
+        print(to_json(plain({"format_version": RESULTS_VERSION} | outcome | counts | {"notes": notes})))
+    else:
+        rows = [(name.replace("_", " "), _listed(value)) for name, value in outcome.get("status", {}).items()]
+        print(table(["stop" if args.stop else "status", outcome["delivery"]["state"]], rows))
+    show_traffic(transfer, args)
+
+
+def _listed(value: object) -> str:
+    values = value if isinstance(value, list) else [value]
+    return ", ".join(f"{one:.5g}" if isinstance(one, float) else figure(one) for one in values)
+
+
+def write_log(path: str | None, transfer: Transfer) -> None:
+    if path is None:
+        return
+    from sparsecmd.files import write_csv
+
+    write_csv(path, [field.name for field in fields(FrameRecord)], map(astuple, transfer.frames))
+    if len(transfer.frames) == MAX_LOGGED_FRAMES:
+        note(f"the log holds only the first {MAX_LOGGED_FRAMES} frames")

@@ -1,0 +1,1 @@
+"""Each end put together: its keys, records and transport around the protocol."""

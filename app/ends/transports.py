@@ -1,0 +1,27 @@
+"""The choice between the emulated link and a real modem."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+
+from sparsecmd.common.protocol.events import Side
+from sparsecmd.common.protocol.transport import Transport
+from sparsecmd.ends.keys import Keys
+
+Note = Callable[[str], None]
+
+
+def unheard(text: str) -> None:
+    """The `Note` that tells nobody."""
+
+
+def open_transport(
+    side: Side, address: str, keys: Keys | None, modem: str | None, note: Note
+) -> AbstractContextManager[Transport]:
+    """The modem at this URL, if there is one, or else the link process at `address`."""
+    if modem is not None:
+        from sparsecmd.link.modems import open_modem
+
+        return open_modem(modem, side, note)
+    from sparsecmd.link.emulator.port import Port
+
+    return Port(side, address, keys.hop if keys else None)

@@ -1,0 +1,127 @@
+"""Routes from mission files, maps, tables and arrays."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from sparsecmd.common.dynamics.plant import MAX_CHANNELS, MAX_MAGNITUDE
+from sparsecmd.common.dynamics.references import Place
+from sparsecmd.common.dynamics.routes import Route
+from sparsecmd.common.errors import InputError, TrajectoryError
+from sparsecmd.common.settings import named
+from sparsecmd.files.disk import display_name
+from sparsecmd.files.missions.flight import fly
+from sparsecmd.files.missions.jumps import refuse_laps
+from sparsecmd.files.missions.lists import table_route
+from sparsecmd.files.missions.mission_files import read_plan, read_wpl
+from sparsecmd.files.missions.waypoints import GeoWaypoints
+from sparsecmd.files.tables import formats, memory
+from sparsecmd.files.tables.sources import Document, column_list, open_file, wanted_names
+from sparsecmd.files.tables.table import Table, counted
+from sparsecmd.files.tracks import read_track
+
+MISSION_READERS = {formats.WPL: read_wpl, formats.PLAN: read_plan}
+
+
+def load_route(
+    source: Any,
+    outputs: int | None = None,
+    *,
+    time: str | int | None = None,
+    columns: Sequence[str | int] | str | int = (),
+    time_unit: str | None = None,
+    laps: int | None = None,
+    place: Place | None = None,
+) -> Route:
+    """Reads waypoints, in metres. What was chosen or left out is in the result's `notes`.
+
+    Parameters
+    ----------
+    source : Route, path, "-", array with a row for each waypoint, dict of columns, or DataFrame
+        A file is a QGroundControl plan, a QGC WPL mission, GPX, KML, KMZ, GeoJSON or a table.
+    outputs : int, optional
+        How many channels the plant has. With two, a route on the Earth loses its altitudes.
+    time, columns
+        In a table, a column to pass over and those of the axes, by name or by number from 1.
+    time_unit
+        Has no effect, since a route has no clock.
+    laps : int, optional
+        How many times to fly a mission's endless loop.
+    place : Place, optional
+        Where a route on the Earth counts from. By default that is home, or else its first waypoint.
+
+    Raises
+    ------
+    TrajectoryError
+        With the file's name, the line or the item's number, and the cause.
+    """
+    columns = column_list(columns)
+    is_file = isinstance(source, str | os.PathLike)
+    try:
+        if laps is not None and not (isinstance(laps, Integral) and laps >= 1):
+            raise InputError(f"{named('laps')} must be a whole number above 0, not {laps!r}")
+        found = open_file(source, wanted_names(time, columns)) if is_file else _from_object(source)
+        if not isinstance(found, Table) and (columns or time is not None):
+            raise InputError(f"it is not a table, so {named('time')} and {named('columns')} do not apply")
+        if isinstance(found, Document) and found.format in MISSION_READERS:
+            mission = MISSION_READERS[found.format](found.text)
+            return _checked(fly(mission, laps, outputs != 2).route(outputs, place), outputs)
+        refuse_laps(laps)
+        if isinstance(found, Document):
+            track = read_track(found.text, found.format, timed=False)
+            found = GeoWaypoints(track.positions, frame=track.frame, notes=track.notes).route(outputs, place)
+        elif isinstance(found, Table):
+            found = table_route(found, outputs, time, columns, place)
+        return _checked(found, outputs)
+    except InputError as error:
+        raise TrajectoryError(f"{display_name(source) if is_file else 'the route'}: {error}") from None
+
+
+def _from_object(source: Any) -> Table | Route:
+    if isinstance(source, Route):
+        return source
+    if hasattr(source, "columns") or isinstance(source, Mapping):
+        columns = memory.named_columns(source)
+        if any(values.ndim != 1 or len(values) != len(columns[0][1]) for _, values in columns):
+            raise InputError("its columns must be vectors of one length")
+        return memory.column_table(columns)
+    if not isinstance(source, np.ndarray | list | tuple):
+        raise InputError(
+            f"it must be a path, an array of waypoints or a DataFrame, not {type(source).__name__}"
+        )
+    array = memory.as_array(source, "the array")
+    if array.dtype.names:
+        return memory.array_table(array)
+    if array.ndim not in (1, 2):
+        raise InputError(f"the array has shape {array.shape}; it needs a row for each waypoint")
+    return memory.column_table([("", column) for column in np.atleast_2d(array.T)])
+
+
+def _checked(route: Route, outputs: int | None) -> Route:
+    """With the promises of its class checked, and a waypoint that repeats the one before merged with it."""
+    points = memory.as_array(route.points, "points")
+    if points.dtype.kind not in "iuf" or points.ndim != 2 or not 1 <= points.shape[1] <= MAX_CHANNELS:
+        raise InputError(f"it needs a row of 1 to {MAX_CHANNELS} numbers for each waypoint")
+    if outputs not in (None, points.shape[1]):
+        raise InputError(
+            f"it has {counted(points.shape[1], 'coordinate')} for {counted(outputs or 0, 'output')}"
+        )
+    if not (sound := (np.abs(points) <= MAX_MAGNITUDE).all(axis=1)).all():
+        raise InputError(
+            f"waypoint {np.argmin(sound) + 1}: a number is NaN, infinite or past {MAX_MAGNITUDE:g}"
+        )
+    at = [item.waypoint for item in route.items]
+    if at != sorted(at) or not all(0 <= index < len(points) for index in at):
+        raise InputError("its items must be in order, each at one of the waypoints")
+    is_new = np.append(True, np.diff(points, axis=0).any(axis=1))
+    if is_new.sum() < 2:
+        raise InputError("it needs at least two different waypoints")
+    if is_new.all() and points is route.points and points.dtype == float:
+        return route
+    merged = np.cumsum(is_new) - 1
+    items = tuple(replace(item, waypoint=int(merged[item.waypoint])) for item in route.items)
+    return replace(route, points=points[is_new].astype(float), items=items)

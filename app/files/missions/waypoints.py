@@ -1,0 +1,59 @@
+"""Waypoints in degrees, and their way onto the map."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sparsecmd.common.arrays import Floats
+from sparsecmd.common.dynamics.references import Place
+from sparsecmd.common.dynamics.routes import Item, Route
+from sparsecmd.common.errors import InputError
+from sparsecmd.files import geodesy
+from sparsecmd.files.mavlink import AltitudeFrame
+
+PLACE_DECIMALS = 5  # a command carries the place in whole units of 1e-5 degrees
+NEAR_DEGREES = 0.1  # a home farther than this from the first waypoint is left over from another site
+DATUMS = {AltitudeFrame.SEA: "the sea", AltitudeFrame.HOME: "home", AltitudeFrame.TERRAIN: "the terrain"}
+
+
+@dataclass
+class GeoWaypoints:
+    """`positions` has a row of latitude, longitude and altitude for each. An altitude is NaN if unknown."""
+
+    positions: Floats
+    items: list[Item] = field(default_factory=list)
+    frame: AltitudeFrame = AltitudeFrame.HOME
+    home: tuple[float, float, float] | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def route(self, outputs: int | None, place: Place | None) -> Route:
+        """In metres from `place`, home or the first waypoint. Two `outputs` leave out the altitudes."""
+        if outputs not in (None, 2, 3):
+            raise InputError(
+                f"a route on the Earth needs a plant with 2 or 3 outputs (east, north, up), not {outputs}"
+            )
+        if not len(self.positions):
+            raise InputError("it has no waypoints")
+        origin = self.positions[0, :2]
+        if self.home and np.abs(self.home[:2] - origin).max() < NEAR_DEGREES:
+            origin = np.array(self.home[:2])
+        place = place or geodesy.place_at(origin[0], origin[1], PLACE_DECIMALS)
+        points = geodesy.to_metres(place, self.positions[:, 0], self.positions[:, 1]).round(6)
+        notes = self.notes + geodesy.stretch_notes(points)
+        altitude, frame = self.positions[:, 2], self.frame
+        is_missing = np.isnan(altitude)
+        if outputs == 2 or (outputs is None and is_missing.all()):
+            if altitude[~is_missing].any():
+                notes.append("not carried: altitudes, since the plant has two outputs")
+            return Route(points, tuple(self.items), place, ("east", "north"), tuple(notes))
+        if is_missing.all():
+            altitude, frame = np.zeros(len(points)), AltitudeFrame.HOME
+            notes.append("warning: it has no altitudes, so the route stays level with home")
+        elif is_missing.any():
+            raise InputError(f"point {np.argmax(is_missing) + 1} has no altitude, though others have")
+        else:
+            notes.append(f"altitudes are above {DATUMS[frame]}")
+        points = np.column_stack([points, altitude])
+        return Route(
+            points, tuple(self.items), place, ("east", "north", "up"), tuple(notes), frame=int(frame)
+        )

@@ -1,0 +1,1 @@
+"""The sockets, signals and clock around the controller and the autopilot."""
