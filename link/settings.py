@@ -107,7 +107,7 @@ class LinkSettings:
         """One of `PROFILES`, with any settings changed. A `bandwidth` takes the place of LoRa's formula."""
         if name not in PROFILES:
             raise InputError(f"{named('profile')} must be one of {', '.join(PROFILES)}, not {name!r}")
-        own_rate = {"spreading_factor": 0} if "bandwidth" in overrides else {}
+        own_rate: dict[str, Any] = {"spreading_factor": 0} if "bandwidth" in overrides else {}
         return cls(**PROFILES[name] | own_rate | overrides)
 
     @property

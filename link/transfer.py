@@ -131,7 +131,7 @@ class Transfer:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
-        parts = {
+        parts: dict[str, Any] = {
             "link": LinkSettings(**data["link"]),
             "forward": Traffic(**data["forward"]),
             "back": Traffic(**data["back"]),

@@ -48,7 +48,7 @@ def outline(t: Floats, y: Floats) -> CornerOutline | None:
         return None
     gaps = np.diff(t)
     bends = np.abs(np.diff(np.diff(y) / gaps)) * gaps[1:] * gaps[:-1] / (gaps[1:] + gaps[:-1])
-    usual = bends @ bends / max(bends.sum(), 1e-300)
+    usual = float(bends @ bends / max(bends.sum(), 1e-300))
     bent = bends > min(STRAIGHT * usual, STRAIGHT)
     if len(t) > FEW_ROWS:
         clean = bent.mean() <= SPARSE
