@@ -185,7 +185,8 @@ def compare(
     from sparsecmd.transmitter.design import Design
 
     keywords.check(options, Reading, Design, Fitting, LinkSettings, also=LINK_KEYWORDS)
-    settings, link = keywords.pick(options, Design), keywords.link_from(options)
+    settings = keywords.pick(options, Design)
+    link = keywords.link_from(options)
     plant, reference = _load(plant, reference, options)
     entries = comparison.compare(plant, reference, settings, link, progress or silent, options.get("packets"))
     return [replace(entry, result=entry.result and _noted_result(entry.result)) for entry in entries]
@@ -252,7 +253,8 @@ def run(
     from sparsecmd.transmitter.encoder import takeover_time
 
     keywords.check(options, Reading, Design, Fitting, LinkSettings, Sending, Trying, also=LINK_KEYWORDS)
-    design, link = Design(**keywords.pick(options, Design)), keywords.link_from(options)
+    design = Design(**keywords.pick(options, Design))
+    link = keywords.link_from(options)
     plant, reference = _load(plant, reference, options)
     trial = keywords.trial_from(options, plant)
     if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in replacements):

@@ -27,7 +27,8 @@ class Actuator:
 
     def drive(self, plan: Plan, planned: Floats, wanted: Floats, elapsed: float) -> Floats:
         """The input nearest to `wanted` that the plan's limits allow, `elapsed` seconds after the last."""
-        u, limits = wanted, plan.limits
+        u = wanted
+        limits = plan.limits
         if plan.has_rate_limit:
             last = planned if self._last is None else self._last
             reach = limits.rate * max(elapsed, INSTANT)
@@ -35,5 +36,6 @@ class Actuator:
         u = np.minimum(np.maximum(u, limits.low), limits.high)  # np.clip takes twice as long
         if not self.saturated and u.tolist() != wanted.tolist():
             self.saturated = not np.allclose(u, wanted, rtol=ROUNDING, atol=0)
-        self._last, self.added = u, u - planned
+        self._last = u
+        self.added = u - planned
         return u.copy()

@@ -19,7 +19,8 @@ class SteadyClock:
         self._longest = math.inf if trusted else max(JUMP_TICKS * step, JUMP_SECONDS)
         self.offset = self._owed = 0.0
         self.now: float | None = None
-        self.elapsed, self.ticks = step, 1
+        self.elapsed = step
+        self.ticks = 1
 
     def read(self, t: float) -> float:
         """What `now` would be after a tick at `t`."""
@@ -30,8 +31,10 @@ class SteadyClock:
 
     def tick(self, t: float) -> State | None:
         """Returns what was wrong with this tick, if anything."""
-        before, self.now = self.now, self.read(t)
-        self.elapsed, self.ticks = self._step if before is None else self.now - before, 1
+        before = self.now
+        self.now = self.read(t)
+        self.elapsed = self._step if before is None else self.now - before
+        self.ticks = 1
         if self.now != t - self.offset:
             self.offset = t - self.now if math.isfinite(t) else self.offset
             return State.CLOCK_JUMP

@@ -89,7 +89,8 @@ class Controller:
         if response is None and plant.response is not None:
             response = float(plant.response.min())
         self.plant = plant
-        self.rate, self._step = rate, 1 / rate
+        self.rate = rate
+        self._step = 1 / rate
         self._stated_response = response
         self._mission = Mission(plant, u_max, HISTORY)
         self._clock = SteadyClock(self._step, trusted_clock)
@@ -104,7 +105,8 @@ class Controller:
         self._closed = False  # whether feedback has a measurement to go on
         self._lost_track = False  # the next measurement is to be taken like the first
         self._doubted = 0  # first measurements in a row that were too far off to believe
-        self._next_event, self._plan_time = 0, -math.inf
+        self._next_event = 0
+        self._plan_time = -math.inf
         if feedback:
             _ = self._feedback
 
@@ -119,7 +121,8 @@ class Controller:
         A segment or a replacement keeps the clock of the plan that it follows. A payload that cannot be
         read raises `CommandError`, and changes nothing.
         """
-        mission, last = self._mission, self.course.stretches[-1]
+        mission = self._mission
+        last = self.course.stretches[-1]
         mission.stopped = last.state in GIVEN_UP
         command = payload if isinstance(payload, Command) else read_command(self.plant, payload, mission.last)
         now = self._clock.read(_seconds(t))
@@ -138,7 +141,8 @@ class Controller:
 
     def stop(self, t: float) -> None:
         """Gives up the plan at time `t`, brakes within the limits, and holds the machine where it rests."""
-        self.course, self._unreached = self.course_for(None, t), None
+        self.course = self.course_for(None, t)
+        self._unreached = None
 
     def step(self, t: float, y: ArrayLike | None = None, x: ArrayLike | None = None) -> Sample:
         """The sample for time `t`, given the output or the state measured then, or neither.
@@ -168,7 +172,8 @@ class Controller:
             trouble = State.BLIND
         if trouble and state is not State.DEPARTED:
             state = trouble
-        events, correction = self._events(), self._actuator.added.copy()
+        events = self._events()
+        correction = self._actuator.added.copy()
         return Sample(self._plan_time, u, x, y, velocity, acceleration, state, correction, events)
 
     def standing(self, t: float | None = None) -> Standing:
@@ -189,7 +194,8 @@ class Controller:
         Without `joined`, the plan is played as it is, even if that is a jump.
         """
         t = _seconds(t)
-        course, at = self.course, self._clock.read(t)
+        course = self.course
+        at = self._clock.read(t)
         last = course.stretches[-1]
         if plan is None:
             if last.state in GIVEN_UP or last.state is State.IDLE:
@@ -231,7 +237,8 @@ class Controller:
     def _joining(self, plan: Plan, began: float, at: float) -> Course:
         """The course on to the plan. No join is made for a gap that feedback alone takes up gently."""
         plant, course = self.plant, self.course
-        planned, wanted = course.start_at(at), plan.playback.start_at(at - began)
+        planned = course.start_at(at)
+        wanted = plan.playback.start_at(at - began)
         if not plan.restart and takeover.same(plant, planned, wanted):
             return self._then(takeover.along(plan, began, at))
         start, jump = self._start(at)
@@ -278,7 +285,8 @@ class Controller:
         return self.course.row(now)
 
     def _enter(self, stretch: Stretch) -> None:
-        last, self._stretch = self._stretch, stretch
+        last = self._stretch
+        self._stretch = stretch
         if self._closed and stretch.jumps is not last.jumps:
             self._feedback.shift(stretch.jumps - last.jumps + np.zeros(self.plant.order))
             self._monitor.excuse(self._now + self.plant.delay)
@@ -305,20 +313,23 @@ class Controller:
 
     def _measured_start(self, departure: Floats, of_state: bool) -> Start:
         """An output alone does not tell the speed, which is taken to be the plan's."""
-        planned, departure = self.course.start_at(self._now), np.nan_to_num(departure)
+        planned = self.course.start_at(self._now)
+        departure = np.nan_to_num(departure)
         if of_state:
             return Start(planned.x + departure, planned.u)
         return takeover.moved(self.plant, planned, departure)
 
     def _close_loop(self, departure: Floats, of_state: bool) -> bool:
         """The first measurement tells where the machine really is. Returns whether it was believed."""
-        plan, planned = self._stretch.plan, self.course.start_at(self._now)
+        plan = self._stretch.plan
+        planned = self.course.start_at(self._now)
         start = self._measured_start(departure, of_state)
         is_astray = self._stretch.state in UNDER_WAY and takeover.is_astray(plan, start, planned)
         self._doubted = self._doubted + 1 if is_astray else 0
         if 0 < self._doubted <= OUTLIERS:
             return False
-        self._closed, self._lost_track = True, False
+        self._closed = True
+        self._lost_track = False
         if plan is not self._nowhere and self._is_near(plan, start, planned, FAR):
             self._feedback.reset(start.x - planned.x, keep_disturbance=True)
         else:
@@ -333,7 +344,9 @@ class Controller:
 
     def _relocate(self, start: Start, departed: bool = False) -> None:
         """Starts the course anew from a machine that is not where the plan has it."""
-        now, last, plant = self._now, self.course.stretches[-1], self.plant
+        now = self._now
+        last = self.course.stretches[-1]
+        plant = self.plant
         if departed or last.state in GIVEN_UP:
             stretches = takeover.halt(self._stretch, now, start, departed or last.state is State.DEPARTED)
         elif last.state is State.IDLE or last.began > now + ROUNDING:
@@ -350,7 +363,8 @@ class Controller:
 
     def _input(self, planned: Floats) -> Floats:
         """The planned input and the correction, within the limits."""
-        plan, wanted = self._stretch.plan, planned
+        plan = self._stretch.plan
+        wanted = planned
         if self._closed:
             correction = self._feedback.correction()
             self._feedback.watch(correction, plan.gentle)
@@ -365,7 +379,8 @@ class Controller:
 
     def _events(self) -> tuple[Item, ...]:
         """Moves the plan's time on to now, and gives the items passed on the way."""
-        events, first = self._stretch.plan.events, self._next_event
+        events = self._stretch.plan.events
+        first = self._next_event
         self._plan_time = self._now - self._stretch.began
         while self._next_event < len(events) and events[self._next_event][0] <= self._plan_time:
             self._next_event += 1

@@ -68,7 +68,8 @@ class Course:
     """Stretches in order of time. It never changes, so one thread may make the next while another plays."""
 
     def __init__(self, stretches: Sequence[Stretch], step: float) -> None:
-        self.stretches, self._step = tuple(stretches), step
+        self.stretches = tuple(stretches)
+        self._step = step
         self.plant = self.stretches[0].playback.plant
         self._begins = [stretch.begins for stretch in self.stretches]
         self._spacing = step / ROWS_PER_TICK
@@ -125,7 +126,8 @@ class Course:
             self._next = self._table_from(self._table.first + BLOCK_TICKS * self._step)
 
     def _table_from(self, first: float) -> TickTable:
-        plant, count = self.plant, BLOCK_TICKS * ROWS_PER_TICK + 1
+        plant = self.plant
+        count = BLOCK_TICKS * ROWS_PER_TICK + 1
         t = first + self._spacing * np.arange(count + ROWS_PER_TICK, dtype=float)
         u = self._signal("u", t, 0.0)
         between = u[:-1] if plant.dt else (u[:-1] + u[1:]) / 2  # a discrete-time plant's input is held
@@ -135,7 +137,8 @@ class Course:
         if plant.D.any():  # y has the corners of u, so its derivatives are taken over one piece of u
             width = max(float(np.median(np.diff(self.at(first).playback.breaks))), self._step)
             before, after = self._motion(t - width)[2], self._motion(t + width)[2]
-            velocity, acceleration = (after - before) / (2 * width), (after - 2 * y + before) / width**2
+            velocity = (after - before) / (2 * width)
+            acceleration = (after - 2 * y + before) / width**2
         else:  # y' = C x', and y'' = C (A x' + B u')
             x_rate = x @ plant.A.T + felt @ plant.B.T
             felt_rate = np.gradient(felt, self._spacing, axis=0)

@@ -114,14 +114,18 @@ class _Bench:
     """The grid and the design plant's run on it, which both runs of a trial share."""
 
     def __init__(self, trial: PlantTrial, playback: Playback, reference: Reference | None) -> None:
-        self.trial, self.playback, self.reference = trial, playback, reference
+        self.trial = trial
+        self.playback = playback
+        self.reference = reference
         plant, true = playback.plant, trial.true_plant
         times = np.zeros(1) if reference is None else reference.times(plant.start)
-        duration, growth = max(playback.duration, times[-1]), abs(unstable_pole(plant.A) or 0)
+        duration = max(playback.duration, times[-1])
+        growth = abs(unstable_pole(plant.A) or 0)
         step = duration / np.clip(max(4 * len(times), 50 * growth * duration), MIN_STEPS, MAX_STEPS)
         if plant.delay > step:
             step = plant.delay / math.ceil(plant.delay / step)
-        self.step, self.t = float(step), step * np.arange(math.ceil(duration / step) + 1)
+        self.step = float(step)
+        self.t = step * np.arange(math.ceil(duration / step) + 1)
         self.lag, self.true_lag = (min(round(one.delay / step), len(self.t)) for one in (plant, true))
         # The same numbers for C mean the same states, unless they are a transfer function's.
         same_states = "A" in plant.stated and "A" in true.stated and np.array_equal(plant.C, true.C)
@@ -134,12 +138,14 @@ class _Bench:
         """The design plant's input, state and output on the grid, kept on the plan if it is unstable."""
         playback, plant = self.playback, self.playback.plant
         transition, drive = hold_model(plant, self.step)
-        u, planned = playback.u(self.t + self.step / 2), playback.x(self.t + plant.delay)
+        u = playback.u(self.t + self.step / 2)
+        planned = playback.x(self.t + plant.delay)
         gain = plant.gain
         if plant.feedback is not None:  # the plant's own gain is for continuous time
             gain = Regulator(plant, self.step, default_response(plant, self.step), 0, True).gain
         start = playback.start_at(-1)
-        x, state = np.tile(start.x, (self.lag + len(u), 1)), start.x
+        x = np.tile(start.x, (self.lag + len(u), 1))
+        state = start.x
         for k in range(len(u)):
             x[self.lag + k] = state
             u[k] -= gain @ (state - planned[k])
@@ -150,15 +156,23 @@ class _Bench:
 
     def play(self, local: bool) -> TrueMotion:
         """A plant's own feedback is closed on the true state if it can be, and else by the controller."""
-        trial, plant, true, count = self.trial, self.playback.plant, self.trial.true_plant, len(self.t)
+        trial = self.trial
+        plant = self.playback.plant
+        true = self.trial.true_plant
+        count = len(self.t)
         direct = plant.feedback is not None and not local and self.sees_state and not self.lag
         controller = self._controller() if local or (plant.feedback is not None and not direct) else None
         draws = np.random.default_rng(trial.seed).normal(size=(NOISE_DRAWS, plant.inputs))
         pushes = draws[np.arange(count) * NOISE_DRAWS // count] * trial.noise + trial.disturbance
-        start, (transition, drive) = true.rest(self.playback.y(-1)), hold_model(true, self.step)
+        start = true.rest(self.playback.y(-1))
+        transition, drive = hold_model(true, self.step)
         felt = np.tile(start.u - true.u_offset, (self.true_lag + count + 1, 1))  # row k acts until t[k]
-        x, u, y = start.x, self.u.copy(), np.empty_like(self.y)
-        low, high, reach = self.limits.low, self.limits.high, self.limits.rate * self.step
+        x = start.x
+        u = self.u.copy()
+        y = np.empty_like(self.y)
+        low = self.limits.low
+        high = self.limits.high
+        reach = self.limits.rate * self.step
         for k, t in enumerate(self.t.tolist()):
             y[k] = true.C @ x + true.D @ felt[k] + true.y_offset
             if direct:

@@ -87,7 +87,8 @@ class Mission:
     """
 
     def __init__(self, plant: Plant, limit: ArrayLike | None = None, history: int = HISTORY) -> None:
-        self.plant, self.limit = plant, None if limit is None else np.ravel(limit).astype(float)
+        self.plant = plant
+        self.limit = None if limit is None else np.ravel(limit).astype(float)
         if self.limit is not None and not (len(self.limit) in (1, plant.inputs) and np.all(self.limit > 0)):
             raise InputError(
                 f"{named('u_max')} needs one number above 0, or one per input (the plant has {plant.inputs})"
@@ -126,7 +127,8 @@ class Mission:
             raise CommandError(f"the command replaces the plan from over {self._history} commands ago")
         else:
             self._played = self._take_over(command, self.last, self._played, arrival - self.began)
-        self.last, self._held = command, None
+        self.last = command
+        self._held = None
         self._segments += 1
         self._wire_bits.append(wire_bits)
         self._begins.append(command.begins)
@@ -140,7 +142,8 @@ class Mission:
         played = self.playback
         self._stop_time = max(arrival - self.began, 0.0)
         way = brake(played, played.start_at(self._stop_time), self.limits)
-        self._played, self.stopped = played.then(way, self._stop_time), True
+        self._played = played.then(way, self._stop_time)
+        self.stopped = True
 
     @property
     def playback(self) -> Playback:
@@ -227,13 +230,16 @@ class Mission:
         return playback if self.limit is None else playback.limited(playback.limits & self.limits)
 
     def _take_over(self, command: Command, last: Command, played: Playback, now: float) -> Playback:
-        plan, reached = self._limited(command.playback), now - self.shift  # on the plan's clock
+        # on the plan's clock
+        plan = self._limited(command.playback)
+        reached = now - self.shift
         due = max(last.playback.horizon, command.begins)
         self.lateness = 0.0
         if last.placement.more and reached > due:
             played = self.playback
             self.underruns.append(Underrun(due + self.shift, reached - due))
-            self.shift, reached = self.shift + reached - due, due
+            self.shift = self.shift + reached - due
+            reached = due
         elif reached > command.begins:
             self.lateness = reached - command.begins
             self.late.append(LateReplacement(command.begins + self.shift, self.lateness))

@@ -40,7 +40,8 @@ class Monitor:
     """
 
     def __init__(self, plant: Plant, bound: ArrayLike | None) -> None:
-        self._plant, self._wraps = plant, bool(plant.wrap.any())
+        self._plant = plant
+        self._wraps = bool(plant.wrap.any())
         self._stated = None if bound is None else checked_bound(bound, plant.outputs)
         self._plan: Plan | None = None
         self._bound: list[float] = []
@@ -58,7 +59,9 @@ class Monitor:
     def excuse(self, until: float) -> None:
         """Until then, a departure is the doing of an earlier plan."""
         self._excused = until
-        self._beyond, self._beyond_since = 0, 0.0  # measurements in a row past the bound, and from when
+        # measurements in a row past the bound, and from when
+        self._beyond = 0
+        self._beyond_since = 0.0
         self._believed = [0.0] * self._plant.outputs  # the last miss that feedback was given
 
     @property

@@ -68,7 +68,8 @@ class Plan:
         plant = playback.plant
         limits = playback.limits if limits is None else playback.limits & limits
         t = np.linspace(max(playback.begins, since), playback.horizon, SURVEY_POINTS)
-        u, y = playback.u(t), playback.y(t + plant.delay)
+        u = playback.u(t)
+        y = playback.y(t + plant.delay)
         span = np.ptp(y, axis=0)
         span[span <= STILL * np.abs(y).max(axis=0)] = 0
         effort = max(np.ptp(u, axis=0).max(), np.abs(u - plant.u_offset).max()) or math.inf
@@ -109,7 +110,8 @@ def _finish_time(playback: Playback) -> float:
 
 def _gentle(limits: Limits, effort: float) -> Floats:
     """By the actuator's range, and down to a quarter of that if the plan uses little of it."""
-    by_range, by_plan = RANGE_SHARE * (limits.high - limits.low), PLAN_SHARE * effort
+    by_range = RANGE_SHARE * (limits.high - limits.low)
+    by_plan = PLAN_SHARE * effort
     is_ranged = np.isfinite(by_range) & (by_range > 0)
     by_range = np.where(is_ranged, by_range, 1.0)
     return np.where(is_ranged, np.clip(np.sqrt(by_range * by_plan), by_range / 4, by_range), by_plan)

@@ -69,7 +69,8 @@ class Player:
         if not (0 < rate < math.inf and 0 < speed < math.inf):
             raise InputError("the rate and the speed must be finite numbers above 0")
         self._publish = publish
-        self._rate, self.speed = rate, speed
+        self._rate = rate
+        self.speed = speed
         self._measured = measured or lock_step
         self._lock_step = lock_step
         self._max_departure = max_departure
@@ -82,7 +83,9 @@ class Player:
         self._closed = self._stopped = False
         self._controller: Controller | None = None
         self._inbox = Inbox(1 / rate, lock_step)
-        self._tick, self._epoch = 0, 0.0  # the next tick, and the wall time of tick 0
+        # the next tick, and the wall time of tick 0
+        self._tick = 0
+        self._epoch = 0.0
         self._wakes: float = math.inf  # nothing is published before this tick
         self._cut: float | None = None  # where `update` ends a plan, at rest or not
 
@@ -187,7 +190,8 @@ class Player:
                 self._changed.wait()
                 continue
             tick = max(self._tick, int(self._wakes))
-            t, ends = tick / self._rate, self._ends(self._controller)
+            t = tick / self._rate
+            ends = self._ends(self._controller)
             if t > ends > t - 1 / self._rate and not self._goes_on(self._controller):
                 t = ends
             due = self._epoch + t / self.speed
@@ -286,7 +290,9 @@ class Player:
         """Takes over at a tick that is far enough ahead. False if the ticks got there first, every time."""
         lead = FIRST_LEAD
         for _ in range(LEAD_TRIES if plan else 1):  # a stop is not put off for the sake of a tick
-            started, before, tick = monotonic(), controller.course, self._tick
+            started = monotonic()
+            before = controller.course
+            tick = self._tick
             at = (tick + math.ceil(lead * self._rate)) / self._rate + wait
             course = controller.course_for(plan, at)
             if course is before:
@@ -300,7 +306,8 @@ class Player:
         return False
 
     def _adopt(self, controller: Controller, course: Course, plan: Plan | None, joined: bool) -> None:
-        self._controller, controller.course = controller, course
+        self._controller = controller
+        controller.course = course
         self._cut = None if joined or not plan else course.stretches[-1].began + plan.playback.duration
         self._changed.notify_all()
 

@@ -66,7 +66,9 @@ class Receiver:
         self.on_plan: Callable[[Playback, bool, bool], None] | None = None
         self.speed = 1.0
         self.on_refusal: Callable[[str], None] = lambda reason: None
-        self._port, self._key, self._counter = port, key, counter
+        self._port = port
+        self._key = key
+        self._counter = counter
         self._recipient = Recipient(
             mission.plant.fingerprint,
             self._accept,
@@ -90,7 +92,8 @@ class Receiver:
         Raises `DeliveryError` when a peer has been missing for `timeout` seconds. Without one, only the
         first wait for the link has a limit.
         """
-        port, patience = self._port, timeout or DEFAULT_TIMEOUT
+        port = self._port
+        patience = timeout or DEFAULT_TIMEOUT
         while True:
             limit = None if self._owes_report else timeout
             try:
@@ -122,9 +125,11 @@ class Receiver:
             self._refused = True
             self.on_refusal(self._recipient.refusals.pop(0))
         admission = self._recipient.admission
-        decision, admission.latest = admission.latest, None
+        decision = admission.latest
+        admission.latest = None
         if decision and decision.request:
-            self._asked, self._refused = True, False
+            self._asked = True
+            self._refused = False
         if decision and decision.reply != Reply.REPLAYED:  # its sender will renumber that one
             streaming = self._commands and self._commands[-1].placement.more
             response = replace(response, finished=self._refused or self._stopped or not streaming)
@@ -135,7 +140,8 @@ class Receiver:
     def _keep_time(self, event: Event) -> None:
         now = monotonic()
         if event.path is not None:
-            self._path, self._link_zero = event.path, now - event.time
+            self._path = event.path
+            self._link_zero = now - event.time
             self._opened = self._clock + now - self._ticked - event.time
         self._clock = max(self._clock, self._opened + event.time)
         self._ticked = now
@@ -179,7 +185,8 @@ class Receiver:
         early = 0.0 if start is None else start - time() - self._link_lead
         if fresh:
             self._clock -= self._opened
-            self._opened, self._playing_since = 0.0, monotonic()
+            self._opened = 0.0
+            self._playing_since = monotonic()
         arrival = self._clock + max(early, 0.0) if fresh else self._mission_time()
         self.mission.add(command, arrival, clean_bits(message, self._key, self._path))
         self._commands.append(command)
@@ -195,7 +202,8 @@ class Receiver:
         if self.player:
             self.player.brake()
         self.mission.stop(self._mission_time())
-        self._stopped, self._refused = True, False
+        self._stopped = True
+        self._refused = False
         if self.on_plan and self.mission.last:
             self.on_plan(self.mission.playback, False, False)
 

@@ -29,8 +29,10 @@ def onto(plan: Plan, began: float, at: float, start: Start) -> list[Stretch]:
 
     A route has no clock to keep, so the machine goes to its first point, and the route begins there.
     """
-    playback, since = plan.playback, at - began
-    plant, planned = playback.plant, playback.start_at(since)
+    playback = plan.playback
+    since = at - began
+    plant = playback.plant
+    planned = playback.start_at(since)
     if same(plant, start, planned):
         return along(plan, began, at)
     is_off = np.any(distance(plant, start, planned) > STEPS_OFF * plan.coarseness)
@@ -39,7 +41,8 @@ def onto(plan: Plan, began: float, at: float, start: Start) -> list[Stretch]:
         began = at + way.horizon
     else:
         way = join(playback, start, since, plan.limits)
-    joining, merged = Stretch(at, way, at, State.JOINING, plan, began), at + way.horizon
+    joining = Stretch(at, way, at, State.JOINING, plan, began)
+    merged = at + way.horizon
     if merged - began < playback.horizon:
         return [joining, *along(plan, began, merged)]
     rests = max(at + way.rest_time, began + plan.phases[-1][0])

@@ -74,7 +74,8 @@ def make_task(
     u_max = None if design.u_max is None else _per_channel(design.u_max, plant.inputs, "u_max", "input")
     if np.any(plant.limits.within(u_max).low >= plant.limits.within(u_max).high):
         raise InputError(f"{named('u_max')} leaves nothing of the range from the plant's u_min to its u_max")
-    place, notes = reference.place, findings.wrap_warnings(plant, reference)
+    place = reference.place
+    notes = findings.wrap_warnings(plant, reference)
     if place is not None and design.format == 1:
         place = None
         notes += ("format 1 cannot say where on the Earth the track is, so that is left out",)
@@ -146,7 +147,9 @@ def _pursue_path(task: Task, solver: Solver) -> tuple[Task, Verdict]:
 
 def _pursue_by_paper(task: Task, solver: Solver) -> tuple[Task, Verdict]:
     """The paper's methods know only samples. They get more of them for a path, and a smaller tolerance."""
-    goal, path, inner = task.goal, task.path, task.on_rows(task.times, task.y)
+    goal = task.goal
+    path = task.path
+    inner = task.on_rows(task.times, task.y)
     if goal is None or path is None:
         return task, _again(task, solver(inner))
     if task.slack is not None:

@@ -93,9 +93,11 @@ def _after_the_end(task: Task, verdict: Verdict) -> tuple[str, ...]:
         return ()
     aimed = task.goal is not None and not task.goal.bits
     tolerance = task.goal.tolerance if task.goal and aimed else SWING_FACTOR * default_tolerance(task.y)
-    overrun, already = path.overrun(playback), np.abs(verdict.miss[-1])
+    overrun = path.overrun(playback)
+    already = np.abs(verdict.miss[-1])
     excess = (overrun - already) / tolerance
-    worst, at_rest = int(np.argmax(excess)), aimed and path.ends_at_rest(tolerance)
+    worst = int(np.argmax(excess))
+    at_rest = aimed and path.ends_at_rest(tolerance)
     if (np.max(overrun / tolerance) if at_rest else excess[worst]) <= 1:
         return ()
     opening = (
@@ -121,11 +123,14 @@ def shortfall(task: Task, verdict: Verdict) -> str:
     assert goal is not None  # without a goal, only the input limit can be missed
     if goal.kind == "bits":
         return f"{named('bits', goal.bits)} cannot be met: the shortest command takes {command.bits} bits"
-    worst, rows = int(np.argmax(verdict.excess)), goal.excess(verdict.miss)
-    when, cause = task.times[np.argmax(np.abs(verdict.miss[:, worst]))], ""
+    worst = int(np.argmax(verdict.excess))
+    rows = goal.excess(verdict.miss)
+    when = task.times[np.argmax(np.abs(verdict.miss[:, worst]))]
+    cause = ""
     level = task.plant.output(task.plant.rest(task.y[0])) if task.context.start is None else task.y[0]
     if task.plant.limits and np.any(np.abs(level - task.y[0]) > goal.tolerance):
-        when, cause = task.times[0], "; within its limits the plant cannot rest at the first row's value"
+        when = task.times[0]
+        cause = "; within its limits the plant cannot rest at the first row's value"
     elif np.any(goal.error(verdict.miss * (task.t <= 0)[:, None]) > goal.tolerance):
         cause = "; the reference moves before the input can act on the output"
     elif rows[worst] <= 1 and task.path and verdict.overrun[worst] >= verdict.excess[worst]:
@@ -159,7 +164,8 @@ def _loads(limits: Limits, playback: Playback, begins: float) -> tuple[Floats, F
 
 def _limit(task: Task, kind: int, index: int) -> str:
     """A limit as the user gave it, in the plant file or with the request."""
-    limits, own = task.limits, task.plant.limits
+    limits = task.limits
+    own = task.plant.limits
     value = (limits.low, limits.high, limits.rate)[kind][index]
     which = f" on input {index + 1}" if task.plant.inputs > 1 else ""
     if value != (own.low, own.high, own.rate)[kind][index]:
@@ -178,7 +184,8 @@ def _binding(task: Task, playback: Playback, begins: float, when: float) -> str:
     nearest = int(np.argmin(np.abs(t[moments] - when)))
     kind, moment, index = kinds[nearest], moments[nearest], inputs[nearest]
     free = np.flatnonzero(loads[kind, :, index] < BINDS)
-    first, last = free[free < moment].max(initial=-1) + 1, free[free > moment].min(initial=len(t)) - 1
+    first = free[free < moment].max(initial=-1) + 1
+    last = free[free > moment].min(initial=len(t)) - 1
     return f"; {_limit(task, kind, index)} binds from {t[first]:.4g} s to {t[last]:.4g} s"
 
 

@@ -45,7 +45,8 @@ class KernelCache(caching.NullCache):
     used: list[Path] = []  # every file that this process has loaded or saved
 
     def __init__(self, function: Callable[..., Any], recipe: tuple[object, ...]) -> None:
-        self._function, self._recipe = function, recipe
+        self._function = function
+        self._recipe = recipe
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
@@ -62,7 +63,8 @@ class KernelCache(caching.NullCache):
     def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:  # it holds addresses in this process
             return
-        name, data = self._file_name(signature, result.codegen), serialize.dumps(result._reduce())
+        name = self._file_name(signature, result.codegen)
+        data = serialize.dumps(result._reduce())
         for folder in folders():
             with suppress(OSError):
                 _write_whole(folder / name, hashlib.sha256(data).digest() + data)

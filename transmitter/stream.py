@@ -53,7 +53,8 @@ def _piecewise(task: Task, segments: int) -> list[Command]:
         goal = replace(goal, bits=max(1, goal.bits // segments))
     commands: list[Command] = []
     for index, (begin, end) in enumerate(zip(cuts, cuts[1:], strict=False)):
-        own, ahead = slice(begin, end), slice(begin, end + int(OVERLAP * (end - begin)))
+        own = slice(begin, end)
+        ahead = slice(begin, end + int(OVERLAP * (end - begin)))
         at = float(f"{task.t[begin - 1]:.12g}") if index else None
         placement = replace(task.placement, at=at, more=index + 1 < segments)
         part = replace(task, goal=goal, placement=placement, after=commands[-1] if index else None)

@@ -159,7 +159,8 @@ class Task:
         """The format needed. Format 1 has no place on the Earth, and cannot take over in a final stop."""
         if self.placement.place is not None and not self.placement.follows:
             return 2
-        at, earlier = self.placement.at, self.after
+        at = self.placement.at
+        earlier = self.after
         late = earlier is not None and at is not None and at > earlier.playback.horizon * (1 + 1e-9)
         return 2 if late and self.design.format != 1 else 1
 

@@ -22,7 +22,8 @@ def main(args: Namespace) -> int:
     from sparsecmd.results.result import Result
 
     plant, command = options.command_from(args)
-    padding, check = -command.bits % 8, 8 * CHECK_BYTES
+    padding = -command.bits % 8
+    check = 8 * CHECK_BYTES
     if args.json:
         fields = [asdict(field) for field in command.fields]
         show(

@@ -23,7 +23,9 @@ TIMES = np.linspace(0, 30, 120)  # enough samples that the lasso leaves its dens
 
 def lags(channels: int, order: int) -> Plant:
     """1/(s + 1)^order on each channel."""
-    A, B, C = np.eye(order, k=1) - np.eye(order), np.eye(order)[:, -1:], np.eye(order)[:1]
+    A = np.eye(order, k=1) - np.eye(order)
+    B = np.eye(order)[:, -1:]
+    C = np.eye(order)[:1]
     each = np.eye(channels)
     return Plant(np.kron(each, A), np.kron(each, B), np.kron(each, C))
 

@@ -60,15 +60,19 @@ def main(args: Namespace) -> int:
     from sparsecmd.receiver.mission import Mission
     from sparsecmd.results.result import Result
 
-    keys, plant = process_flags.keys_from(args), load_plant(args.plant)
+    keys = process_flags.keys_from(args)
+    plant = load_plant(args.plant)
     reference_for = _references(args, plant)
-    mission, trial, status = Mission(plant, args.u_max), controller.true_plant_from(args, plant), 0
+    mission = Mission(plant, args.u_max)
+    trial = controller.true_plant_from(args, plant)
+    status = 0
     with (
         controller.player_from(args) as player,
         open_receiver(mission, args.connect, keys, args.state, args.modem, note) as receiver,
     ):
         if player:
-            receiver.player, receiver.speed = player, player.speed
+            receiver.player = player
+            receiver.speed = player.speed
         receiver.on_refusal = note
         note(f"waiting for commands from {args.modem or args.connect}")
         for reception in islice(receiver.transfers(args.timeout), args.count):

@@ -31,12 +31,15 @@ def _fewest_pieces(t: Floats, y: Floats, measure: str) -> int:
     miss = np.zeros(len(t))
     if measure == "max_error":
         return _cover(t, y, np.inf, 1.0, miss)
-    fewest, low, high = len(t), 0.0, np.log(len(t)) + 1
+    fewest = len(t)
+    low = 0.0
+    high = np.log(len(t)) + 1
     for _ in range(BUDGET_HALVINGS):
         middle = (low + high) / 2
         pieces = _cover(t, y, np.exp(middle), np.inf, miss)
         if np.mean(miss**2) <= 1:
-            fewest, low = min(fewest, pieces), middle
+            fewest = min(fewest, pieces)
+            low = middle
         else:
             high = middle
     return fewest
@@ -45,9 +48,13 @@ def _fewest_pieces(t: Floats, y: Floats, measure: str) -> int:
 @kernel
 def _cover(t: Floats, y: Floats, squares: float, largest: float, miss: Floats) -> int:
     """Takes the longest piece within both bounds, again and again. Leaves the errors in `miss`."""
-    first, pieces, last = 0, 0, len(t) - 1
+    first = 0
+    pieces = 0
+    last = len(t) - 1
     while first < last:
-        good, bad = min(first + 3, last), last + 1  # three free numbers meet three samples exactly
+        # three free numbers meet three samples exactly
+        good = min(first + 3, last)
+        bad = last + 1
         while bad - good > 1:
             end = min(2 * good - first, (good + bad) // 2)
             total, worst = _fit(t, y, first, end, miss)
@@ -59,7 +66,8 @@ def _cover(t: Floats, y: Floats, squares: float, largest: float, miss: Floats) -
             _fit(t, y, first, good, miss)
         else:
             miss[first + 1 : good + 1] = 0.0
-        first, pieces = good, pieces + 1
+        first = good
+        pieces = pieces + 1
     return pieces
 
 
@@ -77,7 +85,8 @@ def _fit(t: Floats, y: Floats, first: int, end: int, miss: Floats) -> tuple[floa
     # The normal equations by elimination. The floors matter only when samples crowd at one instant.
     m0, m1, m2, m3, m4 = moments
     second = max(m2 - m1 * m1 / m0, 1e-14)
-    mixed, rest = m3 - m1 * m2 / m0, right[1] - right[0] * m1 / m0
+    mixed = m3 - m1 * m2 / m0
+    rest = right[1] - right[0] * m1 / m0
     third = max(m4 - m2 * m2 / m0 - mixed * mixed / second, 1e-14)
     c = (right[2] - right[0] * m2 / m0 - rest * mixed / second) / third
     b = (rest - mixed * c) / second
@@ -86,5 +95,6 @@ def _fit(t: Floats, y: Floats, first: int, end: int, miss: Floats) -> tuple[floa
     for i in range(first + 1, end + 1):
         s = (t[i] - t[first]) / span
         miss[i] = level + s * (a + s * (b + s * c)) - y[i]
-        total, worst = total + miss[i] ** 2, max(worst, abs(miss[i]))
+        total = total + miss[i] ** 2
+        worst = max(worst, abs(miss[i]))
     return total, worst

@@ -109,7 +109,8 @@ class Job:
         segments: int,
         progress: Progress,
     ) -> list[Command]:
-        design, place = self.design, after.place if after else None
+        design = self.design
+        place = after.place if after else None
         if isinstance(target, Route):
             from sparsecmd.transmitter.route.method import encode_route
 

@@ -79,7 +79,9 @@ def target_from(
 
 def link_from(given: Mapping[str, Any]) -> LinkSettings:
     """The settings given, on top of either `link` or `profile`."""
-    overrides, link, profile = pick(given, LinkSettings), given.get("link"), given.get("profile")
+    overrides = pick(given, LinkSettings)
+    link = given.get("link")
+    profile = given.get("profile")
     if link is None and profile is not None:
         return LinkSettings.from_profile(profile, **overrides)
     if profile is not None or not isinstance(link, LinkSettings | None):

@@ -35,7 +35,8 @@ def figures(reception: Reception, reference: Reference | None) -> dict[str, Any]
     """Keys for a result's summary, measured on the motion that was really played."""
     if not reception.commands:
         return {}
-    mission, last = reception.mission, reception.commands[-1]
+    mission = reception.mission
+    last = reception.commands[-1]
     found: dict[str, Any] = {"notes": list(mission.notes)}
     if last.placement.follows or last.placement.more:
         found["mission"] = mission.summary()

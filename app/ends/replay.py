@@ -27,7 +27,8 @@ class ReplayCounter:
 
     def record(self, number: int, last: bytes = b"") -> None:
         write_record(self._path, "state", {"key": self._key_name, "highest": number, "last": last.hex()})
-        self.highest, self.last = number, last
+        self.highest = number
+        self.last = last
 
     def next_number(self, floor: int) -> int:
         on_disk = self._read()[0] if self._path.exists() else 0  # another process may have sent a stop
@@ -42,7 +43,8 @@ class ReplayCounter:
                     f"{self._path} holds the numbers used with a key: give that {named('key')} too"
                 )
             return 0, b""
-        highest, last = record.get("highest"), from_hex(record.get("last"))
+        highest = record.get("highest")
+        last = from_hex(record.get("last"))
         if not isinstance(highest, int) or not 0 <= highest < MAX_NUMBER or last is None:
             remedy = "make a new key with sparsecmd keygen" if self._key_name else "delete it to start afresh"
             raise InputError(f"{self._path} is damaged, so replays cannot be told; {remedy}")

@@ -27,7 +27,8 @@ def zip_members(data: bytes, limit: int) -> list[str]:
 def read_npy(data: bytes) -> Any:
     """An array, or a sparse matrix."""
     with reading(".npy"):
-        stream, header = io.BytesIO(data), np.lib.format
+        stream = io.BytesIO(data)
+        header = np.lib.format
         first = header.read_magic(stream) == (1, 0)
         shape, _, dtype = (header.read_array_header_1_0 if first else header.read_array_header_2_0)(stream)
         if dtype.hasobject:
@@ -73,7 +74,8 @@ def _sparse(stream: io.BytesIO) -> Any:
 
     try:
         (matrix,) = _Recorder(stream).load().state[-1]
-        layout, fields = matrix.name[:3], matrix.state
+        layout = matrix.name[:3]
+        fields = matrix.state
     except Exception:
         raise InputError(PICKLED) from None
     if layout not in SPARSE_LAYOUTS:

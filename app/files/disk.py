@@ -40,7 +40,8 @@ def read_bytes(path: FilePath, limit: int) -> bytes:
 
 
 def read_stream(stream: BinaryIO | BufferedIOBase, limit: int) -> bytes:
-    chunks, size = [], 0
+    chunks = []
+    size = 0
     while chunk := stream.read(16 * MEBIBYTE):
         chunks.append(chunk)
         size += len(chunk)

@@ -18,9 +18,11 @@ HEADER_BYTES = 128
 OBJECT_NAME = "None"  # SciPy's name for a MATLAB object, whose contents it cannot read
 
 # The types of elements and the classes of arrays, in a level 5 file.
-MATRIX, COMPRESSED = 14, 15
+MATRIX = 14
+COMPRESSED = 15
 PLAIN_TYPES = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
-CONTAINER_CLASSES, SPARSE_CLASS = (1, 2, 3, 16, 17), 5
+CONTAINER_CLASSES = (1, 2, 3, 16, 17)
+SPARSE_CLASS = 5
 COMPLEX_FLAG = 0x800
 
 
@@ -55,7 +57,8 @@ def _plain(value: Any) -> Any:
 
 
 def _check_framing(data: bytes, limit: int) -> None:
-    order, room = "<" if data[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">", limit
+    order = "<" if data[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">"
+    room = limit
     for kind, body in _elements(memoryview(data)[HEADER_BYTES:], order):
         if kind == COMPRESSED:
             unpacked = zlib.decompressobj().decompress(body, room + 1)
@@ -82,7 +85,8 @@ def _check_array(data: memoryview, order: str) -> None:
     if not data:
         return
     (flags,) = struct.unpack_from(order + "I", data, 8)
-    container, count = flags & 0xFF in CONTAINER_CLASSES, 1
+    container = flags & 0xFF in CONTAINER_CLASSES
+    count = 1
     for kind, body in _elements(data[16:], order):
         count += 1
         if container and kind == MATRIX:

@@ -47,13 +47,17 @@ Shapes = dict[str, list[list[Fix]]]  # the lines of each kind, the kind most lik
 
 def read_track(text: str, form: str, timed: bool) -> GeoTrack:
     """The file's lines of one kind, joined: a kind that has times if `timed`, or else the likeliest route."""
-    frame, notes = AltitudeFrame.SEA, list[str]()
+    frame = AltitudeFrame.SEA
+    notes = list[str]()
     if form == formats.GEOJSON:
         shapes = _geojson(parse_json(text))
     elif (root := _parse_xml(text)).tag == "gpx":
-        form, shapes = "GPX", _gpx(root)
+        form = "GPX"
+        shapes = _gpx(root)
     elif root.tag == "kml":
-        form, shapes, frame = "KML", _kml(root), _kml_frame(root, notes)
+        form = "KML"
+        shapes = _kml(root)
+        frame = _kml_frame(root, notes)
     else:
         raise InputError(f"this is XML of the kind {quoted(root.tag)}; of XML, only GPX and KML are read")
     shapes = {kind: [line for line in lines if line] for kind, lines in shapes.items() if any(lines)}
@@ -101,7 +105,8 @@ def _parse_xml(text: str) -> Element:
 
     if len(text) > MAX_JSON_BYTES:
         raise too_large(MAX_JSON_BYTES)
-    builder, parser = TreeBuilder(), expat.ParserCreate()
+    builder = TreeBuilder()
+    parser = expat.ParserCreate()
     parser.StartDoctypeDeclHandler = refuse
     parser.StartElementHandler = lambda tag, attributes: builder.start(tag.rpartition(":")[2], attributes)
     parser.EndElementHandler = lambda tag: builder.end(tag.rpartition(":")[2])

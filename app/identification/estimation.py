@@ -94,7 +94,8 @@ def share_delay(estimates: list[Estimate]) -> list[Estimate]:
 
 def _with_delay(estimate: Estimate, delay: float) -> Estimate:
     """Lags make up for a longer dead time of its own. A Padé zero fits better, but cannot be inverted."""
-    model, record = replace(estimate.model, delay=delay), estimate.record
+    model = replace(estimate.model, delay=delay)
+    record = estimate.record
     excess = estimate.model.delay - delay
     best = refine(model, record, fixed_delay=True)
     if excess < record.step or estimate.advantage(best) < 2 * record.caution:

@@ -138,7 +138,8 @@ def best_of(estimates: Iterable[Estimate]) -> Estimate:
 def solve(model: Model, record: Record) -> Estimate:
     """The best numerators, offset and initial state, for these very poles and dead time."""
     forced = forced_responses(model, record)
-    rows, target = np.vstack([forced, free_responses(model, record)]), record.y
+    rows = np.vstack([forced, free_responses(model, record)])
+    target = record.y
     if model.follows is not None:
         fixed = sum(model.terms[: model.follows])
         target = target - forced[fixed]

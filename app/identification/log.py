@@ -41,7 +41,8 @@ def read_log(source: Any, inputs: Columns, columns: Columns, **reading: Any) -> 
             raise InputError("the arrays (t, u, y) already say which are the inputs and the outputs")
         t, u, y = source
         u, y = _table("u", u, t), _table("y", y, t)
-        source, count = (t, np.hstack([u, y])), u.shape[1]
+        source = (t, np.hstack([u, y]))
+        count = u.shape[1]
     elif inputs and columns:
         count = len(inputs)
     else:
@@ -52,7 +53,8 @@ def read_log(source: Any, inputs: Columns, columns: Columns, **reading: Any) -> 
         raise InputError(str(error).replace("the reference:", "the log:", 1)) from None
     outputs = table.y.shape[1] - count
     names = table.names or (*(f"u{j + 1}" for j in range(count)), *(f"y{i + 1}" for i in range(outputs)))
-    values, notes = np.array(table.y), list(table.notes)
+    values = np.array(table.y)
+    notes = list(table.notes)
     wrap = [_period(column) for column in values.T]
     for k in range(count, len(names)):
         for other in range(k):

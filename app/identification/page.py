@@ -16,7 +16,8 @@ HOW_PREDICTED = (
 
 
 def render(found: Identification) -> str:
-    gallery, log = Gallery(), found.log
+    gallery = Gallery()
+    log = found.log
     title = f"A plant of order {found.plant.order} for {', '.join(log.output_names)}"
     tables = [
         table(caption, header, [list(map(figure, row)) for row in rows])
@@ -37,7 +38,8 @@ def render(found: Identification) -> str:
 
 
 def _charts(found: Identification) -> list[Chart]:
-    log, charts = found.log, []
+    log = found.log
+    charts = []
     extent = (0.0, float(log.t[-1]))
     for name, measured, predicted in zip(log.output_names, found.measured.T, found.predicted.T, strict=True):
         scored = np.isfinite(predicted)

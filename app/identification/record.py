@@ -91,7 +91,8 @@ class Record:
     @cached_property
     def _settled(self) -> np.ndarray:
         """Of the used rows, those at which the filter does not reach back across a long unused stretch."""
-        rows, reach = np.flatnonzero(self.used), len(self.whitening.numerator) - 1
+        rows = np.flatnonzero(self.used)
+        reach = len(self.whitening.numerator) - 1
         settled = np.ones(len(rows), bool)
         settled[reach:] = rows[reach:] - rows[: len(rows) - reach] <= reach + 5
         return settled

@@ -41,7 +41,9 @@ class Identification:
 
     def tables(self) -> list[tuple[str, tuple[str, ...], list[tuple[object, ...]]]]:
         """The caption, header and rows of each table for people."""
-        plant, inputs, outputs = self.plant, self.log.input_names, self.log.output_names
+        plant = self.plant
+        inputs = self.log.input_names
+        outputs = self.log.output_names
         dead_time = f", {plant.delay:.4g} s late" if plant.delay else ""
         paths: list[tuple[object, ...]] = [
             (output, name, text + dead_time)

@@ -101,7 +101,8 @@ ROLES: dict[str, Callable[..., None]] = {role.__name__: role for role in (link, 
 
 
 def main(role: str) -> None:
-    news, lock = os.fdopen(os.dup(1), "wb"), threading.Lock()
+    news = os.fdopen(os.dup(1), "wb")
+    lock = threading.Lock()
     os.dup2(2, 1)  # a stray print must not get among the pickles
 
     def tell(kind: str, content: Any) -> None:

@@ -13,7 +13,9 @@ class Relay:
     """Passes each plan on, and keeps the player's time. `run` sends no stop, and measures nothing here."""
 
     def __init__(self, mission: Mission, tell: Callable[[str, Any], None]) -> None:
-        self._mission, self._tell, self._began = mission, tell, monotonic()
+        self._mission = mission
+        self._tell = tell
+        self._began = monotonic()
 
     def follow(self, plan: Plan, wait: float = 0.0) -> None:
         if plan.restart:

@@ -45,7 +45,8 @@ def sensor(address: str, player: Player, lock_step: bool) -> Iterator[None]:
         threading.Thread(target=_read_lines, args=(take, player, lock_step), daemon=True).start()
         yield
         return
-    address, leaving = full_address(address), threading.Event()
+    address = full_address(address)
+    leaving = threading.Event()
     with zmq.Context() as context, safe_socket(context, zmq.SUB, address, MAX_MESSAGE_BYTES) as socket:
         socket.subscribe(b"")
         socket.linger = 0

@@ -30,7 +30,8 @@ def stoppable() -> Iterator[None]:
         dropped.append((event.exc_value, again))
         return again.start()
 
-    handler, hook = signal.signal(signal.SIGTERM, _terminate), sys.unraisablehook
+    handler = signal.signal(signal.SIGTERM, _terminate)
+    hook = sys.unraisablehook
     sys.unraisablehook = catch
     try:
         yield

@@ -47,7 +47,9 @@ def write_report(
         raise InputError("write_report takes a folder, and then what `run` or `compare` returned")
     findings = gather(given, progress)
     progress("drawing the report", 1.0)
-    page, summaries, folder = render(findings, paper), findings.summaries, Path(folder)
+    page = render(findings, paper)
+    summaries = findings.summaries
+    folder = Path(folder)
     rows = [_flat(summary) for summary in summaries]
     keys = list(dict.fromkeys(key for row in rows for key in row))
     write_page(folder, page, summaries if isinstance(results, Sequence) else summaries[0])

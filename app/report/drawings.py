@@ -61,21 +61,29 @@ def method_colour(method: str) -> str:
 
 def tracking(result: Result) -> list[tuple[Chart, Chart]]:
     """For each output: the output over the reference, and the error at the rows and along the path."""
-    reference, playback, goal = result.timed, result.command.playback, goal_of(result)
+    reference = result.timed
+    playback = result.command.playback
+    goal = goal_of(result)
     assert reference is not None
-    plant, between = result.plant, result.design.between if result.design else None
-    times, fine = reference.times(plant.start), fine_times(result)
+    plant = result.plant
+    between = result.design.between if result.design else None
+    times = reference.times(plant.start)
+    fine = fine_times(result)
     before, wanted = schedule.rows(plant, reference, between, playback.y(times[0]))
     corners = np.stack([before, wanted], axis=1).reshape(-1, plant.outputs)
-    counted, colour, charts = result.errors()[0], method_colour(result.command.method), []
-    output, miss = playback.y(fine), playback.y(times) - wanted
+    counted = result.errors()[0]
+    colour = method_colour(result.command.method)
+    charts = []
+    output = playback.y(fine)
+    miss = playback.y(times) - wanted
     for channel in range(plant.outputs):
         name = reference.names[channel] if reference.names else _numbered("y", channel, plant.outputs)
         curves = [Series("reference", times, wanted[:, channel], "reference", "dots")]
         at_rows = f"y − ref at the rows, RMS {figure(float(counted.channel_rms[channel]))}"
         errors = [Series(at_rows, times, miss[:, channel], "reference", "dots")]
         for track in (Track("output", fine, output, colour), *tracks(result)):
-            t, y = track.t, track.y[:, channel]
+            t = track.t
+            y = track.y[:, channel]
             curves.append(Series(track.name, t, y, track.colour, track.kind))
             error = y - np.interp(t, np.repeat(times, 2), corners[:, channel])
             errors.append(
@@ -90,8 +98,10 @@ def tracking(result: Result) -> list[tuple[Chart, Chart]]:
 
 
 def inputs(result: Result) -> list[Chart]:
-    fine, count = fine_times(result), result.plant.inputs
-    limits, charts = result.plant.limits.within(result.design.u_max if result.design else None), []
+    fine = fine_times(result)
+    count = result.plant.inputs
+    limits = result.plant.limits.within(result.design.u_max if result.design else None)
+    charts = []
     for channel, values in enumerate(result.command.playback.u(fine).T):
         curves = [Series(label, one.t, one.u[:, channel], shade) for label, shade, one in _responses(result)]
         curves.append(Series("planned", fine, values, method_colour(result.command.method)))
@@ -105,7 +115,8 @@ def stems(result: Result) -> list[Chart]:
     """The values sent, at their knots. The zeros cost almost nothing, and are left out."""
     knots = np.concatenate([command.knots for command in result.commands])
     order = np.argsort(knots, kind="stable")
-    knots, vector = knots[order], np.concatenate([command.quantized for command in result.commands])[order]
+    knots = knots[order]
+    vector = np.concatenate([command.quantized for command in result.commands])[order]
     charts = []
     for channel, values in enumerate(vector.T):
         sent = values != 0
@@ -200,7 +211,8 @@ def _responses(result: Result) -> list[tuple[str, str, TrueMotion]]:
 
 def _extent(result: Result) -> tuple[float, float]:
     """From the start until the reference has ended, and the plant has come to rest if that is soon after."""
-    playback, reference = result.command.playback, result.timed
+    playback = result.command.playback
+    reference = result.timed
     end = playback.duration if reference is None else float(reference.times(result.plant.start)[-1])
     return 0.0, min(max(end, playback.rest_time), (1 + STOP_SHARE) * end)
 

@@ -29,7 +29,8 @@ FIRST_COLUMNS = ("method", "payload_bits", "rms_error")  # those that a narrow s
 
 
 def render(findings: Findings, paper: bool) -> str:
-    gallery, reference = Gallery(), findings.reference
+    gallery = Gallery()
+    reference = findings.reference
     lead, answer = findings.shown[0]
     subject = ", ".join(reference.names[:4]) + ", …" * (len(reference.names) > 4) or "the reference"
     subject = "a route" if "route" in answer else subject
@@ -73,7 +74,8 @@ def _asset(name: str) -> Html:
 
 
 def _setting(lead: Result, answer: Summary) -> str:
-    plant, rows = lead.plant, "waypoints" if "route" in answer else "samples"
+    plant = lead.plant
+    rows = "waypoints" if "route" in answer else "samples"
     text = (
         f"Method {answer['method']}, on {answer['samples']:,} {rows} over {_duration(answer['duration'])}. "
         f"The plant has {_count(plant.order, 'state')}, {_count(plant.inputs, 'input')} "
@@ -122,7 +124,9 @@ def _error_card(lead: Result, answer: Summary) -> tuple[str, str, str]:
             f"{figure(answer['max_error'])} m",
             f"of the plan from the legs; corridor {corridor} m",
         )
-    goal, rms, largest = goal_of(lead), figure(answer["rms_error"]), figure(answer["max_error"])
+    goal = goal_of(lead)
+    rms = figure(answer["rms_error"])
+    largest = figure(answer["max_error"])
     asked = ""
     if goal is not None and goal.kind != "bits":
         asked = f"; tolerance {', '.join(dict.fromkeys(map(figure, goal.tolerance.tolist())))}"

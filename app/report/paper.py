@@ -71,7 +71,8 @@ def _designed(command: Command) -> Floats:
 
 
 def _unquantised_output(command: Command, t: Floats) -> Floats:
-    splines, vector = Splines(PLANT, command.knots), _designed(command)
+    splines = Splines(PLANT, command.knots)
+    vector = _designed(command)
     theta = splines.solve(vector, 0.0) if command.method == "eta" else vector
     return splines.playback(PLANT.rest(np.zeros(1)), theta).y(t)[:, 0]
 

@@ -24,8 +24,10 @@ def plan_view(result: Result, corridor: float) -> Chart:
 
 
 def over_the_flight(result: Result) -> list[Chart]:
-    playback, t = result.command.playback, fine_times(result)
-    planned, others = playback.y(t), tracks(result)
+    playback = result.command.playback
+    t = fine_times(result)
+    planned = playback.y(t)
+    others = tracks(result)
     speed = np.linalg.norm(np.gradient(planned, t, axis=0), axis=1)
     charts = [over_time(result, "Speed, m/s", [Series("planned", t, speed, "c0")])]
     if result.plant.outputs > 2:

@@ -25,11 +25,14 @@ def upload(route: Route) -> Messages:
 
 def seconds(messages: Messages, link: LinkSpec) -> float:
     """Each message waits for the one before. Nothing is lost, and cutting one into frames costs no bytes."""
-    now, rested = 0.0, {False: 0.0, True: 0.0}
+    now = 0.0
+    rested = {False: 0.0, True: 0.0}
     for size, back in messages:
         frames = math.ceil(size / link.mtu)
         for part in [link.mtu] * (frames - 1) + [size - link.mtu * (frames - 1)]:
-            start, airtime = max(now, rested[back]), link.airtime(part, back)
-            now, rested[back] = start + airtime, start + airtime / link.duty_cycle
+            start = max(now, rested[back])
+            airtime = link.airtime(part, back)
+            now = start + airtime
+            rested[back] = start + airtime / link.duty_cycle
         now += link.latency
     return now

@@ -121,7 +121,8 @@ class Result:
         commands, playback = self.commands, self.command.playback
         reference = self.timed
         error, path = self.errors() if reference else (None, None)
-        peak, input_rms = playback.input_peak(stop=True), playback.input_rms()
+        peak = playback.input_peak(stop=True)
+        input_rms = playback.input_rms()
         unquantised = [command.coefficients for command in commands if command.coefficients is not None]
         summary = {
             "format_version": RESULTS_VERSION,

@@ -14,7 +14,8 @@ from sparsecmd.common.codec.bits import BitReader, BitWriter, Field, Part
 from sparsecmd.common.errors import CommandError
 
 PRECISION = 32
-HALF, QUARTER = 1 << (PRECISION - 1), 1 << (PRECISION - 2)
+HALF = 1 << (PRECISION - 1)
+QUARTER = 1 << (PRECISION - 2)
 CERTAIN = 1 << 16  # chances count in 65536ths
 EVEN = CERTAIN // 2
 CLOSING_BITS = 2
@@ -43,10 +44,12 @@ class _Interval:
     """The interval [low, low + range) that the symbols so far leave, rescaled as it narrows."""
 
     def __init__(self) -> None:
-        self.low, self.range = 0, 2 * HALF
+        self.low = 0
+        self.range = 2 * HALF
 
     def _narrow(self, begin: int, end: int) -> None:
-        low, span = self.low + begin, end - begin
+        low = self.low + begin
+        span = end - begin
         while True:
             if low + span <= HALF:
                 offset = 0
@@ -57,8 +60,10 @@ class _Interval:
             else:
                 break
             self._shift(offset)
-            low, span = 2 * (low - offset), 2 * span
-        self.low, self.range = low, span
+            low = 2 * (low - offset)
+            span = 2 * span
+        self.low = low
+        self.range = span
 
     def _shift(self, offset: int) -> None:
         raise NotImplementedError

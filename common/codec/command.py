@@ -173,7 +173,8 @@ def read_preamble(reader: BitReader) -> tuple[str, Placement]:
     version = read_version(reader)
     methods = list(FORMATS[version])
     reader.mark("version", version)
-    kind, placement = reader.natural(), ALONE
+    kind = reader.natural()
+    placement = ALONE
     if kind == NEXT_SEGMENT:
         placement = Placement(more=bool(reader.fixed(1)), continues=True)
         method = methods[min(reader.natural(), len(methods) - 1) if version > 1 else 0]
@@ -234,7 +235,8 @@ def read_command(plant: Plant, payload: bytes, after: Command | None = None) -> 
     module = FORMATS[version][method]
     decoded: Decoded = import_module(f"sparsecmd.common.codec.{module}").read(reader, context)
     reader.finish()
-    playback, events = as_played(decoded.playback), decoded.events
+    playback = as_played(decoded.playback)
+    events = decoded.events
     if after is not None and placement.follows:
         playback = _earlier(after, version).then(playback, begins)
         if decoded.route is None:
@@ -273,7 +275,8 @@ def _write_time(writer: BitWriter, seconds: float, order: int) -> None:
 
 
 def _read_time(reader: BitReader, order: int) -> float:
-    digits, exponent = reader.natural(order), reader.signed()
+    digits = reader.natural(order)
+    exponent = reader.signed()
     if abs(exponent) > MAX_TIME_EXPONENT:
         raise CommandError("the command starts at an impossible time")
     return float(f"{digits}e{exponent}")
@@ -293,7 +296,8 @@ def _write_place(writer: BitWriter, place: Place) -> None:
 
 
 def _read_place(reader: BitReader) -> Place:
-    scale, degrees = 10 ** reader.fixed(3), []
+    scale = 10 ** reader.fixed(3)
+    degrees = []
     for bound in (90, 180):
         most = bound * scale
         count = reader.fixed((2 * most).bit_length()) - most

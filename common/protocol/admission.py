@@ -69,7 +69,10 @@ class Admission:
         self.refusals: list[str] = []
         self.awaiting: bytes | None = None
         self.latest: Decision | None = None
-        self._accept, self._key, self._highest, self._clock = accept, key, highest, clock
+        self._accept = accept
+        self._key = key
+        self._highest = highest
+        self._clock = clock
         self._plant = self._plan = plant_context(fingerprint)
         self._orders = {last: Decision(Reply.ACCEPTED)} if last else {}
         self._requests: dict[bytes, Decision] = {}  # kept apart, so that they push no command out
@@ -96,7 +99,8 @@ class Admission:
                 remember(self._early, name, data, REMEMBERED)  # it may have overtaken the one it follows
             return Decision(Reply.MISMATCH)
         if message.is_request:
-            self.latest, self.awaiting = Decision(Reply.ACCEPTED, request=True), None
+            self.latest = Decision(Reply.ACCEPTED, request=True)
+            self.awaiting = None
             remember(self._requests, name, self.latest, REMEMBERED)
             return self.latest
         decision = self._decide(message, name, path, under_way)
@@ -123,7 +127,9 @@ class Admission:
         return self.latest
 
     def _objection(self, message: Message, path: LinkSpec) -> Decision | None:
-        terms, order, now = message.terms, self._precedence, self._clock()
+        terms = message.terms
+        order = self._precedence
+        now = self._clock()
         if not terms.stop and order.overtaken(message):
             return self._refuse("a command that a stop has overtaken", Reply.STOPPED, order.last_stop)
         if self._key is not None and message.number <= self._highest:

@@ -25,7 +25,9 @@ class Cut:
                 f"the command takes {len(message)} bytes and a link carries at most {MAX_MESSAGE_BYTES} "
                 f"at once; send it in {named('segments')}"
             )
-        self.message, self.tag, self.size = message, tag, size
+        self.message = message
+        self.tag = tag
+        self.size = size
         self.whole = len(message) <= size
         self._payload = payload
         self._sent: set[int] = set()

@@ -26,7 +26,9 @@ def spread(message: bytes, room: int, repair: float) -> tuple[list[bytes], int]:
     size = math.ceil(len(message) / math.ceil(len(message) / room))
     blocks, needed = layout(len(message), size)
     spare = math.ceil(repair * needed)
-    padded, stride, codec = message.ljust(blocks * needed * size, b"\0"), blocks * size, RSCodec(spare)
+    padded = message.ljust(blocks * needed * size, b"\0")
+    stride = blocks * size
+    codec = RSCodec(spare)
     coded = bytearray(stride * (needed + spare))
     for column in range(stride):
         coded[column::stride] = codec.encode(padded[column::stride])
@@ -37,9 +39,11 @@ def gather(pieces: Mapping[int, bytes], length: int, spare: int) -> bytes | None
     """The message, from enough pieces of every block. None if they contradict each other."""
     size = len(next(iter(pieces.values())))
     blocks, needed = layout(length, size)
-    rows, stride = range(needed + spare), blocks * size
+    rows = range(needed + spare)
+    stride = blocks * size
     coded = bytearray().join(pieces.get(index, bytes(size)) for index in range(blocks * len(rows)))
-    message, codec = coded[: stride * needed], RSCodec(spare)
+    message = coded[: stride * needed]
+    codec = RSCodec(spare)
     for block in range(blocks):
         lost = [row for row in rows if row * blocks + block not in pieces]
         if not lost or lost[0] >= needed:

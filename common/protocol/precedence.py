@@ -25,7 +25,9 @@ class Precedence:
 
     def stopped(self, number: int, under_way: Iterable[int] = ()) -> None:
         """Records a stop. `under_way` are the numbers of the messages that had partly arrived."""
-        self.last_stop, self._halted, self._played_since = number, True, 0
+        self.last_stop = number
+        self._halted = True
+        self._played_since = 0
         self._overtaken.extend((number - back) % NUMBERS for back in range(WINDOW))
         self._overtaken.extend(under_way)
 

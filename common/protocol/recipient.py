@@ -66,7 +66,8 @@ class Recipient:
         self.admission = Admission(fingerprint, accept, key, highest, last, clock)
         self.refusals = self.admission.refusals
         self.damaged = 0
-        self._key, self._telemetry = key, telemetry
+        self._key = key
+        self._telemetry = telemetry
         self._failures: dict[bytes, int] = {}
         self._assemblies: dict[int, Assembly] = {}
         self._owed: int | None = None  # the tag whose status is due when the timer ends
@@ -76,7 +77,9 @@ class Recipient:
     def handle(self, event: Event) -> Response:
         if event.path is not None:
             self._path: LinkSpec = event.path
-            self._started, self.damaged, self._damage_told = True, 0, 0
+            self._started = True
+            self.damaged = 0
+            self._damage_told = 0
             self.admission.awaiting = None  # whoever asked has gone
         if not self._started:
             return Response()
@@ -89,7 +92,8 @@ class Recipient:
 
     def final_report(self) -> tuple[Frame, ...]:
         """For the owner to send when the plan has ended: the status, if it was asked for."""
-        name, self.admission.awaiting = self.admission.awaiting, None
+        name = self.admission.awaiting
+        self.admission.awaiting = None
         if name is None or self._path.one_way:
             return ()
         final = replace(self._telemetry(), final=True)
@@ -152,7 +156,8 @@ class Recipient:
 
     def _status(self, tag: int) -> Response:
         damage = self.damaged > self._damage_told
-        self._damage_told, self._owed = self.damaged, None
+        self._damage_told = self.damaged
+        self._owed = None
         if tag in self._assemblies and self._assemblies[tag].digest:
             del self._assemblies[tag]  # complete, but not the message that the sender means
         if tag not in self._assemblies:

@@ -180,7 +180,8 @@ class Sender:
             raise InputError(f"{named('repair')} is for a one-way link; this one asks again for losses")
         if self.terms.report and event.path.one_way:
             raise InputError(f"{named('status')} needs a way back, and this link is one-way")
-        self.path, self._size = event.path, event.path.mtu
+        self.path = event.path
+        self._size = event.path.mtu
         self.state = "waiting"
         self._open(floor=0)
 
@@ -189,7 +190,8 @@ class Sender:
         if event.path.one_way or self.path.one_way or event.path.mtu < self._size:
             self._fail("the link restarted during the transfer, and what it held cannot be sent again")
             return
-        self.path, self._uncollected = event.path, 0
+        self.path = event.path
+        self._uncollected = 0
         self.state = "waiting"
         if not self._queue:
             self._retry(event)
@@ -240,7 +242,8 @@ class Sender:
         self._message = self._compose(self._next_number(floor))
         sealed = self._message.seal(self._plan if self._message.follows else self._plant, self._key)
         self._digest = message.digest(sealed)
-        self._silences, self._waited = 0, 0.0
+        self._silences = 0
+        self._waited = 0.0
         self._setbacks = self._setbacks + 1 if again else 0
         end = len(sealed) - message.check_bytes(self._key)
         payload = range(end - len(self._message.payload), end)
@@ -336,7 +339,9 @@ class Sender:
         missing = status.missing(len(self._cut))
         if status.tag != self._cut.tag or self._asked in missing:
             return  # an old status: of another message, or from before the piece that asked
-        self._silences, self._waited, self._uncollected = 0, 0.0, 0
+        self._silences = 0
+        self._waited = 0.0
+        self._uncollected = 0
         progress = status.base > self._base or status.held > self._held
         self._fruitless = 0 if progress else self._fruitless + 1
         self._setbacks += status.base < self._base

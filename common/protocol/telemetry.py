@@ -55,7 +55,8 @@ def parse_telemetry(frame: bytes, digest: bytes, key: bytes | None) -> Telemetry
     body, check = frame[:-DIGEST_BYTES], frame[-DIGEST_BYTES:]
     if len(frame) < BARE_BYTES or (len(frame) - BARE_BYTES) % OUTPUT_BYTES:
         return None
-    first, state = body[0], body[0] % 16
+    first = body[0]
+    state = body[0] % 16
     if first < KIND or state >= len(STATES) or not hmac.compare_digest(check, _check(body, digest, key)):
         return None
     places = range(4, len(body), OUTPUT_BYTES)

@@ -31,7 +31,8 @@ class Terms:
 
     def pack(self) -> bytes:
         """Nothing for a message without terms, which is then one of version 1."""
-        flags, times = REPORT * self.report + STOP * self.stop, b""
+        flags = REPORT * self.report + STOP * self.stop
+        times = b""
         for flag, time, rounded in ((START, self.start, round), (EXPIRES, self.expires, math.floor)):
             if time is not None:
                 flags += flag
@@ -46,7 +47,8 @@ def take_terms(data: bytes, now: float = 0.0) -> tuple[Terms, bytes]:
     """The terms at the front of a message, and the rest. `now` is the reader's Unix time."""
     if not data or data[0] >> 4 != TERMS:
         return NO_TERMS, data
-    flags, rest = data[0], data[1:]
+    flags = data[0]
+    rest = data[1:]
     times = {}
     for flag in (START, EXPIRES):
         if flags & flag:

@@ -30,7 +30,9 @@ class Channel:
     """`index` tells apart the transfers of one link, so that each meets its own faults."""
 
     def __init__(self, settings: LinkSettings, index: int = 0) -> None:
-        self.settings, self.transfer, self.now = settings, Transfer(settings), 0.0
+        self.settings = settings
+        self.transfer = Transfer(settings)
+        self.now = 0.0
         self._path = settings.path
         self._directions: dict[Side, _Direction] = {
             "transmitter": _Direction("forward", "receiver", Faults(settings, f"{index}/forward")),
@@ -78,7 +80,8 @@ class Channel:
         self._finished |= response.finished and side == "transmitter"
 
     def _send(self, side: Side, frame: Frame) -> None:
-        way, settings = self._directions[side], self.settings
+        way = self._directions[side]
+        settings = self.settings
         if refusal := self._refusal(way, frame):
             self.transfer.count(FrameRecord(way.name, frame.purpose, 0, self.now, self.now, None, refusal))
             return
@@ -110,7 +113,8 @@ class Channel:
 
     def _start(self, way: _Direction) -> float | None:
         """When the next frame goes on the air. None if it stays in the mailbox."""
-        settings, back = self.settings, way.name == "back"
+        settings = self.settings
+        back = way.name == "back"
         start = max(self.now + settings.decoding * back, way.rested_at)
         if settings.half_duplex:
             start = max(start, self._directions[way.towards].silent_from + settings.latency)
@@ -150,7 +154,8 @@ class Channel:
 
 def exchange(transmitter: Station, receiver: Station, settings: LinkSettings) -> Transfer:
     """Runs one transfer between two ends in memory, on the virtual clock."""
-    channel, ends = Channel(settings), {"transmitter": transmitter, "receiver": receiver}
+    channel = Channel(settings)
+    ends = {"transmitter": transmitter, "receiver": receiver}
     while due := channel.pop():
         side, event = due
         channel.apply(side, ends[side].handle(event))

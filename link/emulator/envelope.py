@@ -72,7 +72,8 @@ class Notice:
     version: int = NOTICE_VERSION
 
     def pack(self) -> bytes:
-        event, account = self.event and astuple(self.event), self.account
+        event = self.event and astuple(self.event)
+        account = self.account
         if self.version == 1:
             if self.event and self.event.path:
                 event = (self.event.kind, self.event.time, self.event.data, _sheet_1(self.event.path))

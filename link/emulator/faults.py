@@ -14,13 +14,15 @@ class Faults:
     """Seeded faults. Each kind has its own generator, so turning one on leaves the others as they were."""
 
     def __init__(self, settings: LinkSettings, stream: str) -> None:
-        self._settings, self._seed = settings, f"{settings.seed}/{stream}"
+        self._settings = settings
+        self._seed = f"{settings.seed}/{stream}"
         self._generators: dict[str, Random] = {}
         self._in_burst = self._happens("burst", settings.burst_loss)
 
     def loss(self, start: float, end: float) -> str | None:
         """What destroys the frame that is on the air from `start` to `end`, if anything does."""
-        in_burst, lost = self._burst(), self._happens("loss", self._settings.loss)
+        in_burst = self._burst()
+        lost = self._happens("loss", self._settings.loss)
         if any(start < until and since < end for since, until in self._settings.outages):
             return "outage"
         return "lost" if in_burst or lost else None
@@ -30,7 +32,8 @@ class Faults:
         chance = self._settings.bit_errors
         if chance in (0, 1):
             return bytes(byte ^ 0xFF for byte in data) if chance else data
-        damaged, bit = bytearray(data), -1
+        damaged = bytearray(data)
+        bit = -1
         while (gap := math.log(1 - self._draw("bits")) / math.log1p(-chance)) < 8 * len(data) - bit - 1:
             bit += 1 + int(gap)
             damaged[bit // 8] ^= 0x80 >> bit % 8
@@ -64,7 +67,8 @@ class Faults:
 
     def _burst(self) -> bool:
         """Gilbert's two-state chain. A share too high for bursts of the set length lengthens them."""
-        share, was = self._settings.burst_loss, self._in_burst
+        share = self._settings.burst_loss
+        was = self._in_burst
         if 0 < share < 1:
             leave = min(1 / self._settings.burst_length, (1 - share) / share)
             self._in_burst ^= self._happens("burst", leave if was else leave * share / (1 - share))

@@ -27,9 +27,11 @@ class Port:
 
     def __init__(self, side: Side, address: str, key: bytes | None) -> None:
         self.links = 0
-        self._address, self._key = full_address(address), key
+        self._address = full_address(address)
+        self._key = key
         self._report = Report(side, MARK + os.urandom(8))
-        self._link, self._step = b"", 0
+        self._link = b""
+        self._step = 0
         self._lock, self._closing = threading.Lock(), threading.Event()  # sockets are not thread-safe
         self._heart = threading.Thread(target=self._keep_beating, daemon=True)
 
@@ -83,7 +85,8 @@ class Port:
             self._link, self._step, self._peer_heard = notice.link, 0, self._link_heard
             self.links += 1
         self._peer_heard = max(self._peer_heard, self._link_heard - notice.absent)
-        new, self._step = notice.step > self._step, max(notice.step, self._step)
+        new = notice.step > self._step
+        self._step = max(notice.step, self._step)
         return new
 
     def _missing(self, timeout: float) -> str:

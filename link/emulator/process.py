@@ -43,7 +43,9 @@ class Link:
     """
 
     def __init__(self, socket: zmq.Socket, settings: LinkSettings) -> None:
-        self._socket, self._settings, self._token = socket, settings, os.urandom(8)
+        self._socket = socket
+        self._settings = settings
+        self._token = os.urandom(8)
         self._peers: dict[Side, _Peer] = {}
         self._heard = dict.fromkeys(OTHER, monotonic())
         self._retired: deque[bytes] = deque(maxlen=RETIRED_TOKENS)
@@ -63,7 +65,8 @@ class Link:
                 if due := self._channel.peek():
                     wait = min(wait, self._dispatch(self._channel, *due))
                 else:
-                    transfer, self._channel = self._channel.transfer, None
+                    transfer = self._channel.transfer
+                    self._channel = None
                     self._post("receiver", "finished")
                     self._post("transmitter", "finished", account=transfer.to_dict())
                     yield transfer
@@ -102,7 +105,8 @@ class Link:
         if side not in self._peers or self._peers[side].token != report.token:
             self._admit(side, report.token)
         peer = self._peers[side]
-        peer.route, self._heard[side] = route, monotonic()
+        peer.route = route
+        self._heard[side] = monotonic()
         if peer.unanswered and (report.link, report.step) == (self._token, peer.unanswered[0].step):
             if peer.unanswered.popleft().event and self._channel and report.step > self._first_step:
                 if report.response.frames:  # their airtime starts now, however late the answer is
@@ -123,7 +127,8 @@ class Link:
         if side == "transmitter":
             if self._channel and "receiver" in self._peers and len(self._peers["receiver"].unanswered) < 2:
                 self._post("receiver", "abandoned")
-            self._channel, self._origin = Channel(self._settings, self._opened), monotonic()
+            self._channel = Channel(self._settings, self._opened)
+            self._origin = monotonic()
             self._opened, self._first_step = self._opened + 1, self._steps
         elif self._channel and before:
             self._channel.greet(side)
@@ -139,7 +144,8 @@ class Link:
 
     def _send(self, side: Side, notice: Notice) -> None:
         """A ROUTER drops what it cannot send. The end's next heartbeat makes us send it again."""
-        peer, now = self._peers[side], monotonic()
+        peer = self._peers[side]
+        now = monotonic()
         if notice.step:
             peer.sent_at = now
         notice = replace(notice, absent=now - self._heard[OTHER[side]], version=notice_version(peer.token))

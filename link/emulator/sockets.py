@@ -53,7 +53,8 @@ def listening(address: str, limit: int, key: bytes | None) -> Iterator[zmq.Socke
             requests = safe_socket(context, zmq.REP, ZAP_ADDRESS, limit)
             requests.bind(ZAP_ADDRESS)
             Thread(target=_authenticate, args=(requests, _curve_pair(key, b"end")[0]), daemon=True).start()
-            socket.curve_secretkey, socket.curve_server = _curve_pair(key, b"link")[1], True
+            socket.curve_secretkey = _curve_pair(key, b"link")[1]
+            socket.curve_server = True
         bind(socket, address)
         yield socket
 
@@ -90,7 +91,9 @@ def connected(context: zmq.Context, address: str, limit: int, key: bytes | None)
 def safe_socket(context: zmq.Context, kind: int, address: str, limit: int) -> zmq.Socket:
     """Takes no message part over `limit` bytes, queues little, and does not hang at exit."""
     socket = context.socket(kind)
-    socket.linger, socket.maxmsgsize, socket.ipv6 = LINGER_MS, limit, address.startswith("tcp://[")
+    socket.linger = LINGER_MS
+    socket.maxmsgsize = limit
+    socket.ipv6 = address.startswith("tcp://[")
     socket.sndhwm = socket.rcvhwm = QUEUED_MESSAGES
     return socket
 

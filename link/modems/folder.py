@@ -25,7 +25,8 @@ class Folder(Driver):
         self._root = Path(os.path.expanduser(self.place))
         other = "receiver" if self.side == "transmitter" else "transmitter"
         self._inbox, self._outbox = self._root / f"to-{self.side}", self._root / f"to-{other}"
-        self._writer, self._stamp = os.urandom(4).hex(), 0
+        self._writer = os.urandom(4).hex()
+        self._stamp = 0
 
     def open(self) -> None:
         for folder in (self._root, self._inbox, self._outbox):

@@ -59,7 +59,8 @@ def message_in(reply: bytes) -> bytes | None:
     """The message in an answer to +SBDRB: length, data, checksum. None if it is partial or damaged."""
     reply = re.sub(rb"^(?:[\r\n]|SBDRING)*", b"", reply)  # a length starts with 0 or 1
     end = 2 + int.from_bytes(reply[:2])
-    message, check = reply[2:end], reply[end : end + 2]
+    message = reply[2:end]
+    check = reply[end : end + 2]
     return message if check == checksum(message) else None
 
 
@@ -116,7 +117,9 @@ class Iridium(LineDriver):
         while monotonic() < self._next_try:
             self._read()
         command = "AT+SBDIXA" if self._ringing else "AT+SBDIX"
-        self._ringing, self._session_due = False, 0.0  # due, until one succeeds
+        # due, until one succeeds
+        self._ringing = False
+        self._session_due = 0.0
         reply = self._exchange(f"{command}\r".encode(), command, SESSION_PATIENCES * self.patience, b"OK")
         session = session_in(reply)
         if session is None:

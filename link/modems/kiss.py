@@ -12,8 +12,10 @@ from sparsecmd.common.settings import Setting
 from sparsecmd.link.modems.driver import BAUD, LineDriver
 from sparsecmd.link.modems.splitter import Splitter
 
-FEND, FESC = b"\xc0", b"\xdb"
-ESCAPED_FEND, ESCAPED_FESC = FESC + b"\xdc", FESC + b"\xdd"
+FEND = b"\xc0"
+FESC = b"\xdb"
+ESCAPED_FEND = FESC + b"\xdc"
+ESCAPED_FESC = FESC + b"\xdd"
 UI_NO_LAYER_3 = b"\x03\xf0"  # the control and protocol bytes
 ADDRESS_BYTES = 7
 SSID_BITS, RESERVED_BITS, COMMAND_BIT, LAST_BIT = 0x1E, 0x60, 0x80, 0x01  # of an address's last byte
@@ -41,11 +43,14 @@ def unpack(escaped: bytes, source: bytes, destination: bytes, channel: int) -> b
     packet = escaped.replace(ESCAPED_FEND, FEND).replace(ESCAPED_FESC, FESC)
     if packet[:1] != bytes([channel << 4]):
         return None
-    stations, rest, last = [], packet[1:], False
+    stations = []
+    rest = packet[1:]
+    last = False
     while not last and len(rest) > ADDRESS_BYTES:
         flags = rest[ADDRESS_BYTES - 1]
         stations.append(rest[: ADDRESS_BYTES - 1] + bytes([flags & SSID_BITS]))
-        rest, last = rest[ADDRESS_BYTES:], bool(flags & LAST_BIT)
+        rest = rest[ADDRESS_BYTES:]
+        last = bool(flags & LAST_BIT)
     if stations[:2] != [destination, source] or not rest.startswith(UI_NO_LAYER_3):
         return None
     return rest.removeprefix(UI_NO_LAYER_3) or None

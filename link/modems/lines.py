@@ -59,7 +59,8 @@ class Line(ABC):
 class SerialLine(Line):
     def __init__(self, place: str, baud: int) -> None:
         self._serial = optional("serial", "pyserial", "modem")
-        self._device, self._baud = place, baud
+        self._device = place
+        self._baud = baud
         self.byte_seconds = 10 / baud  # with a start bit and a stop bit
 
     def open(self) -> None:

@@ -48,7 +48,8 @@ class Tunnel:
 
     def feed(self, data: bytes) -> list[bytes]:
         """The frames for us that these bytes complete."""
-        stream, frames = self._rest + data, []
+        stream = self._rest + data
+        frames = []
         for header in TUNNEL_HEADER.finditer(stream):
             length, signed = header[1][0], header[2][0]
             end = header.start() + HEADER_BYTES + length + CRC_BYTES + signed * SIGNATURE_BYTES

@@ -130,7 +130,8 @@ class Micromodem(LineDriver):
             self._sentences += filter(None, map(unpack, self._splitter.feed(self.line.read())))
         if not self._sentences:
             return []
-        sentence, self._spoke_at = self._sentences.pop(0), monotonic()
+        sentence = self._sentences.pop(0)
+        self._spoke_at = monotonic()
         match sentence:
             case ["CACFG", "SRC", address] if address.isdecimal():
                 self._address = int(address)

@@ -34,9 +34,12 @@ class ModemPort:
 
     def __init__(self, driver: Driver, settings: LinkSettings, note: Callable[[str], None]) -> None:
         self.links = 0
-        self._driver, self._path, self._note = driver, settings.path, note
+        self._driver = driver
+        self._path = settings.path
+        self._note = note
         self._transmits = driver.side == "transmitter"
-        self._worker, self._transfer = Worker(driver, self._path), Transfer(settings)
+        self._worker = Worker(driver, self._path)
+        self._transfer = Transfer(settings)
         self._unsent = self._heard_bytes = 0
         self._silent_from = 0.0  # when the last frame sent will have left the modem
         self._alarms: dict[EventKind, float] = {}  # when "drained" and "timer" are due
@@ -168,7 +171,8 @@ class ModemPort:
         self._peer_heard = sent.end if fresh else min(self._peer_heard + busy, sent.end)
 
     def _health(self, trouble: str | None) -> None:
-        before, self._trouble = self._trouble, trouble
+        before = self._trouble
+        self._trouble = trouble
         if trouble is not None:
             if self.links and not before:
                 self._troubled_at = monotonic()
@@ -181,7 +185,8 @@ class ModemPort:
 
     def _start(self) -> None:
         if not self.links:
-            self.links, self._origin = 1, monotonic()
+            self.links = 1
+            self._origin = monotonic()
             self._updates.append(Update("event", Event("start", path=self._path)))
 
     def _post(self, kind: EventKind, data: bytes = b"") -> None:

@@ -5,7 +5,9 @@ class Splitter:
     """`longest` bounds what is kept while no delimiter comes."""
 
     def __init__(self, delimiter: bytes, longest: int) -> None:
-        self._delimiter, self._longest, self._rest = delimiter, longest, b""
+        self._delimiter = delimiter
+        self._longest = longest
+        self._rest = b""
 
     def feed(self, data: bytes) -> list[bytes]:
         """The pieces that these bytes complete, but for empty ones."""

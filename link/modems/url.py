@@ -46,7 +46,8 @@ def read_url(url: str, side: Side) -> tuple[Driver, LinkSettings]:
         name, _, line = scheme.lower().partition("+")
         if name not in DRIVERS:
             raise InputError(f"it must start with one of {', '.join(f'{known}://' for known in DRIVERS)}")
-        kind, place = DRIVERS[name], unquote(place)
+        kind = DRIVERS[name]
+        place = unquote(place)
         if not place or "\0" in place:
             raise InputError(f"it names no {'device' if issubclass(kind, LineDriver) else 'folder'}")
         options = _parameters(query, declared(kind) | {"profile": Setting("the link", str)} | FIGURES)
@@ -98,7 +99,8 @@ def _link(driver: Driver, profile: str | None, figures: dict[str, Any]) -> LinkS
 @contextmanager
 def _blaming(url: str) -> Iterator[None]:
     """Errors name the URL, and its parameters as they are written there, which is not as flags."""
-    flags, Wording.flags = Wording.flags, False
+    flags = Wording.flags
+    Wording.flags = False
     try:
         yield
     except InputError as error:

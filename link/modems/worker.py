@@ -41,11 +41,13 @@ class Worker(threading.Thread):
         super().__init__(daemon=True)
         self.outbox: SimpleQueue[Frame] = SimpleQueue()
         self.news: SimpleQueue[Sent | Heard | Health | Exception] = SimpleQueue()
-        self._driver, self._path = driver, path
+        self._driver = driver
+        self._path = path
         self._stopping = threading.Event()
         self._in_hand: Frame | None = None
         self._health: Health | None = None
-        self._opened, self._set_up = True, False
+        self._opened = True
+        self._set_up = False
         self._rested_at = 0.0
 
     def stop(self) -> None:
@@ -97,7 +99,8 @@ class Worker(threading.Thread):
             self._driver.listen()
 
     def _send(self, frame: Frame) -> None:
-        size, back = len(frame.data), self._driver.side == "receiver"
+        size = len(frame.data)
+        back = self._driver.side == "receiver"
         self._driver.send(frame.data)
         end = monotonic()
         if back or not self._path.mailbox:  # a mailbox takes frames at once, and keeps the duty cycle itself

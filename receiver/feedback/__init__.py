@@ -18,7 +18,8 @@ FEWEST_TICKS = 4  # in a response
 SLOW_MODE_TICKS, SLOW_MODE_SECONDS = 16, 2.0  # beside an integrator, tau is at most the longer of these
 SETTLING_TICKS = 200  # and without one, at most this
 DRIFTING = 1e-3  # of the quickest mode's rate: a mode that decays more slowly drifts
-STEEPEST_POWER, MAX_LENGTHENINGS = 2.2, 40
+STEEPEST_POWER = 2.2
+MAX_LENGTHENINGS = 40
 MAX_LAG = 1_000_000  # ticks of dead time
 
 SLOWDOWN, SLOWDOWNS = 1.4, 8  # each back-off lengthens the response by this factor, at most so often
@@ -80,7 +81,9 @@ class Feedback:
     """
 
     def __init__(self, plant: Plant, step: float, response: float | None) -> None:
-        self._lag, self._order, self._step = round(plant.delay / step), plant.order, step
+        self._lag = round(plant.delay / step)
+        self._order = plant.order
+        self._step = step
         if self._lag > MAX_LAG:
             raise InputError(f"the dead time is over {MAX_LAG:,} ticks; lower the rate")
         if response is None:
@@ -93,8 +96,10 @@ class Feedback:
             self._regulators = [Regulator(plant, step, one, self._lag, False) for one in self._responses]
         except PlantError:  # the outputs hide an unstable mode, so only a measured state will do
             self._regulators = [Regulator(plant, step, one, self._lag, True) for one in self._responses]
-        self._level, self._regulator = 0, self._regulators[0]
-        self._floor, self._has_returned = 0, False
+        self._level = 0
+        self._regulator = self._regulators[0]
+        self._floor = 0
+        self._has_returned = False
         # The additions in flight: the first is acting on the plant, and the last is the newest.
         self._line = np.zeros((self._lag + 1, plant.inputs))
         self._trend = np.zeros(plant.inputs)

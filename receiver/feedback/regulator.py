@@ -150,7 +150,8 @@ class Regulator:
         gain, covariance = _kalman_update(covariance, seen, self._noise)
         self.estimate = self.estimate + self._units * (gain @ (innovation[known] / units))
         settled = np.all(np.abs(np.diag(covariance - sensor.covariance)) <= SETTLED * np.diag(covariance))
-        self._sensor, self._covariance = sensor, None if settled else covariance
+        self._sensor = sensor
+        self._covariance = None if settled else covariance
 
 
 def _natural_units(plant: Plant, transition: Floats, response: float) -> tuple[Floats, Floats, Floats]:
@@ -170,7 +171,8 @@ def _or_one(sizes: Floats) -> Floats:
 
 def _predictor(model: Floats, drive: Floats, lag: int) -> tuple[Floats, Floats]:
     """The matrices from the estimate, and from `lag` pending additions, to the estimate `lag` steps on."""
-    ahead, effects = np.eye(len(model)), np.zeros((len(model), lag, drive.shape[1]))
+    ahead = np.eye(len(model))
+    effects = np.zeros((len(model), lag, drive.shape[1]))
     for k in reversed(range(lag)):
         effects[:, k] = ahead @ drive
         ahead = model @ ahead
@@ -200,7 +202,9 @@ def _riccati(transition: Floats, drive: Floats, weight: Floats) -> Floats:
     Each round of the doubling algorithm doubles the horizon. SciPy's Schur method fails on the modes that
     sit a `LEAK` inside the unit circle, which every plant with more inputs than outputs has.
     """
-    A, G, cost = transition, drive @ drive.T, weight
+    A = transition
+    G = drive @ drive.T
+    cost = weight
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         for _ in range(DOUBLINGS):
             damped, spread = np.hsplit(np.linalg.solve(np.eye(len(A)) + G @ cost, np.hstack([A, G])), 2)

@@ -58,7 +58,9 @@ def _correction_bits(outputs: Singles, correction: int, table: Floats) -> float:
 @kernel
 def _layer(inputs: Singles, weights: Singles, bias: Singles, units: Singles, hidden: bool) -> None:
     np.dot(inputs, weights, units)
-    shrink, zero, cap = np.float32(1 / p.WEIGHT_ONE), np.float32(0), np.float32(p.HIDDEN_CAP)
+    shrink = np.float32(1 / p.WEIGHT_ONE)
+    zero = np.float32(0)
+    cap = np.float32(p.HIDDEN_CAP)
     for row in range(len(units)):
         if hidden:
             for j in range(len(bias)):
@@ -114,7 +116,8 @@ def search(
     states, next_states = np.zeros((width, p.STATE_SIZE), np.int64), np.zeros((width, p.STATE_SIZE), np.int64)
     bits, next_bits, cost = np.zeros(width), np.zeros(width), np.zeros(width)
     features, terms = np.zeros((BLOCK, p.FEATURES), np.float32), np.zeros((BLOCK, p.TERMS), np.int64)
-    signs, counts = np.zeros(BLOCK, np.int64), np.zeros(1024, np.int64)
+    signs = np.zeros(BLOCK, np.int64)
+    counts = np.zeros(1024, np.int64)
     first, second = (
         np.zeros((BLOCK, len(layers[1])), np.float32),
         np.zeros((BLOCK, len(layers[3])), np.float32),
@@ -124,7 +127,8 @@ def search(
     branches = np.zeros((BRANCHES * width, 3), np.int64)  # parent, correction, point
     alive, settled = 1, 0
     for k in range(count):
-        total, unsettled = 0, settled
+        total = 0
+        unsettled = settled
         while bound < np.inf and settled < len(y) and fit.top[settled] <= k:
             settled += 1
         for begin in range(0, alive, BLOCK):
@@ -165,8 +169,11 @@ def search(
                         )
                     if worst > bound:
                         added += BREACH_BITS * worst / bound
-                    branch_cost[total], branch_bits[total] = cost[entry] + spent + added, bits[entry] + spent
-                    branches[total, 0], branches[total, 1], branches[total, 2] = entry, correction, point
+                    branch_cost[total] = cost[entry] + spent + added
+                    branch_bits[total] = bits[entry] + spent
+                    branches[total, 0] = entry
+                    branches[total, 1] = correction
+                    branches[total, 2] = point
                     total += 1
         threshold = _threshold(branch_cost, total, width, counts)
         alive = 0
@@ -177,7 +184,8 @@ def search(
                     next_states[alive, slot] = states[entry, slot]
                 advance(next_states[alive], k, branches[i, 2], branches[i, 1])
                 cost[alive], next_bits[alive] = branch_cost[i], branch_bits[i]
-                points[k, alive], parents[k, alive] = branches[i, 2], entry
+                points[k, alive] = branches[i, 2]
+                parents[k, alive] = entry
                 alive += 1
         states, next_states, bits, next_bits = next_states, states, next_bits, bits
     return Paths(bits[:alive], cost[:alive], points, parents)

@@ -15,7 +15,8 @@ from sparsecmd.transmitter.auto.matching import mismatch, refined, resampled, sh
 MOST_PROBES = 1 << 17
 PATTERNS = ((0.6, 1.0), (0.93, 1.0), (0.3, 0.6))  # of the reference: stretches looked for in the held plan
 # Costs are in cells: what sending one cell anew takes.
-OPENING, SHIFTING = 10.0, 7.0
+OPENING = 10.0
+SHIFTING = 7.0
 MOST_COST = 0.7 * CELLS
 PER_DIGIT = 0.025  # of the error's measure: about what a digit's bits would buy in nudges
 COPIED, PATCHED, MOVED, PATCHED_LATER = range(4)
@@ -44,7 +45,10 @@ class Comparer:
         self, context: Context, held: Held, t: Floats, y: Floats, tolerance: Floats, bounded: bool
     ) -> None:
         assert context.after is not None
-        self.t, self.y, self.tolerance, self.bounded = t, y / tolerance, tolerance, bounded
+        self.t = t
+        self.y = y / tolerance
+        self.tolerance = tolerance
+        self.bounded = bounded
         self.horizon = context.after.playback.horizon
         self.left = self.horizon - context.begins
         self.times = np.linspace(0, self.left, min(3 * math.ceil(self.left / held.pace) + 2, MOST_PROBES))
@@ -104,10 +108,12 @@ class Comparer:
 
     def _aligned(self, delay: float, chosen: np.ndarray) -> Changes:
         """The best runs, if the `chosen` samples are among those that have moved by `delay`."""
-        end, rise = float(self.t[-1]), np.zeros(self.y.shape[1])
+        end = float(self.t[-1])
+        rise = np.zeros(self.y.shape[1])
         near = -2e-4 * end <= self.left + delay - end <= min(0.03 * self.horizon, 0.15 * end)
         stated = None if near else round_decimal(end, False, upwards=True)
-        duration, moved = stated or self.left + delay, np.full(CELLS, np.inf)
+        duration = stated or self.left + delay
+        moved = np.full(CELLS, np.inf)
         if chosen.any():
             miss = self._miss(delay, chosen)
             if self.bounded:
@@ -143,7 +149,8 @@ def _cheapest_states(copied: Floats, moved: Floats) -> tuple[list[int], float]:
     switches = np.array(  # [from, to]
         [[0, OPENING, never, never], [0, 0, 0, never], [never, never, 0, OPENING], [never, never, 0, 0]]
     )
-    costs, parents = np.array([0, never, never, never]), []
+    costs = np.array([0, never, never, never])
+    parents = []
     for own in np.column_stack([copied, np.ones(CELLS), moved, np.ones(CELLS)]):
         ways = costs[:, None] + switches
         parents.append(ways.argmin(axis=0))

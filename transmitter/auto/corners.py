@@ -90,7 +90,9 @@ class Corners:
     """The search for one curve. `lines` is in the target's tolerances, or near them."""
 
     def __init__(self, target: Target, lines: CornerOutline, duration: float) -> None:
-        self.target, self.lines, self.counts = target, lines, lines.counts(duration)
+        self.target = target
+        self.lines = lines
+        self.counts = lines.counts(duration)
         # Halving one level's error takes a bit, and saves three quarters of its share of the squares.
         self.price = target.allowed / min(len(lines.t) + 2, len(target.y) / 4 + 2)
 
@@ -119,10 +121,13 @@ class Corners:
 
     def _lucky_scales(self, fine: int) -> list[int]:
         """The coarsest steps whose multiples happen to fall near the corners' levels."""
-        target, levels, lucky = self.target, self.lines.y, []
+        target = self.target
+        levels = self.lines.y
+        lucky = []
         for scale in range(math.ceil(target.scale(2 * np.abs(levels).max() + 1)), fine, -1):
             shape = Shape(0, scale)
-            unit, heights = shape.step / target.tolerance, levels - target.shift(shape)
+            unit = shape.step / target.tolerance
+            heights = levels - target.shift(shape)
             miss = np.append(heights - unit * np.rint(heights / unit), target.shift(shape))
             if (np.abs(miss).max() if target.bounded else miss.std()) <= 1:
                 lucky.append(scale)
@@ -131,7 +136,9 @@ class Corners:
     def _priced(self, shape: Shape, passes: int) -> list[CurveTrial]:
         """Moves the price of error towards the tolerance, until that changes nothing."""
         found: list[CurveTrial] = []
-        price, factor, last = self.price, 2.5, None
+        price = self.price
+        factor = 2.5
+        last = None
         for _ in range(passes):
             new = self._attempt(shape, price)
             found += new
@@ -139,14 +146,16 @@ class Corners:
             if last is not None and (new[-1].bits, new[-1].squares) == (last.bits, last.squares):
                 break
             factor = math.sqrt(factor) if last is not None and meets != (last.worst <= 1) else factor
-            price, last = price * factor if meets else price / factor, new[-1]
+            price = price * factor if meets else price / factor
+            last = new[-1]
         return found
 
     def _attempt(self, shape: Shape, price: float) -> list[CurveTrial]:
         """The best corners, rounded as much as the tolerance allows, and then a little less."""
         target = self.target
         corners, bits = find_corners(target, shape, price, 0)
-        points, heights = legs.points(corners, fine=True), target.heights(shape)
+        points = legs.points(corners, fine=True)
+        heights = target.heights(shape)
         slopes = np.diff(corners[:, 1], prepend=0) / np.diff(corners[:, 0], prepend=0)
         # A spline with spans h rounds a corner by h / 6 times the change of slope.
         rounding = np.abs(np.diff(slopes)).max(initial=0) * shape.step / target.tolerance / 6

@@ -71,10 +71,16 @@ class Drafter:
 
     def __init__(self, task: Task, segments: int, mapper: Mapper, version: int = 1) -> None:
         assert task.goal is not None
-        self.task, self.goal, self.segments, self.mapper = task, task.goal, segments, mapper
-        self.version, self.dense = max(version, task.version), needs_path(task)
+        self.task = task
+        self.goal = task.goal
+        self.segments = segments
+        self.mapper = mapper
+        self.version = max(version, task.version)
+        self.dense = needs_path(task)
         self.lines = outlines(task, self.goal.tolerance) if version > 1 else [None] * task.plant.outputs
-        self.exact, self.bold, self.preview = False, False, 0
+        self.exact = False
+        self.bold = False
+        self.preview = 0
         self.starts: tuple[bool, ...] = (False, True)
         self.limit: tuple[float, ...] | None = None
         self.live = task.t > 0  # the rows that the input can reach
@@ -101,7 +107,8 @@ class Drafter:
         zero = slow_zero(self.task.plant, self.end / self.segments, self.end)
         if zero is None:
             return calm
-        self.bold, self.starts = True, (False, True)
+        self.bold = True
+        self.starts = (False, True)
         bold = self._without_kick(search)
         if bold.input_peak.max() <= CALM * calm.input_peak.max():
             return best_of(calm, bold)
@@ -137,7 +144,8 @@ class Drafter:
 
     def meet(self, strategy: Strategy, scout: Strategy) -> Draft:
         """The shortest command within the goal's tolerance, or the nearest. `scout` is a quicker strategy."""
-        share, best = np.ones(self.task.plant.outputs), None
+        share = np.ones(self.task.plant.outputs)
+        best = None
         kept, failed = 0.0, 1.0  # the smallest output's share at the latest success and failure
         for search in range(self.searches):
             self.task.progress(STAGE, search / self.searches)
@@ -161,7 +169,8 @@ class Drafter:
             if kept or share.min() <= HOPELESS or (stalled and (share.min() < 0.2 or verdict.error > 3)):
                 break
             failed = float(share.min())
-            error, curves = verdict.excess, share * [trial.worst for trial in draft.trials]
+            error = verdict.excess
+            curves = share * [trial.worst for trial in draft.trials]
             room = np.sqrt(np.maximum(1 - error**2 + curves**2, 0))
             shrunk = np.clip(np.minimum(room, curves / np.maximum(error, 1)) * 0.99, share / 5, share * 0.99)
             share = np.where(error > 1, shrunk, share) if verdict.peak <= 1 else share / 2
@@ -217,9 +226,11 @@ class Drafter:
             tuner.offer(Corners(tuner.target, lines, self.duration).trials())
 
     def _target(self, output: int, tolerance: float) -> Target:
-        task, bounded = self.task, self.goal.kind == "max_error"
+        task = self.task
+        bounded = self.goal.kind == "max_error"
         t, y = fit_samples(task, self.dense, self.end)
-        y, live = y - self.base, t > 0
+        y = y - self.base
+        live = t > 0
         resting = AT_END * tolerance if task.rests else math.inf
         if not bounded:  # the samples that the input cannot reach use up some of the allowance, or leave it
             spare = len(y) - float(np.sum((y[~live, output] / tolerance) ** 2))
@@ -238,7 +249,8 @@ class Drafter:
 
     def _settle(self, trials: list[CurveTrial]) -> Draft:
         """Judges these curves, adding the input limit or a longer preview if they turn out to be needed."""
-        draft, u_max = self._judge(trials), self.task.u_max
+        draft = self._judge(trials)
+        u_max = self.task.u_max
         if draft.verdict.peak > 1 and self.limit is None and u_max is not None:
             self.limit = tuple(round_decimal(float(value), False, upwards=False) for value in u_max)
             draft = self._judge(trials)
@@ -260,8 +272,10 @@ class Drafter:
         )
 
     def _judge(self, trials: list[CurveTrial], softness: int = 0) -> Draft:
-        task, header = self.task, self._header(tuple(trial.shape for trial in trials), softness)
-        stream, numbers = Stream.opened(header), [trial.numbers for trial in trials]
+        task = self.task
+        header = self._header(tuple(trial.shape for trial in trials), softness)
+        stream = Stream.opened(header)
+        numbers = [trial.numbers for trial in trials]
         commands: list[Command] = []
         for index in range(self.segments):
             more = index + 1 < self.segments

@@ -72,8 +72,11 @@ def draft_edit(task: Task, mapper: Mapper, strategy: Strategy, scout: Strategy) 
 class Editor:
     def __init__(self, task: Task, held: Held, mapper: Mapper, dense: bool) -> None:
         assert task.goal is not None and task.context.start is not None
-        self.task, self.held, self.mapper = task, held, mapper
-        self.tolerance, self.bounded = task.goal.tolerance, task.goal.kind == "max_error"
+        self.task = task
+        self.held = held
+        self.mapper = mapper
+        self.tolerance = task.goal.tolerance
+        self.bounded = task.goal.kind == "max_error"
         t, y = fit_samples(task, dense, float(task.t[-1]))
         self.t, self.y = t[t > 0], y[t > 0]
         # What the sum of squares, or the largest error, may be at the samples that the input can reach.
@@ -98,7 +101,8 @@ class Editor:
             for tolerance, shape in zip(self.tolerance, self.held.shapes, strict=True)
         ]
         edits = self._ranked(self._frames(changes, strategy is not scout), scout)
-        frames, verdict = [frame for frame, _ in edits[:FINALISTS]], None
+        frames = [frame for frame, _ in edits[:FINALISTS]]
+        verdict = None
         for turn in range(TIGHTENINGS):
             if turn or strategy is not scout:
                 edits = self._ranked(frames, strategy, [] if turn else edits[:1])
@@ -130,12 +134,14 @@ class Editor:
 
     def _frames(self, changes: Changes, thorough: bool) -> list[CurveEdit]:
         """Edits with empty patches, for each margin. A broken line's cells may be its own ticks."""
-        outputs, grids = len(self.tolerance), {e.CELLS}
+        outputs = len(self.tolerance)
+        grids = {e.CELLS}
         ticks = [self.duration / lines.tick for lines in self.lines if lines and lines.tick]
         grids |= {round(max(ticks))} if ticks and abs(max(ticks) - round(max(ticks))) < 0.02 else set()
         units = np.array([shape.step for shape in self.held.shapes]) / e.RISE_PARTS
         rises = tuple(np.rint(changes.rise / units).astype(int).tolist())
-        frames, margins = [], MARGINS + MORE_MARGINS * (thorough and not ticks and len(self.t) < MANY_SAMPLES)
+        frames = []
+        margins = MARGINS + MORE_MARGINS * (thorough and not ticks and len(self.t) < MANY_SAMPLES)
         for cells in sorted(grids - {0}):
             for before, after in margins if changes.runs else margins[:1]:
                 patches: list[Patch] = []
@@ -171,9 +177,11 @@ class Editor:
     def _repair(
         self, frame: CurveEdit, output: int, use: int, tuners: list[Tuner], ceiling: float
     ) -> Repair | None:
-        best, meter = None, Meter()
+        best = None
+        meter = Meter()
         for trials in dict.fromkeys(tuple(tuner.best(share) for tuner in tuners) for share in CLOSENESS):
-            meter.bits, pieces = 0.0, []
+            meter.bits = 0.0
+            pieces = []
             for patch, trial in zip(frame.patches, trials, strict=True):
                 piece = PatchPiece(use, trial.shape, trial.numbers)
                 pieces.append(e.code_piece(meter, piece, self.held.shapes[output], patch.end - patch.begin))
@@ -187,7 +195,8 @@ class Editor:
 
     def _tuner(self, frame: CurveEdit, number: int, output: int, use: int, strategy: Strategy) -> Tuner:
         """The search for one piece, within the error that the copied stretches leave for the patches."""
-        patch, cell = frame.patches[number], self.phase * frame.cells
+        patch = frame.patches[number]
+        cell = self.phase * frame.cells
         key = (frame, number, output, use, strategy)
         if key in self._tuners:
             return self._tuners[key]
@@ -199,7 +208,8 @@ class Editor:
             left = self.allowed[output] - np.sum(self._miss(frame, output)[~patched] ** 2)
             share = math.sqrt(np.clip(left / max(patched.sum(), 1), 0.6, 4))
         inside = (cell > patch.begin) & (cell <= patch.end)
-        phase, y = self.phase[inside], self.y[inside, output]
+        phase = self.phase[inside]
+        y = self.y[inside, output]
         if not inside.any():
             phase = np.array([patch.end / frame.cells])
             y = np.interp(phase, self.phase, self.y[:, output])
@@ -235,7 +245,8 @@ class Editor:
 
     def _judge(self, edit: CurveEdit) -> Verdict:
         """With the held plan's tracking, or else with this task's own input limit."""
-        verdict, u_max = self._measured(edit), self.task.u_max
+        verdict = self._measured(edit)
+        u_max = self.task.u_max
         limit = (
             None if u_max is None else tuple(round_decimal(float(one), False, upwards=False) for one in u_max)
         )

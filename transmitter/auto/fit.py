@@ -35,9 +35,13 @@ def _weights(position: float, count: int, sloped: bool, row: Floats) -> int:
     """Fills in one sample's basis row, and returns the last point that it depends on."""
     span = min(int(position), count - 1)
     x = position - span
-    newest, second = x**3 / 6, (1 + 3 * x * (1 + x * (1 - x))) / 6
+    newest = x**3 / 6
+    second = (1 + 3 * x * (1 + x * (1 - x))) / 6
     oldest = (1 - x) ** 3 / 6
-    row[0], row[1], row[2], row[3] = newest, second, 1 - newest - second - oldest, oldest
+    row[0] = newest
+    row[1] = second
+    row[2] = 1 - newest - second - oldest
+    row[3] = oldest
     top = span + 1
     if top == count:
         row[0], row[1], row[2], row[3] = second + 2 * newest, row[2] - newest, oldest, 0.0
@@ -61,8 +65,11 @@ def _add(gram: Floats, pull: Floats, top: int, row: Floats, value: float, weight
 @kernel
 def make_fit(phase: Floats, y: Floats, weights: Floats, count: int, sloped: bool) -> CurveFit:
     """`phase` is each sample's time as a fraction of the curve's duration; `y` is in tolerances."""
-    top, basis = np.empty(len(y), np.int64), np.empty((len(y), 4))
-    gram, pull, row = np.zeros((count, 4)), np.zeros(count), np.empty(4)
+    top = np.empty(len(y), np.int64)
+    basis = np.empty((len(y), 4))
+    gram = np.zeros((count, 4))
+    pull = np.zeros(count)
+    row = np.empty(4)
     density = max(1.0, len(y) / count)
     before, level = 0.0, 0.0
     for i in range(len(y)):
@@ -76,7 +83,8 @@ def make_fit(phase: Floats, y: Floats, weights: Floats, count: int, sloped: bool
             share = part / parts
             between = _weights(before + share * (position - before), count, sloped, row)
             _add(gram, pull, between, row, level + share * (y[i] - level), gap_weight)
-        before, level = position, y[i]
+        before = position
+        level = y[i]
     return CurveFit(top, basis, gram, pull)
 
 

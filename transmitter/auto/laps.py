@@ -15,7 +15,8 @@ from sparsecmd.transmitter.auto.target import Target, size_for
 from sparsecmd.transmitter.auto.tuner import Mapper
 from sparsecmd.transmitter.task import Task
 
-FEWEST_PROBES, MOST_PROBES = 2048, 1 << 15
+FEWEST_PROBES = 2048
+MOST_PROBES = 1 << 15
 PATTERNS = ((0.5, 0.75), (0.75, 0.9))  # of the duration: stretches that are looked for earlier on
 LIKENESS = (0.2, 0.04, 0.008)  # of the usual mismatch: the first dip below each may be the period
 MOST_LAPS = 4096
@@ -56,7 +57,9 @@ class _Finder:
     """Compares a reference, in tolerances, with itself at evenly spaced probes."""
 
     def __init__(self, t: Floats, y: Floats, bounded: bool) -> None:
-        self.t, self.y, self.bounded = t, y, bounded
+        self.t = t
+        self.y = y
+        self.bounded = bounded
         self.times, self.spacing = np.linspace(
             0, t[-1], np.clip(2 * len(t), FEWEST_PROBES, MOST_PROBES), retstep=True
         )
@@ -126,9 +129,11 @@ class LapDrafter(Drafter):
         self, task: Task, mapper: Mapper, repetition: Repetition, overlap: float = OVERLAPS[1]
     ) -> None:
         super().__init__(task, 1, mapper, version=2)
-        period, end = repetition.period, float(task.t[-1])
+        period = repetition.period
+        end = float(task.t[-1])
         length, lead = (math.ceil(PARTS * one / period - 0.02) for one in (end, repetition.begins))
-        self.drift, self.laps = repetition.drift, Laps(period, length, lead, overlap)
+        self.drift = repetition.drift
+        self.laps = Laps(period, length, lead, overlap)
         if task.rests and end < self.laps.duration - 1e-3 * period:  # another lap must not begin
             last = np.vstack(
                 [resampled(task.t, task.y, np.array([period * (length - 1) / PARTS])), task.y[-1]]
@@ -153,14 +158,16 @@ class LapDrafter(Drafter):
         if not laps.seam <= laps.curve_duration < laps.duration:
             return False
         t, y = self._placed(self.task.t[self.live], self.task.y[self.live])
-        gaps, rises = np.diff(t)[:, None] + 1e-12 * t[-1], np.diff(y / self.goal.tolerance, axis=0)
+        gaps = np.diff(t)[:, None] + 1e-12 * t[-1]
+        rises = np.diff(y / self.goal.tolerance, axis=0)
         off_chord = (rises[:-1] * gaps[1:] - rises[1:] * gaps[:-1]) / (gaps[1:] + gaps[:-1])
         return bool(np.all(np.median(np.abs(off_chord), axis=0) < MOST_SCATTER))
 
     def _placed(self, t: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Each sample at its place on the curves. One in an overlap counts at both ends of the lap."""
         lap, ahead = self.laps.locate(t)
-        this, following = ahead < 0.9, ahead > 0.1
+        this = ahead < 0.9
+        following = ahead > 0.1
         if self.goal.kind != "max_error":  # there it must count once, so the two ends take turns
             following = ahead > np.arange(len(t)) * 0.618 % 1
             this = ~following

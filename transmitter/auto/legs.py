@@ -36,11 +36,13 @@ share(gap_odds, recall, learn, g.favour)
 
 class Legs:
     def __init__(self, target: Target) -> None:
-        self.target, self.starts = target, target.starts[-1:]
+        self.target = target
+        self.starts = target.starts[-1:]
 
     def first_guess(self, rival: CurveTrial) -> tuple[Shape, float]:
         """Knots fine enough for a corner, at the price where a predicted curve meets the tolerance."""
-        target, size = self.target, size_for(3 * rival.shape.count)
+        target = self.target
+        size = size_for(3 * rival.shape.count)
         scale = target.scale(1.5 if target.bounded else 3)
         return target.shape(size, scale, self.starts[0], "legs"), rival.price
 
@@ -53,8 +55,10 @@ class Legs:
 
 def find_corners(target: Target, shape: Shape, price: float, width: int) -> tuple[Integers, float]:
     """The corners with the least bits + squared error / price, and their bits."""
-    unit, sharp = shape.step / target.tolerance, shape.form == "corners"
-    position, y = target.phase * shape.count, target.heights(shape) / unit
+    unit = shape.step / target.tolerance
+    sharp = shape.form == "corners"
+    position = target.phase * shape.count
+    y = target.heights(shape) / unit
     if sharp:  # a sample on a tick must not fall a rounding error past it
         position = position.round(6)
     spans, rounding = _moments(position, y, shape.count)
@@ -79,7 +83,8 @@ def _symbol_bits(model: Integers, first: int, symbols: int, symbol: int, log2: F
 
 @kernel
 def _gap_bits(model: Integers, level: int, gap: int, remaining: int, log2: Floats) -> float:
-    holds, bits = int(level == model[g.LEVEL]), 0.0
+    holds = int(level == model[g.LEVEL])
+    bits = 0.0
     last = model[g.LAST_GAPS + holds]
     if 0 < last <= remaining:
         bits = _symbol_bits(model, g.REPEATS + 3 * holds, 2, int(gap == last), log2)
@@ -101,7 +106,8 @@ def _new_gap_bits(model: Integers, first: int, gap: int, remaining: int, log2: F
 
 @kernel
 def _level_bits(model: Integers, level: int, log2: Floats) -> float:
-    rise, kinds = level - model[g.LEVEL], g.KINDS + 4 * model[g.HELD]
+    rise = level - model[g.LEVEL]
+    kinds = g.KINDS + 4 * model[g.HELD]
     if rise == 0:
         return _symbol_bits(model, kinds, 3, g.HOLD, log2)
     place = recall(model, level)
@@ -154,23 +160,31 @@ def _search(
     """The corners with the least bits + `weight` * squared error, and their bits. `y` is in steps."""
     count = len(spans) - 1
     slots = width + KEPT_LEVELS
-    rows, models, ids = np.zeros((slots, 9)), np.zeros((slots, len(new)), np.int64), np.zeros(slots, np.int64)
-    corners, made = np.zeros((KEPT_LEVELS * count + 1, 3), np.int64), 1
-    levels, found, sources = np.zeros(6, np.int64), np.zeros((6, 3)), np.zeros(6, np.int64)
+    rows = np.zeros((slots, 9))
+    models = np.zeros((slots, len(new)), np.int64)
+    ids = np.zeros(slots, np.int64)
+    corners = np.zeros((KEPT_LEVELS * count + 1, 3), np.int64)
+    made = 1
+    levels = np.zeros(6, np.int64)
+    found = np.zeros((6, 3))
+    sources = np.zeros(6, np.int64)
     rows[0, LOW], rows[0, HIGH] = -np.inf, np.inf
     for slot in range(len(new)):  # a loop compiles seconds faster than an array assignment
         models[0, slot] = new[slot]
     alive, seen = 1, 0
     for k in range(1, count + 1):
-        fresh, leader = seen, 0
+        fresh = seen
+        leader = 0
         while seen < len(y) and position[seen] <= k:
             seen += 1
         n, su, suu, sy, suy, syy = spans[k]
-        before, after = max(seen - 1, 0), min(seen, len(y) - 1)
+        before = max(seen - 1, 0)
+        after = min(seen, len(y) - 1)
         if k % QUIET_STRIDE and k < count and min(abs(k - position[before]), abs(position[after] - k)) > 2:
             continue
         for j in range(alive):
-            gap, level = k - corners[ids[j], KNOT], float(corners[ids[j], LEVEL])
+            gap = k - corners[ids[j], KNOT]
+            level = float(corners[ids[j], LEVEL])
             rows[j, XX] += suu + gap * (2 * su + gap * n)
             rows[j, XD] += suy - level * su + gap * (sy - level * n)
             rows[j, DD] += syy + level * (level * n - 2 * sy)
@@ -184,10 +198,12 @@ def _search(
 
         # Worth trying: the levels beside the samples here and where the leading leg is heading, and a hold.
         part = (k - position[before]) / (position[after] - position[before]) if after > before else 0.0
-        here, held = y[before] + part * (y[after] - y[before]), corners[ids[leader], LEVEL]
+        here = y[before] + part * (y[after] - y[before])
+        held = corners[ids[leader], LEVEL]
         heading = held + (k - corners[ids[leader], KNOT]) * rows[leader, XD] / (rows[leader, XX] + 1e-3)
         heading = max(-g.LARGEST_POINT / 256, min(heading, g.LARGEST_POINT / 256))
-        nearest, choices = math.floor((y[after] if part > 0.5 else y[before]) + 0.5), 0
+        nearest = math.floor((y[after] if part > 0.5 else y[before]) + 0.5)
+        choices = 0
         low, ahead = math.floor(here), math.floor(heading)
         for option in (low, low + 1, nearest, ahead, ahead + 1, held):
             levels[choices] = option
@@ -217,8 +233,10 @@ def _search(
                     bits = _gap_bits(model, levels[choice], k - begin, count - begin, log2)
                     bits += _level_bits(model, levels[choice], log2)
                     if cost + bits < found[choice, COST]:
-                        found[choice, COST], found[choice, SLOPE] = cost + bits, slope
-                        found[choice, BITS], sources[choice] = rows[j, BITS] + bits, j
+                        found[choice, COST] = cost + bits
+                        found[choice, SLOPE] = slope
+                        found[choice, BITS] = rows[j, BITS] + bits
+                        sources[choice] = j
                         best = min(best, cost + bits)
 
         older = alive
@@ -227,14 +245,21 @@ def _search(
             if found[choice, COST] > best + 2 * MARGIN:
                 break
             j = sources[choice]
-            corners[made, KNOT], corners[made, LEVEL], corners[made, PARENT] = k, levels[choice], ids[j]
+            corners[made, KNOT] = k
+            corners[made, LEVEL] = levels[choice]
+            corners[made, PARENT] = ids[j]
             for slot in range(len(new)):
                 models[alive, slot] = models[j, slot]
             learn(models[alive], k - corners[ids[j], KNOT], levels[choice])
             for column in range(LOW):
                 rows[alive, column] = found[choice, column] if column < XX else 0.0
-            rows[alive, LOW], rows[alive, HIGH], rows[alive, LEAST] = -np.inf, np.inf, found[choice, COST]
-            ids[alive], made, alive, found[choice, COST] = made, made + 1, alive + 1, np.inf
+            rows[alive, LOW] = -np.inf
+            rows[alive, HIGH] = np.inf
+            rows[alive, LEAST] = found[choice, COST]
+            ids[alive] = made
+            made = made + 1
+            alive = alive + 1
+            found[choice, COST] = np.inf
         if k == count:
             return _trace(corners, ids[older]), rows[older, BITS]
         alive = _prune(rows, models, ids, corners, older, alive, k, width, best + MARGIN)
@@ -276,9 +301,11 @@ def _prune(
 
 @kernel
 def _trace(corners: Integers, last: int) -> Integers:
-    length, corner = 0, last
+    length = 0
+    corner = last
     while corner:
-        length, corner = length + 1, corners[corner, PARENT]
+        length = length + 1
+        corner = corners[corner, PARENT]
     path = np.zeros((length, 2), np.int64)
     for row in range(length - 1, -1, -1):
         path[row, 0], path[row, 1], last = corners[last, KNOT], corners[last, LEVEL], corners[last, PARENT]

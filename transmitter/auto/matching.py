@@ -16,7 +16,8 @@ def resampled(t: Floats, y: Floats, times: Floats) -> Floats:
 
 def mismatch(pattern: Floats, y: Floats) -> Floats:
     """At each offset into `y`, the variance of its difference from `pattern`, summed over the outputs."""
-    count, size = len(pattern), fft.next_fast_len(len(y), real=True)
+    count = len(pattern)
+    size = fft.next_fast_len(len(y), real=True)
     pattern, y = pattern - pattern.mean(axis=0), y - y.mean(axis=0)
     spectrum = fft.rfft(y, size, axis=0) * fft.rfft(pattern, size, axis=0).conj()
     products = fft.irfft(spectrum.sum(axis=1), size)[: len(y) - count + 1]

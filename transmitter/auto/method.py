@@ -33,7 +33,8 @@ FAR_AHEAD = 0.7  # of a fast search's bits: no longer search closes this gap
 
 def encode(task: Task) -> Verdict:
     assert task.goal is not None
-    structured, effort = None, task.design.effort
+    structured = None
+    effort = task.design.effort
     if task.design.format != 1 and task.goal.kind != "bits":
         with _threads() as mapper:
             structured = draft_structure(task, mapper)
@@ -116,7 +117,8 @@ def _spend(drafter: Drafter) -> Draft:
         for _ in range(searches):
             task.progress(STAGE, done / (quick + careful))
             draft, filled = drafter.spend(goal.tolerance * 2**octaves, strategy)
-            bits, best = draft.verdict.command.bits, best_of(best or draft, draft, filled)
+            bits = draft.verdict.command.bits
+            best = best_of(best or draft, draft, filled)
             done += 1
             over, under = (octaves, under) if bits > goal.bits else (over, octaves)
             # Halving the error takes roughly half as many bits again.

@@ -22,7 +22,10 @@ class Nudger:
     """Nudges one output. `spans` is about how many the held plan has over this duration."""
 
     def __init__(self, phase: Floats, tolerance: float, bounded: bool, held: Shape, spans: float) -> None:
-        self.phase, self.tolerance, self.bounded, self.held = phase, tolerance, bounded, held
+        self.phase = phase
+        self.tolerance = tolerance
+        self.bounded = bounded
+        self.held = held
         self.shapes = []
         for size in sorted({size_for(max(spans * share, 4)) for share in (0.25, 0.5, 1, 2)}):
             stride = scale_stride(size)
@@ -44,18 +47,24 @@ class Nudger:
                 meter = Meter()
                 code_nudges(meter, nudges, self.held)
                 if meter.bits < ceiling:
-                    best, ceiling = (nudges, meter.bits), meter.bits
+                    best = (nudges, meter.bits)
+                    ceiling = meter.bits
         return best
 
     def _pursue(self, shape: Shape, miss: Floats, allowed: float, most: int) -> Nudges | None:
-        (basis, norms), height, moves = self._basis(shape), shape.step / self.tolerance, []
+        basis, norms = self._basis(shape)
+        height = shape.step / self.tolerance
+        moves = []
         for _ in range(most):
             pull = basis @ self._beyond(miss, allowed)
             options = []
             for index in np.argsort(np.abs(pull) / norms)[-TRIED:].tolist():
-                stored, sign = slice(*basis.indptr[index : index + 2]), -1 if pull[index] > 0 else 1
-                rows, bump = basis.indices[stored], sign * height * basis.data[stored]
-                before, after = self._beyond(miss[rows], allowed), self._beyond(miss[rows] + bump, allowed)
+                stored = slice(*basis.indptr[index : index + 2])
+                sign = -1 if pull[index] > 0 else 1
+                rows = basis.indices[stored]
+                bump = sign * height * basis.data[stored]
+                before = self._beyond(miss[rows], allowed)
+                after = self._beyond(miss[rows] + bump, allowed)
                 options.append((before @ before - after @ after, index, sign, rows, bump))
             gain, index, sign, rows, bump = max(options, key=lambda option: option[0])
             if gain <= 0:
@@ -78,7 +87,8 @@ class Nudger:
         if shape.size not in self._bases:
             zeros = np.zeros(len(self.phase))
             fit = make_fit(self.phase, zeros, zeros + 1, shape.count, False)
-            points, samples = np.maximum(fit.top[:, None] - np.arange(4), 0), np.arange(len(zeros)).repeat(4)
+            points = np.maximum(fit.top[:, None] - np.arange(4), 0)
+            samples = np.arange(len(zeros)).repeat(4)
             basis = sparse.csr_array(
                 (fit.basis.ravel(), (points.ravel(), samples)), (shape.count, len(zeros))
             )

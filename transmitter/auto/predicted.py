@@ -19,14 +19,17 @@ REWEIGHTINGS = 4  # Lawson's method, which leans a fit towards the least largest
 
 class Predicted:
     def __init__(self, target: Target, network: Network) -> None:
-        self.target, self.starts = target, target.starts
-        self.network, self.table = network, beam.decision_bits(network)
+        self.target = target
+        self.starts = target.starts
+        self.network = network
+        self.table = beam.decision_bits(network)
         self.fit = lru_cache(max(4, (1 << 20) // len(target.y)))(self._fit)
 
     def first_guess(self) -> tuple[Shape, float]:
         """The fewest spans that leave about half the allowed error for the quantiser, and a price."""
         target = self.target
-        low, high = 1, target.largest
+        low = 1
+        high = target.largest
         while low < high:
             middle = (low + high) // 2
             if self.fit(middle, self.starts[-1])[2] <= 0.5:
@@ -39,8 +42,10 @@ class Predicted:
 
     def attempt(self, shape: Shape, price: float, width: int) -> list[CurveTrial]:
         """One pass of the beam: its cheapest path, then the shortest that may meet the tolerance."""
-        target, (fit, bends, _) = self.target, self.fit(shape.size, shape.sloped)
-        unit, heights = shape.step / STEP / target.tolerance, target.heights(shape)
+        target = self.target
+        fit, bends, _ = self.fit(shape.size, shape.sloped)
+        unit = shape.step / STEP / target.tolerance
+        heights = target.heights(shape)
         stiffness = self.stiffness(bends, price, unit)
         ideal, factor = factorise(fit, stiffness)
         weight = unit**2 / price
@@ -68,7 +73,8 @@ class Predicted:
             )
 
         first = int(np.argmin(paths.cost))
-        cheapest, worse = trial(first), paths.cost - paths.bits - paths.cost[first] + paths.bits[first]
+        cheapest = trial(first)
+        worse = paths.cost - paths.bits - paths.cost[first] + paths.bits[first]
         room = beam.BREACH_BITS / 2 if target.bounded else (target.allowed - cheapest.squares) / price
         second = int(np.argmin(np.where(worse <= room, paths.bits, np.inf)))
         return [cheapest, trial(second)] if worse[second] <= room and second != first else [cheapest]
@@ -80,8 +86,10 @@ class Predicted:
 
     def _fit(self, size: int, sloped: bool) -> tuple[CurveFit, Floats, float]:
         """The quadratic form, the local mean square of its best curve's bends, and that curve's error."""
-        target, count = self.target, COUNTS[size]
-        y, weights = target.y, np.ones(len(target.y))
+        target = self.target
+        count = COUNTS[size]
+        y = target.y
+        weights = np.ones(len(target.y))
         slack = np.full(count, 1e-4 * max(1, len(y) / count) / (1 + np.ptp(y) / 100) ** 2)
         for _ in range(REWEIGHTINGS if target.bounded else 1):
             fit = make_fit(target.phase, y, weights, count, sloped)

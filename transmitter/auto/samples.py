@@ -40,7 +40,8 @@ def fit_samples(task: Task, dense: bool, end: float) -> tuple[Floats, Floats]:
         times = path.samples(PEAK_TO_RMS * goal.tolerance)
         repeats = np.arange(1, len(times) // len(task.times))
         times = np.union1d(times, np.outer(task.times[1:], 1 - 1e-13 * repeats))
-    t, y = task.t[0] + (times - task.times[0]), path.y if times is path.times else path.at(times)
+    t = task.t[0] + (times - task.times[0])
+    y = path.y if times is path.times else path.at(times)
     if task.rests:
         t = np.append(t, np.linspace(t[-1], max(end, t[-1]), END_SAMPLES)[1:])
         y = np.pad(y, ((0, END_SAMPLES - 1), (0, 0)), mode="edge")

@@ -41,7 +41,8 @@ class CornerDrafter(Drafter):
 
 def draft_structure(task: Task, mapper: Mapper) -> Verdict | None:
     """The shortest such command that meets the goal, if any does."""
-    strategy, found = STRATEGIES[task.design.effort], []
+    strategy = STRATEGIES[task.design.effort]
+    found = []
     for search in (_edit, _laps, _corners):
         with suppress(CommandError):  # it would ask for more work than a command of its length may
             found += [verdict for verdict in search(task, mapper, strategy) if verdict.met]

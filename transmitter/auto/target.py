@@ -84,8 +84,12 @@ class Target:
         starts: tuple[bool, ...] = (False, True),
         resting: float = math.inf,
     ) -> None:
-        self.phase, self.y, self.tolerance = phase, y / tolerance, tolerance
-        self.bounded, self.level, self.starts = bounded, level, starts
+        self.phase = phase
+        self.y = y / tolerance
+        self.tolerance = tolerance
+        self.bounded = bounded
+        self.level = level
+        self.starts = starts
         self.resting = resting / tolerance
         self.allowed = len(y) / (PEAK_TO_RMS**2 if bounded else 1)
         spacing = max(
@@ -104,7 +108,8 @@ class Target:
     def shape(self, size: int, scale: float, sloped: bool, form: Form = "predicted") -> Shape:
         """The nearest that can be sent and is worth trying. A sharp corner needs an octave more knots."""
         size = min(max(size, 1), self.largest + 4 * (form == "legs"), len(COUNTS) - 1) if size else 0
-        stride, scale = scale_stride(size), min(max(scale, self._smallest_scale + 2), 4 * STEP_OCTAVES - 4)
+        stride = scale_stride(size)
+        scale = min(max(scale, self._smallest_scale + 2), 4 * STEP_OCTAVES - 4)
         return Shape(size, stride * round(scale / stride), sloped, form)
 
     def heights(self, shape: Shape) -> Floats:

@@ -63,7 +63,8 @@ class Tuner:
     """The search for one output. `trials` keeps, for each form, those that no other beats in both ways."""
 
     def __init__(self, target: Target, network: Network, mapper: Mapper = map) -> None:
-        self.target, self.mapper = target, mapper
+        self.target = target
+        self.mapper = mapper
         self.predicted = Predicted(target, network)
         self.trials: list[CurveTrial] = []
 
@@ -192,8 +193,12 @@ class Tuner:
         self, form: FormSearch, trial: CurveTrial, passes: int, work: int, strategy: Strategy
     ) -> list[CurveTrial]:
         """Moves the price until the error crosses the tolerance, then closes in on the crossing."""
-        shape, width = trial.shape, self._width(trial.shape, work, strategy)
-        price, low, high, trials = trial.price, 0.0, math.inf, []
+        shape = trial.shape
+        width = self._width(trial.shape, work, strategy)
+        price = trial.price
+        low = 0.0
+        high = math.inf
+        trials = []
         for turn in range(passes):
             if self.target.bounded:
                 guess = price * (1.0 if turn == 0 else 1.7 if trial.error <= 1 else 0.5)

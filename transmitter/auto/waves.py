@@ -23,7 +23,8 @@ share(amplitude, chance, expect)
 
 class Waves:
     def __init__(self, target: Target) -> None:
-        self.target, self.starts = target, target.starts
+        self.target = target
+        self.starts = target.starts
 
     @cached_property
     def spectrum(self) -> Floats:
@@ -44,8 +45,10 @@ class Waves:
 
     def first_guess(self, rival: CurveTrial) -> tuple[Shape, float]:
         """By reverse water-filling: each wave's squared error is its square or a common level, if less."""
-        target, squares = self.target, self.spectrum**2
-        ordered, allowed = np.sort(squares), target.allowed / len(target.y)
+        target = self.target
+        squares = self.spectrum**2
+        ordered = np.sort(squares)
+        allowed = target.allowed / len(target.y)
         errors = np.cumsum(ordered) + ordered * np.arange(len(ordered))[::-1]
         level = max(float(np.interp(allowed, errors, ordered)), 1e-30)
         count = 2 * int(np.argmax(np.cumsum(np.log2(1 + squares / level) - 1))) + 2
@@ -53,7 +56,8 @@ class Waves:
         return target.shape(size_for(count), scale, rival.shape.sloped, "waves"), 1.2 * level * len(target.y)
 
     def attempt(self, shape: Shape, price: float, width: int) -> list[CurveTrial]:
-        target, count = self.target, w.waves_in(shape.count)
+        target = self.target
+        count = w.waves_in(shape.count)
         wanted = np.zeros(count)
         wanted[: len(self.spectrum)] = self.spectrum[:count]
         # What half a step of each amplitude adds to the spline, which passes the quicker waves less well.
@@ -82,8 +86,11 @@ def _search(wanted: Floats, weights: Floats, new: Integers) -> tuple[Integers, f
         np.zeros((w.BRANCHES, len(new)), np.int64),
         np.zeros((w.BRANCHES, len(new)), np.int64),
     )
-    cost, next_cost = np.full(w.BRANCHES, np.inf), np.zeros(w.BRANCHES)
-    bits, next_bits, indices = np.zeros(w.BRANCHES), np.zeros(w.BRANCHES), np.zeros(w.BRANCHES, np.int64)
+    cost = np.full(w.BRANCHES, np.inf)
+    next_cost = np.zeros(w.BRANCHES)
+    bits = np.zeros(w.BRANCHES)
+    next_bits = np.zeros(w.BRANCHES)
+    indices = np.zeros(w.BRANCHES, np.int64)
     cost[0] = 0.0
     for slot in range(len(new)):
         models[0, slot] = new[slot]
@@ -98,8 +105,11 @@ def _search(wanted: Floats, weights: Floats, new: Integers) -> tuple[Integers, f
                 total = cost[branch] + spent + weights[number] * (value - wanted[number]) ** 2
                 to = w.NEXT_BRANCH[2 * branch + (index & 1)]
                 if total < next_cost[to]:
-                    next_cost[to], next_bits[to], indices[to] = total, bits[branch] + spent, index
-                    chosen[number, to], parents[number, to] = value, branch
+                    next_cost[to] = total
+                    next_bits[to] = bits[branch] + spent
+                    indices[to] = index
+                    chosen[number, to] = value
+                    parents[number, to] = branch
         for to in range(w.BRANCHES):
             for slot in range(len(new)):
                 next_models[to, slot] = models[parents[number, to], slot]

@@ -29,7 +29,8 @@ class Designer(ABC):
     picks_knots: ClassVar[bool] = False  # whether a knot at every sample may be cheapest when few would do
 
     def __init__(self, problem: SplineProblem, grid: Grid) -> None:
-        self.problem, self.grid = problem, grid
+        self.problem = problem
+        self.grid = grid
 
     @abstractmethod
     def coefficients(self, weight: float) -> Floats:
@@ -71,10 +72,12 @@ class Designer(ABC):
         At knots that are not the samples, it is chosen so that the spline through it fits all the samples:
         a least-squares broken line, corrected once for what the plant's spline does between the knots.
         """
-        problem, knots = self.problem, self.grid.instants
+        problem = self.problem
+        knots = self.grid.instants
         if self.grid is problem.own:
             return problem.y
-        origin, line = problem.free(np.zeros(1)), _BrokenLine(knots, problem.t)
+        origin = problem.free(np.zeros(1))
+        line = _BrokenLine(knots, problem.t)
         values = np.column_stack([np.interp(knots, problem.task.t, column) for column in problem.task.y.T])
         values += line.fit(problem.y - line.at(np.vstack([origin, values])))
         theta = self.splines.solve(values - self.free, 0.0)
@@ -83,7 +86,8 @@ class Designer(ABC):
 
     def typical_mu(self) -> float:
         """What one interval's input does to the weakest output, in the units of G."""
-        C, gramian = self.splines.C, self.splines.gramians[self.splines.kinds[len(self.splines.kinds) // 2]]
+        C = self.splines.C
+        gramian = self.splines.gramians[self.splines.kinds[len(self.splines.kinds) // 2]]
         sizes = np.einsum("ij,jk,ik->i", C, gramian, C)
         return float(sizes[sizes > 0].min()) if np.any(sizes > 0) else 1.0
 
@@ -93,7 +97,8 @@ class _BrokenLine:
 
     def __init__(self, knots: Floats, samples: Floats) -> None:
         breaks = np.append(0, knots)
-        self.count, self.pieces = len(knots), np.searchsorted(knots[:-1], samples)
+        self.count = len(knots)
+        self.pieces = np.searchsorted(knots[:-1], samples)
         self.later = (samples - breaks[self.pieces]) / np.diff(breaks)[self.pieces]
         earlier = 1 - self.later
         above = np.bincount(self.pieces, earlier * self.later, self.count)

@@ -15,10 +15,12 @@ from sparsecmd.transmitter.paper.lasso.stages import Side, Stages
 
 def spline_stages(splines: Splines, samples: Floats) -> Stages:
     """Φ_ij = <g_i, g_j> for samples i and knots j. With the samples at the knots, that is G."""
-    ends, n = np.union1d(samples, splines.instants), splines.C.shape[1]
+    ends = np.union1d(samples, splines.instants)
+    n = splines.C.shape[1]
     intervals = Intervals(np.append(0, ends))
     table = intervals.table(splines.model.forward)
-    readouts, outputs = np.tile(splines.C, (len(table), 1, 1)), len(splines.C)
+    readouts = np.tile(splines.C, (len(table), 1, 1))
+    outputs = len(splines.C)
     rows, columns = (
         Side(table[:, :, :n], readouts, _reads(len(ends), np.searchsorted(ends, times), outputs))
         for times in (samples, splines.instants)
@@ -33,7 +35,9 @@ def polynomial_stages(plant: Plant, basis: str, knots: Floats, samples: Floats) 
     along and the next one enters, as the noise that the columns read. Stages of no length at time 0
     load the first.
     """
-    weights, n, m = piece_weights(basis, knots), plant.order, plant.inputs
+    weights = piece_weights(basis, knots)
+    n = plant.order
+    m = plant.inputs
     _, powers, taps = weights.shape
     ends = np.concatenate([np.zeros(taps // 2), np.union1d(np.append(0, knots), samples)])
     begins, breaks = np.append(0, ends[:-1]), np.append(0, knots[:-1])
@@ -42,7 +46,8 @@ def polynomial_stages(plant: Plant, basis: str, knots: Floats, samples: Floats) 
     def derivatives(times: Floats) -> Floats:
         """v and its derivatives just after each time, as weights on the coefficients held."""
         pieces = np.searchsorted(breaks, times, side="right") - 1
-        elapsed, result = (times - breaks[pieces])[:, None], np.zeros((len(times), powers, taps))
+        elapsed = (times - breaks[pieces])[:, None]
+        result = np.zeros((len(times), powers, taps))
         for power in range(powers):
             for order in range(power + 1):
                 result[:, order] += (
@@ -50,18 +55,21 @@ def polynomial_stages(plant: Plant, basis: str, knots: Floats, samples: Floats) 
                 )
         return result
 
-    drives, values = derivatives(begins), derivatives(ends)[:, :1]
+    drives = derivatives(begins)
+    values = derivatives(ends)[:, :1]
     first, kinds = _alike(
         np.column_stack([ends - begins, shifts, drives.reshape(len(ends), -1), values[:, 0]])
     )
     table = polynomial_flow(plant, powers - 1).matrices((ends - begins)[first])[:, :n]
-    size, identity = n + taps * m, np.eye(m)[None]
+    size = n + taps * m
+    identity = np.eye(m)[None]
     transitions = np.zeros((len(first), size, size))
     transitions[:, :n, :n] = table[:, :, :n]
     transitions[:, :n, n:] = table[:, :, n:] @ np.kron(drives[first], identity)
     transitions[:, n:, n:] = np.where(shifts[first, None, None], np.eye(taps * m, k=m), np.eye(taps * m))
     readouts = np.zeros((len(first), plant.outputs, size))
-    readouts[:, :, :n], readouts[:, :, n:] = plant.loop.C, plant.D @ np.kron(values[first], identity)
+    readouts[:, :, :n] = plant.loop.C
+    readouts[:, :, n:] = plant.D @ np.kron(values[first], identity)
 
     sampled = np.searchsorted(ends, samples, side="right") - 1
     rows = Side(transitions, readouts, _reads(len(ends), sampled, plant.outputs))

@@ -14,7 +14,10 @@ from sparsecmd.transmitter.task import Task, Verdict
 
 
 class Eta(Designer):
-    method, knob, share, savings = "eta", "nu", 0.01, (1.2, 1.08)
+    method = "eta"
+    knob = "nu"
+    share = 0.01
+    savings = (1.2, 1.08)
 
     def coefficients(self, weight: float) -> Floats:
         return soft_threshold(self.reference - self.free, weight)  # equation (11)

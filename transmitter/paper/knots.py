@@ -19,7 +19,8 @@ SPACING_LEEWAY = 0.02
 def own_grid(t: Floats) -> Grid:
     """A knot at every one of the increasing instants `t`, which are above 0."""
     count = len(t)
-    spacing, first = t[-1] / count, None
+    spacing = t[-1] / count
+    first = None
     if count > 1 and np.abs(t - spacing * np.arange(1, count + 1)).max() > EVEN * spacing:
         spacing = (t[-1] - t[0]) / (count - 1)
         if np.abs(t - t[0] - spacing * np.arange(count)).max() > EVEN * spacing:

@@ -31,9 +31,11 @@ class SplineProblem:
     """
 
     def __init__(self, task: Task) -> None:
-        self.task, self.plant = task, task.plant
+        self.task = task
+        self.plant = task.plant
         self.goal = task.goal or Goal("rms", default_tolerance(task.y))
-        self.level, start = None, task.context.start
+        self.level = None
+        start = task.context.start
         if start is None:
             slack = self.goal.tolerance * (LEVEL_SHARE if task.goal else LEVEL_PRECISION)
             if self.goal.bits:  # a budget of b bits a sample can buy an error far below 2^-b of the range
@@ -42,7 +44,8 @@ class SplineProblem:
                 )
             self.level = np.array(list(map(shortest, task.y[0] - slack, task.y[0] + slack)))
             start = self.plant.rest(self.level)
-        self.start, self._clock = start, task.times - (task.placement.at or 0.0)
+        self.start = start
+        self._clock = task.times - (task.placement.at or 0.0)
         # A sample that is at time 0 but for the rounding of the dead time is no knot.
         moved = task.t > min(1e-12 * task.times[-1], task.t[-1] / 2)
         self.t, self.y = task.t[moved], task.y[moved]

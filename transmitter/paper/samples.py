@@ -11,7 +11,10 @@ from sparsecmd.transmitter.task import Task, Verdict
 
 
 class Samples(Designer):
-    method, knob, share, savings = "samples", "mu", 0.05, (1.25, 1.08)
+    method = "samples"
+    knob = "mu"
+    share = 0.05
+    savings = (1.25, 1.08)
 
     def coefficients(self, weight: float) -> Floats:
         return self.reference - self.problem.plant.output(self.problem.start)

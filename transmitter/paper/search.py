@@ -52,7 +52,9 @@ EFFORTS = {
     "default": Effort((1.6, 1.25, 1.1, 1.04), (4,), 4, 24),
     "max": Effort((2, 1.6, 1.4, 1.25, 1.17, 1.1, 1.07, 1.04, 1.02), (8, 3, 1.5), 20, 60),
 }
-RESTING_GRIDS, RESTING_STEPS, RESTING_TRIES = 12, np.geomspace(1, 0.4, 12), 100
+RESTING_GRIDS = 12
+RESTING_STEPS = np.geomspace(1, 0.4, 12)
+RESTING_TRIES = 100
 NARROWING = (16, 4, 2, 1.4, 1.15)  # an input limit can leave only a narrow range of weights
 
 Grids = Callable[[int], Grid]  # a family of grids, by about how many knots they have
@@ -72,7 +74,9 @@ def design(task: Task, method: type[Designer]) -> Verdict | None:
 
 class Search:
     def __init__(self, problem: SplineProblem, method: type[Designer]) -> None:
-        self.problem, self.method, self.task = problem, method, problem.task
+        self.problem = problem
+        self.method = method
+        self.task = problem.task
         self.weight: float | None = getattr(self.task.design, method.knob)
         names = list(EFFORTS)
         size = problem.y.size * max(1, (problem.plant.order / 6) ** 2)
@@ -169,7 +173,8 @@ class Search:
 
     def _least_knots(self, grids: Grids) -> int:
         """About the fewest knots that fit well enough, by bisection."""
-        low, high = 1, len(self.problem.t)
+        low = 1
+        high = len(self.problem.t)
         while high > max(low + 1, 1.2 * low):
             middle = min(max(round(math.sqrt(low * high)), low + 1), high - 1)
             self._report()
@@ -220,7 +225,8 @@ class Search:
             return trial
         if self.task.limits and not trial.met:
             factors = NARROWING
-        designer, seen = trial.fit.designer, {trial.fit.weight}
+        designer = trial.fit.designer
+        seen = {trial.fit.weight}
         for factor in factors:
             for direction in (factor, 1 / factor):
                 for _ in range(12):

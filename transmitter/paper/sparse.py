@@ -83,14 +83,16 @@ class Sparse(Designer):
 
     def revised(self, weight: float) -> tuple[Designer, tuple[str, ...]]:
         """A search always uses the exact solver. FISTA, if asked for, makes the vector that is sent."""
-        task, final = self.problem.task, self
+        task = self.problem.task
+        final = self
         name = "the exact solver"
         advice = f"rounding stopped it, as Φ is too ill-conditioned for so small a {named('kappa')}"
         if task.design.solver == "fista":
             phi, y = self._lasso
             limit = int(np.clip(FISTA_WORK[task.design.effort] / sum(phi.shape), *FISTA_ITERATIONS))
             final = copy(self)
-            name, advice = "FISTA", f"{named('solver', 'exact')} does not have this limit"
+            name = "FISTA"
+            advice = f"{named('solver', 'exact')} does not have this limit"
             final._solutions = {weight: fista(phi, y, weight, limit, report=partial(task.progress, "FISTA"))}
         solution = final._solution(weight)
         if solution.converged or (task.design.kappa is None and final is self):  # a search's κ needs no proof
@@ -110,8 +112,10 @@ class Sparse(Designer):
     @cached_property
     def _lasso(self) -> tuple[Operator, Floats]:
         """Φ, and the y that Φθ should match."""
-        problem, knots = self.problem, self.grid.instants
-        samples, wanted = knots if self.grid is problem.own else problem.t, problem.wanted
+        problem = self.problem
+        knots = self.grid.instants
+        samples = knots if self.grid is problem.own else problem.t
+        wanted = problem.wanted
         if self.basis == "g":
             return exact.operator(spline_stages(self.splines, samples)), wanted.ravel()
         if (

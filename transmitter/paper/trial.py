@@ -65,12 +65,15 @@ class WeightedFit:
     @cached_property
     def _unit_steps(self) -> Floats:
         """For each channel, the step whose rounding noise alone would just use up the tolerance."""
-        designer, values, problem = self.designer, self.coefficients, self.designer.problem
+        designer = self.designer
+        values = self.coefficients
+        problem = self.designer.problem
         largest = np.abs(values).max(axis=0)
         probes = np.where(largest > 0, largest, largest.max() or 1.0)
         moved = (values != 0) | (largest == 0)
         noise = np.random.default_rng(0).uniform(-0.5, 0.5, values.shape) * probes * moved
-        plain, gains = problem.miss(designer.play(values, self.weight)), []
+        plain = problem.miss(designer.play(values, self.weight))
+        gains = []
         for channel in np.eye(len(probes)):
             change = problem.miss(designer.play(values + noise * channel, self.weight)) - plain
             gains.append(np.max(problem.goal.excess(change)))
@@ -89,7 +92,8 @@ class StepTrial:
     @cached_property
     def bits(self) -> int:
         designer = self.fit.designer
-        writer, counts = designer.writer(self.fit.weight), self._counts()
+        writer = designer.writer(self.fit.weight)
+        counts = self._counts()
         least = len(writer.bits) + least_bits(counts.size)
         write_header(writer, designer.grid, designer.problem.level, self.steps)
         return max(len(writer.bits) + sum(cheapest_form(column).bits for column in counts.T), least)
@@ -144,7 +148,8 @@ def weighted(designer: Designer, allowed: float) -> WeightedFit:
     """
     floor = WeightedFit(designer, 0.0).error
     wanted = math.sqrt(designer.share * max(allowed * allowed - floor * floor, 0.02 * floor * floor, TINY))
-    fit, power = WeightedFit(designer, rounded(designer.typical_weight(), 1)), 0.7
+    fit = WeightedFit(designer, rounded(designer.typical_weight(), 1))
+    power = 0.7
     previous: tuple[float, float] | None = None
     for _ in range(ATTEMPTS):
         spent = max(_beyond(fit.error, floor), wanted / 100)
@@ -155,7 +160,8 @@ def weighted(designer: Designer, allowed: float) -> WeightedFit:
         weight = rounded(fit.weight * min(max((wanted / spent) ** (1 / power), 1e-4), 1e3), 1)
         if weight == fit.weight:
             break
-        previous, fit = (fit.weight, spent), WeightedFit(designer, weight)
+        previous = (fit.weight, spent)
+        fit = WeightedFit(designer, weight)
     return fit
 
 
@@ -166,7 +172,9 @@ def coarsest(fit: WeightedFit, allowed: float) -> StepTrial:
     the next step to try.
     """
     room = _beyond(allowed, fit.error)
-    scale, low, high = room, 0.0, math.inf
+    scale = room
+    low = 0.0
+    high = math.inf
     trials: list[StepTrial] = []
     for _ in range(ATTEMPTS):
         trials.append(trial := fit.scaled(scale))
@@ -189,7 +197,9 @@ def finest(fit: WeightedFit, budget: int) -> StepTrial:
     """About the finest step whose command fits the budget. Halving it costs a bit for each value."""
     best = fit.zero()
     values = max(int(np.count_nonzero(fit.coefficients)), 1)
-    scale, low, high = 1.0, 0.0, math.inf
+    scale = 1.0
+    low = 0.0
+    high = math.inf
     for _ in range(ATTEMPTS if best.bits <= budget else 0):
         trial = fit.scaled(scale)
         if trial.bits <= budget:

@@ -33,7 +33,8 @@ from sparsecmd.transmitter.route.outline import Outline, outline
 from sparsecmd.transmitter.route.search import BeamSearch
 
 # In corridors. The fine steps pay on regular patterns, which then repeat without correction.
-COARSE_STEPS, FINE_STEPS = (1.1, 2.6), (0.6, 0.3, 0.12)
+COARSE_STEPS = (1.1, 2.6)
+FINE_STEPS = (0.6, 0.3, 0.12)
 USUAL_CLIMBS = (0.45, 1.3)
 CUT = 0.35  # the most that the search leaves room for
 WIDTHS = {"fast": 16, "default": 32, "max": 256}  # trails in the beam
@@ -161,13 +162,15 @@ def draft_whole(
 def draft_list(route: Route, reach: float, pace: Pace, segments: int, within: int) -> WholeRoute | None:
     """The shortest plain list of the route's waypoints, if they take fewer bits than `within`."""
     shape = outline(route, reach)
-    best, fewest = None, float(within)
+    best = None
+    fewest = float(within)
     for header, stretch in listings(shape, reach, RouteHeader(pace, frame=route.frame)):
         meter = Meter()
         code_stretch(meter, header, MoveCode(bool(header.grid.climb)), True, stretch)
         if meter.bits < fewest:
             stretch = replace(stretch, items=_items_at(route, shape.source))
-            best, fewest = WholeRoute(route, header, stretch, segments, pace), meter.bits
+            best = WholeRoute(route, header, stretch, segments, pace)
+            fewest = meter.bits
     return best
 
 

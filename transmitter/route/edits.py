@@ -22,8 +22,11 @@ SLACKS = (0.8, 0.3, 0.1)  # of the corridor, for dropping points from the part t
 
 def changes(held: HeldRoute, found: Match, route: Route, reach: float, pace: Pace) -> Iterator[RouteEdit]:
     """Edits after which the held legs are within reach of the route's, with the route's items."""
-    old, first, kept = held.route.points, found.first, found.kept
-    before, after = old[max(first - 1, found.origin) : first], old[kept : kept + 1]
+    old = held.route.points
+    first = found.first
+    kept = found.kept
+    before = old[max(first - 1, found.origin) : first]
+    after = old[kept : kept + 1]
     inside = between(route.points, found.begin, found.end)
     for sources in _choices(route, found, before, after, reach):
         items = tuple(
@@ -82,7 +85,8 @@ def _heading(found: Match, sources: list[int]) -> tuple[int, float]:
 
 def _choices(route: Route, found: Match, before: Floats, after: Floats, reach: float) -> list[list[int]]:
     """Lists of the route's waypoints that might stand for the part that changed."""
-    inside, skipped = between(route.points, found.begin, found.end), int(found.begin)
+    inside = between(route.points, found.begin, found.end)
+    skipped = int(found.begin)
     pinned = [item.waypoint - skipped for item in route.items if found.begin < item.waypoint < found.end]
     choices: list[list[int]] = [[]] if len(before) + len(after) else []
     for slack in SLACKS:

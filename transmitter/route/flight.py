@@ -23,7 +23,8 @@ Draft = TypeVar("Draft", WholeRoute, RouteEdit)
 
 SAMPLING = 0.005  # of the corridor: how far the output may be from the polyline that is checked for it
 OVERSHOOT = 1.005  # of the speed and the acceleration, for a plant that the tracker drives
-SLOWINGS, REPAIRS = 16, 8
+SLOWINGS = 16
+REPAIRS = 8
 TIME_WEIGHT = 0.25  # 1% more bits are worth paying if they save 4% of the time
 HANDOVER_STEPS = 8  # in which the tracker may still be undoing what the earlier plan did
 
@@ -74,8 +75,11 @@ class Judge:
         return self._slowed(self._repaired(flown))
 
     def fly(self, draft: Draft) -> Flown[Draft]:
-        commands, plant = draft.commands(self.occasion), self.occasion.plant
-        playback, begins, flight = commands[-1].playback, commands[0].begins, flight_of(commands[-1])
+        commands = draft.commands(self.occasion)
+        plant = self.occasion.plant
+        playback = commands[-1].playback
+        begins = commands[0].begins
+        flight = flight_of(commands[-1])
         pace, corridor = draft.pace, self.goal.corridor
         step = tracking_step(plant, flight.plan.header.grid.step, pace.acceleration)
         load = float(self.limits.load(playback.needs(begins)).max()) if self.limits else 0.0
@@ -104,7 +108,8 @@ class Judge:
         for attempt in range(SLOWINGS):
             if flown.load <= 1:
                 break
-            pace, share = flown.draft.pace, min(max(1 / flown.load, 0.5), 0.97)
+            pace = flown.draft.pace
+            share = min(max(1 / flown.load, 0.5), 0.97)
             speed = peaks(flown.commands[-1].playback, flown.commands[0].begins)[0]
             gentler = replace(pace, acceleration=rounded_down(share * pace.acceleration, 2))
             slower = replace(pace, top=rounded_down(share * min(speed or pace.cruise, pace.top), 2))
@@ -131,8 +136,10 @@ class Judge:
     def _repaired(self, flown: Flown[Draft]) -> Flown[Draft]:
         """Tightens the corner nearest to each place where the output leaves the corridor."""
         for _ in range(REPAIRS):
-            flight, tight = flight_of(flown.commands[-1]), {}
-            points, degrees = flight.plan.route.points, flight.plan.tight
+            flight = flight_of(flown.commands[-1])
+            tight = {}
+            points = flight.plan.route.points
+            degrees = flight.plan.tight
             places = flight.course.expansion(flown.strays)[:, 0]
             next_corners = np.searchsorted(flight.course.passing, flown.strays).tolist()
             for place, later in zip(places, next_corners, strict=True):

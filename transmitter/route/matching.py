@@ -45,7 +45,8 @@ def match(plan: Route, target: int, position: Floats, route: Route, reach: float
         front = front[:alike]
     else:
         old_items = new_items = []
-    first, begin = origin + len(front), front[-1] if front else 0.0
+    first = origin + len(front)
+    begin = front[-1] if front else 0.0
     back = _back(held[max(first, max(old_items, default=-1) + 1) :], points, reach)
     back = [mark for mark in back if mark >= begin and mark > max(new_items, default=-1)]
     last = len(points) - 1.0
@@ -53,7 +54,8 @@ def match(plan: Route, target: int, position: Floats, route: Route, reach: float
     if not front and not _only_start_differs(held, count - len(back), target, position, early, reach):
         origin = first = target
         back = back[: count - target]
-    kept, end = count - len(back), back[-1] if back else last
+    kept = count - len(back)
+    end = back[-1] if back else last
     found = Match(origin, first, kept, begin, end, target)
 
     inside = between(points, begin, end)
@@ -74,7 +76,8 @@ def changed_items(held: Route, origin: int, route: Route, reach: float) -> tuple
         apart = np.linalg.norm(held.points[one.waypoint] - route.points[other.waypoint])
         return same_action(one, other) and bool(apart <= reach)
 
-    old, new = [item for item in held.items if item.waypoint >= origin], list(route.items)
+    old = [item for item in held.items if item.waypoint >= origin]
+    new = list(route.items)
     for _ in ("from the front", "from the back"):
         alike = len(list(takewhile(bool, map(same, old, new))))
         old, new = old[alike:][::-1], new[alike:][::-1]
@@ -154,7 +157,8 @@ def _next_changed(held: Floats, found: Match, position: Floats, points: Floats, 
 
 def _distances(points: Floats, line: Floats) -> Floats:
     """How far each point is from a short polyline."""
-    starts, ends = line[np.maximum(np.arange(len(line)) - 1, 0)], line
+    starts = line[np.maximum(np.arange(len(line)) - 1, 0)]
+    ends = line
     return np.sqrt([squared_misses(starts, ends, point[None]).min() for point in points])
 
 
@@ -171,7 +175,8 @@ def _nearest(point: Floats, walkers: Walkers, points: Floats, reach: float) -> f
     """Of the places where a walker can be, a waypoint if there is one, and else the nearest to the point."""
     places = []
     for leg, least in walkers.items():
-        start, end = points[leg], points[min(leg + 1, len(points) - 1)]
+        start = points[leg]
+        end = points[min(leg + 1, len(points) - 1)]
         way = end - start
         nearest = min(max(float((point - start) @ way / max(way @ way, 1e-300)), least), 1.0)
         for share in (least, nearest, 1.0):

@@ -28,7 +28,8 @@ from sparsecmd.transmitter.route.matching import match, remainder
 
 MAX_SEGMENTS = 1024
 # The shares of the corridor that the waypoints may use, tried in turn. The rest is for the plant.
-EXACT_SHARES, TRACKED_SHARES = (0.99, 0.8), (0.93, 0.7, 0.4, 0.15)
+EXACT_SHARES = (0.99, 0.8)
+TRACKED_SHARES = (0.93, 0.7, 0.4, 0.15)
 CHANGES_FLOWN = 12
 NEARLY = 0.9
 SHORT_EDIT = 2  # waypoints added; no route sent anew is worth trying against it
@@ -121,7 +122,8 @@ def _taking_over(judge: Judge, route: Route, pace: Pace, reach: float) -> tuple[
     """What is left of the route to fly, the edits that would do it, and a note on where the plant goes."""
     after, at, plant = judge.occasion.after, judge.occasion.placement.at, judge.occasion.plant
     assert after is not None and at is not None
-    position, held = after.playback.y(at + plant.delay), after.course
+    position = after.playback.y(at + plant.delay)
+    held = after.course
     flown: list[Flown[Any]] = []
     onward = 0.0
     if isinstance(held, Flight) and not (after.placement.more and at > after.playback.horizon):
@@ -148,7 +150,8 @@ def _shortest_flown(judge: Judge, changes: Iterable[RouteEdit]) -> list[Flown[Ro
         if any(one.met and one.bits <= bits for one in flown):
             break
         flown.append(judge.settle(change))
-        slowed, held = flown[-1].draft.pace, change.held.header.pace
+        slowed = flown[-1].draft.pace
+        held = change.held.header.pace
         if slowed not in (held, change.pace) and _is_as_fast(held, slowed):  # then no new pace need be sent
             flown.append(judge.settle(replace(change, pace=held)))
     return flown

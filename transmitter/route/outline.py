@@ -28,7 +28,8 @@ class Outline:
 
 def outline(route: Route, corridor: float) -> Outline:
     points = np.pad(route.points, ((0, 0), (0, 3 - route.points.shape[1])))
-    pinned, resting = np.zeros(len(points), bool), stops(route)
+    pinned = np.zeros(len(points), bool)
+    resting = stops(route)
     pinned[[0, -1, *(item.waypoint for item in route.items)]] = True
     resting[[0, -1]] = True
     kept, strays = simplified(points, SLACK * corridor, np.flatnonzero(pinned))
@@ -42,7 +43,8 @@ def simplified(points: Floats, slack: float, pinned: Integers | None = None) -> 
         [*range(0, len(points), LONGEST_SPAN), len(points) - 1, *([] if pinned is None else pinned)]
     )
     spans = list(zip(fixed[-2::-1].tolist(), fixed[:0:-1].tolist(), strict=True))
-    kept, strays = [0], []
+    kept = [0]
+    strays = []
     while spans:
         first, last = spans.pop()
         miss = np.zeros(1)
@@ -64,7 +66,9 @@ def squared_misses(
 
     Points that are not `counted` for a leg give 0.
     """
-    legs, starts, points = ends - starts, starts - points[-1], points - points[-1]
+    legs = ends - starts
+    starts = starts - points[-1]
+    points = points - points[-1]
     squares = np.einsum("ij,ij->i", legs, legs)[:, None]
     ahead = legs @ points.T - np.einsum("ij,ij->i", legs, starts)[:, None]
     fraction = np.minimum(np.maximum(ahead, 0) / np.maximum(squares, 1e-300), 1)

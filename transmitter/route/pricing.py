@@ -65,7 +65,9 @@ class Codes:
         kind, _, along, across, climb, rise = moves
         ahead, sideways = _bit_length(along), _bit_length(across)
         size, minor = np.maximum(ahead, sideways), np.minimum(ahead, sideways)
-        whole, aside, scale = kind <= Kind.FINE, ahead < size, self.scale[states]
+        whole = kind <= Kind.FINE
+        aside = ahead < size
+        scale = self.scale[states]
         least = (np.where(scale, scale, FIRST_SCALE) + 2) // 4 - CENTRE
         relative = np.where(size == 0, 0, np.where(size > least, size - least, ESCAPE))
         situation = np.where(whole, scale > 0, np.minimum(self.size[states], 2))
@@ -86,7 +88,8 @@ class Codes:
         plain = np.maximum(ahead - 1, 0) + np.maximum(sideways - 1, 0) + (aside & (along != 0))
         if climbs:
             situation = np.where(kind >= Kind.RETURN, 1, 2 * (whole & (size == 0)))
-            sloped, height = climb - Climb.RISE, _bit_length(rise)
+            sloped = climb - Climb.RISE
+            height = _bit_length(rise)
             spelt += [
                 (ROW["climb"] + 3 * self.climb[states] + situation, climb),
                 (np.where(sloped >= 0, ROW["rise"] + sloped, SILENT), height),
@@ -107,21 +110,27 @@ class Codes:
 
     def bits(self, states: Integers, spelling: Spelling) -> Floats:
         _, rows, width = self.weights.shape
-        starts, weights = (states * rows + spelling.rows % rows) * width, self.weights.reshape(-1)
+        starts = (states * rows + spelling.rows % rows) * width
+        weights = self.weights.reshape(-1)
         odds = weights.take(starts + SYMBOLS) / weights.take(starts + spelling.symbols).astype(float)
         return spelling.plain + np.log2(odds.prod(axis=0))
 
     def taught(self, states: Integers, moves: Integers, spelling: Spelling) -> Codes:
         """These states, each after one more move."""
-        weights, sent = self.weights[states], spelling.rows != SILENT
-        state, row = np.nonzero(sent)[1], spelling.rows[sent]
+        weights = self.weights[states]
+        sent = spelling.rows != SILENT
+        state = np.nonzero(sent)[1]
+        row = spelling.rows[sent]
         weights[state, row, spelling.symbols[sent]] += GAIN
         weights[state, row, SYMBOLS] += GAIN
         full = weights[state, row, SYMBOLS] > FULL
         if full.any():
             halved = (weights[state[full], row[full], :SYMBOLS] + 1) // 2
             weights[state[full], row[full]] = np.column_stack([halved, halved.sum(axis=1)])
-        kind, size, scale, rise = moves[0], spelling.size, self.scale[states], moves[-1]
+        kind = moves[0]
+        size = spelling.size
+        scale = self.scale[states]
+        rise = moves[-1]
         learnt = np.where(scale, (scale + 4 * size) // 2, 4 * size)
         scale = np.where((kind < Kind.FINE) & (size > 0), learnt, scale)
         return Codes(weights, kind, size, scale, moves[-2], np.where(rise, rise < 0, self.descended[states]))

@@ -53,13 +53,15 @@ def propose(
     frames = directions.conj() / step[:, None] / UNITS  # from metres to each kind's corrections
     exact = (target[:, None] - anchors) * step[:, None] * frames
     trail, kind, along, across = _corrections(exact, frames, trails.side, reach, legs)
-    unit, side = UNITS[kind], trails.side[trail]
+    unit = UNITS[kind]
+    side = trails.side[trail]
     plane = anchors[trail, kind] + turned(directions[trail, kind], along * unit, across * unit * side)
 
     offset = np.asarray((plane - target[trail]) * step[trail], complex)
     slide, beside = _nearest(offset, legs)
     spare = reach**2 - (offset.real - beside[:, 0]) ** 2 - (offset.imag - beside[:, 1]) ** 2
-    zeros, metres = np.zeros(len(trail)), plane * step[trail]
+    zeros = np.zeros(len(trail))
+    metres = plane * step[trail]
     moves = np.array([kind, lags[trail, kind], along, across, zeros, zeros], np.int64).T
     points = np.array([metres.real, metres.imag, zeros]).T
     found = Proposals(trail, moves, plane, zeros, points, slide, point + beside)
@@ -79,7 +81,8 @@ def _corrections(
     """
     along = _options(exact.real)
     along[:2, :, Kind.BEND] = _rough(exact.real[:, Kind.BEND])
-    overshoot, room = along - exact.real, reach * np.abs(frames)
+    overshoot = along - exact.real
+    room = reach * np.abs(frames)
     wanted = np.broadcast_to(exact.imag, along.shape)
     if legs is not None:  # the target moves along the leg on whose side the rounded waypoint falls
         before, after = (complex(leg[0], leg[1]) * frames for leg in legs)
@@ -153,6 +156,7 @@ def _with_levels(found: Proposals, trails: Trails, climb: Floats, spare: Floats)
     fits[:, 1:] &= levels[:, 1:] != levels[:, :1]
     row, option = np.nonzero(fits)
     found = take(found, row)
-    found.moves[:, -2], found.moves[:, -1] = CLIMBS_TRIED[option], (levels - guesses)[row, option]
+    found.moves[:, -2] = CLIMBS_TRIED[option]
+    found.moves[:, -1] = (levels - guesses)[row, option]
     found.point[:, 2] = (levels * height)[row, option]
     return replace(found, level=levels[row, option])

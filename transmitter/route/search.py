@@ -100,7 +100,8 @@ class BeamSearch:
             return None
         best = int(beam.bits.argmin())
         history = np.vstack([np.zeros((0, 8), np.int64), *self.history])
-        node, rows = beam.node[best], []
+        node = beam.node[best]
+        rows = []
         while node >= 0:
             rows.append(history[node].tolist())
             node = rows[-1][0]
@@ -116,7 +117,9 @@ class BeamSearch:
 
     def _start(self) -> tuple[Beam, Integers]:
         """One trail for each grid that can reach the first point, and each grid's start."""
-        point, reach, count = self.outline.points[0], self.outline.reach[0], len(self.grids)
+        point = self.outline.points[0]
+        reach = self.outline.reach[0]
+        count = len(self.grids)
         units = np.column_stack([self.steps / START_PARTS, self.steps / START_PARTS, self.climbs])
         starts = np.rint(point / np.where(units, units, np.inf)).astype(np.int64)
         starts[:, :2] *= np.hypot(*point[:2]) > reach / 2
@@ -125,7 +128,8 @@ class BeamSearch:
             code_grid(meter, 3, grid)
         bits = np.array([meter.bits for meter in meters]) + np.log2(1 + np.abs(starts)).sum(axis=1)
         trails = Trails.starting((starts[:, 0] + 1j * starts[:, 1]) / START_PARTS, 1.0 * starts[:, 2])
-        zeros, points = np.zeros(count, np.int64), starts * units
+        zeros = np.zeros(count, np.int64)
+        points = starts * units
         beam = Beam(
             trails=trails,
             codes=Codes.starting(count),
@@ -146,7 +150,8 @@ class BeamSearch:
         found = self._reaching(beam, stage)
         if not len(found.trail):
             return take(beam, found.trail)
-        parent, climbs = found.trail, bool(self.climbs.any())
+        parent = found.trail
+        climbs = bool(self.climbs.any())
         spelling = beam.codes.spell(parent, found.moves.T, beam.trails.count[parent], climbs)
         behind, ahead = self._corner_bits(beam, found, stage)
         bits = beam.bits[parent] + beam.codes.bits(parent, spelling) + behind
@@ -172,7 +177,8 @@ class BeamSearch:
     def _corner_bits(self, beam: Beam, found: Proposals, stage: int) -> tuple[Floats, Floats]:
         """What the corner behind each proposal costs, and what its own is likely to."""
         outline, parent = self.outline, found.trail
-        legs, grid = found.point - beam.point[parent], beam.grid[parent]
+        legs = found.point - beam.point[parent]
+        grid = beam.grid[parent]
         room = np.where(outline.resting[beam.stage], np.inf, outline.reach[beam.stage])[parent]
         behind = self._too_tight(beam.leg[parent], legs, (beam.point - beam.beside)[parent], room, grid)
         ahead = np.zeros_like(behind)
@@ -183,7 +189,9 @@ class BeamSearch:
 
     def _arrived(self, beam: Beam, found: Proposals, spelling: Spelling, bits: Floats, stage: int) -> Beam:
         """The proposals as trails of their own, entered in the history."""
-        parent, moves, stages = found.trail, found.moves.T, np.full(len(bits), stage)
+        parent = found.trail
+        moves = found.moves.T
+        stages = np.full(len(bits), stage)
         self.history.append(np.column_stack([beam.node[parent], stages, found.moves]))
         self.nodes += len(bits)
         return Beam(
@@ -202,7 +210,8 @@ class BeamSearch:
 
     def _passes(self, beam: Beam, trails: Integers, ends: Floats, covered: Integers, slack: float) -> Flags:
         """Whether the leg from each trail to its end passes the outline's points before number `covered`."""
-        passed, valid = beam.passed[trails], np.ones(len(trails), bool)
+        passed = beam.passed[trails]
+        valid = np.ones(len(trails), bool)
         rows = np.flatnonzero(passed < covered)
         if len(rows):
             between = np.arange(passed[rows].min(), covered[rows].max())

@@ -17,7 +17,8 @@ def group(parser: ArgumentParser, title: str) -> _ArgumentGroup:
 def add_settings(parser: ArgumentParser, kind: type, title: str, **more: dict[str, Any]) -> _ArgumentGroup:
     """A flag for each setting, None unless given. `more` holds further arguments of argparse, by setting."""
     for name, setting in declared(kind).items():
-        default, text = getattr(kind, name), setting.help
+        default = getattr(kind, name)
+        text = setting.help
         if setting.owners:
             text = f"{', '.join(setting.owners)}: {text}"
         if default:

@@ -39,7 +39,8 @@ def add_mission_flags(parser: ArgumentParser) -> _ArgumentGroup:
 def job_from(args: Namespace, plant: Plant, at: float | None = None) -> Job:
     from sparsecmd.ends.job import Job
 
-    reference, replacements = options.reference_from(args, plant), []
+    reference = options.reference_from(args, plant)
+    replacements = []
     for text, path in args.replace:
         try:
             time = float(text)

@@ -71,7 +71,9 @@ class _MissionRun:
     """Runs items one by one. With no `has_altitude`, the vehicle stays on the surface."""
 
     def __init__(self, mission: MavlinkMission, frame: AltitudeFrame, has_altitude: bool) -> None:
-        self.frame, self.has_altitude, self.glides = frame, has_altitude, mission.glides
+        self.frame = frame
+        self.has_altitude = has_altitude
+        self.glides = mission.glides
         self.home = mission.home
         self.home_altitude = mission.home[2] if mission.home else math.nan
         self.positions: list[Position] = []
@@ -183,7 +185,8 @@ class _MissionRun:
 
     def _altitude(self, item: MissionItem, near_home: bool = False) -> float:
         """In the route's frame. Near home, the terrain is as high as home."""
-        frame, altitude = mavlink.FRAMES.get(item.frame, self.frame), item.parameters[6]
+        frame = mavlink.FRAMES.get(item.frame, self.frame)
+        altitude = item.parameters[6]
         if not self.has_altitude:
             return 0
         if math.isnan(altitude):

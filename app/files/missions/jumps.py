@@ -23,7 +23,8 @@ def unrolled(items: Sequence[MissionItem], laps: int | None, notes: list[str]) -
         )
     if closing is None:
         refuse_laps(laps)
-    order, flown = [], 0
+    order = []
+    flown = 0
     for index, _ in _run(items):
         order.append(index)
         flown += index == closing
@@ -73,7 +74,8 @@ def _run(items: Sequence[MissionItem]) -> Iterator[tuple[int, int]]:
     for _ in range(MAX_ITEMS):
         if index == len(items):
             return
-        command, repeats = items[index].command, items[index].parameters[1]
+        command = items[index].command
+        repeats = items[index].parameters[1]
         if command in mavlink.MOVES:
             if landed and command not in mavlink.TAKE_OFFS:
                 return

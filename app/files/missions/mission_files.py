@@ -70,7 +70,8 @@ def _home(position: tuple[float, ...], frame: int = AltitudeFrame.SEA) -> tuple[
 def read_plan(text: str) -> MavlinkMission:
     plan = parse_json(text)
     try:
-        mission, listed = MavlinkMission([]), plan.get("mission", plan)
+        mission = MavlinkMission([])
+        listed = plan.get("mission", plan)
         entries = list(listed["items"])
         mission.glides = listed.get("vehicleType") == FIXED_WING
         if isinstance(home := listed.get("plannedHomePosition"), list):

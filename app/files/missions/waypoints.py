@@ -40,14 +40,16 @@ class GeoWaypoints:
         place = place or geodesy.place_at(origin[0], origin[1], PLACE_DECIMALS)
         points = geodesy.to_metres(place, self.positions[:, 0], self.positions[:, 1]).round(6)
         notes = self.notes + geodesy.stretch_notes(points)
-        altitude, frame = self.positions[:, 2], self.frame
+        altitude = self.positions[:, 2]
+        frame = self.frame
         is_missing = np.isnan(altitude)
         if outputs == 2 or (outputs is None and is_missing.all()):
             if altitude[~is_missing].any():
                 notes.append("not carried: altitudes, since the plant has two outputs")
             return Route(points, tuple(self.items), place, ("east", "north"), tuple(notes))
         if is_missing.all():
-            altitude, frame = np.zeros(len(points)), AltitudeFrame.HOME
+            altitude = np.zeros(len(points))
+            frame = AltitudeFrame.HOME
             notes.append("warning: it has no altitudes, so the route stays level with home")
         elif is_missing.any():
             raise InputError(f"point {np.argmax(is_missing) + 1} has no altitude, though others have")

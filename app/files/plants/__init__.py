@@ -22,7 +22,8 @@ PLANT_VERSION = 1
 MAX_PLANT_BYTES = 16 * MEBIBYTE  # five times a dense plant of the highest order, written in full
 MAX_WORKSPACE_BYTES = 256 * MEBIBYTE  # a saved workspace may hold much besides the plant
 
-STATE_SPACE, TRANSFER_FUNCTION = ("A", "B", "C", "D"), ("num", "den")
+STATE_SPACE = ("A", "B", "C", "D")
+TRANSFER_FUNCTION = ("num", "den")
 CHANNEL_KEYS = (*INPUT_KEYS, *OUTPUT_KEYS, "response")
 KEYS = (*STATE_SPACE, *TRANSFER_FUNCTION, "delay", "feedback", "start", "dt", *CHANNEL_KEYS, "version")
 BESIDE = ("delay", "feedback", *CHANNEL_KEYS)

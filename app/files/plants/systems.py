@@ -31,7 +31,8 @@ def from_system(system: Any) -> Plant:
 
 def _from_entries(num: Any, den: Any, dt: float | None) -> Plant:
     """A matrix of transfer functions. Entries of one input with the same poles share their states."""
-    outputs, inputs = len(num), len(num[0])
+    outputs = len(num)
+    inputs = len(num[0])
     if outputs == inputs == 1:
         return Plant.from_transfer_function(num[0][0], den[0][0], dt=dt)
     D = np.zeros((outputs, inputs))
@@ -41,7 +42,8 @@ def _from_entries(num: Any, den: Any, dt: float | None) -> Plant:
         if len(top) > len(bottom) or not len(bottom):
             raise PlantError(f"the transfer function from input {j + 1} to output {i + 1} is improper")
         if len(top):
-            b, a = np.pad(top, (len(bottom) - len(top), 0)) / bottom[0], bottom[1:] / bottom[0]
+            b = np.pad(top, (len(bottom) - len(top), 0)) / bottom[0]
+            a = bottom[1:] / bottom[0]
             D[i, j] = b[0]
             blocks.setdefault((j, tuple(a)), np.zeros((outputs, len(a))))[i] = b[1:] - b[0] * a
     order = sum(len(poles) for _, poles in blocks)
@@ -53,6 +55,8 @@ def _from_entries(num: Any, den: Any, dt: float | None) -> Plant:
         if poles:
             own = slice(first, first + len(poles))
             A[own, own] = np.eye(len(poles), k=-1)
-            A[first, own], B[first, j], C[:, own] = np.negative(poles), 1.0, readout
+            A[first, own] = np.negative(poles)
+            B[first, j] = 1.0
+            C[:, own] = readout
             first = own.stop
     return Plant(A, B, C, D, dt=dt)

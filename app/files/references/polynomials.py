@@ -25,7 +25,8 @@ def sampled_pieces(table: Table) -> Table | None:
     values = every_row(table, indices)
     if (values[:, 0] <= 0).any():
         raise InputError(f"piece {np.argmax(values[:, 0] <= 0) + 1}: its duration must be above 0")
-    durations, coefficients = values[:, 0], values[:, 1:].reshape(len(values), len(axes), -1)
+    durations = values[:, 0]
+    coefficients = values[:, 1:].reshape(len(values), len(axes), -1)
     counts = np.clip(np.round(durations * SAMPLE_RATE), *SAMPLES_A_PIECE).astype(int)
     check_size(int(counts.sum()))
     t, y = [], []

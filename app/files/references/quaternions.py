@@ -30,7 +30,8 @@ def without_flips(reference: Reference, groups: list[list[int]], search: bool) -
 
     With `search`, so do any four neighbouring outputs of unit length that turn almost right over.
     """
-    y, notes = reference.y, list(reference.notes)
+    y = reference.y
+    notes = list(reference.notes)
     values = y.copy()
     if reference.before is not None:  # the values on either side of each instant, in turn
         values = np.hstack([reference.before, y]).reshape(-1, y.shape[1])
@@ -46,5 +47,6 @@ def without_flips(reference: Reference, groups: list[list[int]], search: bool) -
             notes.append(f"undid {counted(int(is_flip.sum()), 'sign flip')} of the quaternion {label!r}")
     if reference.before is None:
         return replace(reference, y=values, notes=tuple(notes))
-    before, after = values[::2], values[1::2]
+    before = values[::2]
+    after = values[1::2]
     return replace(reference, y=after, before=None if (before == after).all() else before, notes=tuple(notes))

@@ -30,7 +30,8 @@ def choose(
     if time is None and table.kinds[first] not in (DATE, CLOCK):
         refuse_waypoints(table, first)
     if table.kinds[clock[0]] == TEXT:
-        cell, hint = quoted(next(filter(None, table.sample[clock[0]]), "")), time_hint(table, clock)
+        cell = quoted(next(filter(None, table.sample[clock[0]]), ""))
+        hint = time_hint(table, clock)
         raise InputError(f"{table.label(clock[0])} holds text such as {cell}, not times{hint}")
     values = [find(table, column) for column in columns] or _default_outputs(table, present, clock, outputs)
     for index in values:

@@ -46,7 +46,8 @@ def time_columns(table: Table, index: int) -> list[int]:
     """The column at `index` and those that complete it: a time of day, a month and day, or nanoseconds."""
     if count := headings.calendar_columns(table.names[index:]):
         return list(range(index, index + count))
-    own, group = table.kinds[index], [index]
+    own = table.kinds[index]
+    group = [index]
     if _bare_dates(table, index) and table.kinds[index + 1 : index + 2] == [CLOCK]:
         group.append(index + 1)
     elif own == CLOCK and index and _bare_dates(table, index - 1):
@@ -106,7 +107,8 @@ def _ros_stamp(table: Table, index: int) -> bool:
 def _side_by_side(columns: Sequence[Column]) -> Cells:
     if len(columns) == 1 and isinstance(columns[0], Cells):
         return columns[0]
-    joined, rows = Cells(), zip(*(map(str, column) for column in columns), strict=True)
+    joined = Cells()
+    rows = zip(*(map(str, column) for column in columns), strict=True)
     joined.extend(["" if MISSING.intersection(map(str.lower, row)) else " ".join(row) for row in rows])
     return joined
 
@@ -159,10 +161,14 @@ def _from_numbers(table: Table, index: int, column: Column, unit: str | None) ->
 
 def _unit(table: Table, index: int, known: Floats) -> str:
     """The unit that the file states or its numbers show. Where seconds would be a bad guess, an error."""
-    name, label, option = table.names[index], table.label(index), named("time_unit")
-    first, steps = float(known[0]), np.diff(known[:JUDGED_ROWS])
+    name = table.names[index]
+    label = table.label(index)
+    option = named("time_unit")
+    first = float(known[0])
+    steps = np.diff(known[:JUDGED_ROWS])
     step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
-    whole, (low, high) = not (known % 1).any(), EPOCH_SECONDS
+    whole = not (known % 1).any()
+    low, high = EPOCH_SECONDS
     epoch = next((unit for unit in ("s", "ms", "us", "ns") if low <= first * SECONDS_IN[unit] < high), "")
     if stated := _stated_unit(table, index):
         if stated != "s" or epoch not in ("", "s"):

@@ -48,7 +48,8 @@ def read_code(cells: Iterable[str], values: Floats, heading: str, notes: list[st
 
 def _decoded(cells: Iterable[str], values: Floats, code: str, notes: list[str]) -> Split:
     """Seconds may be followed by decimals, or by three digits of milliseconds."""
-    seconds, nanoseconds = np.full(len(values), np.nan), np.zeros(len(values))
+    seconds = np.full(len(values), np.nan)
+    nanoseconds = np.zeros(len(values))
     extra = 3 * bool(code.endswith("ss") and np.nanmax(values) >= 10.0 ** len(code))
     for row, cell in ((row, cell) for row, cell in enumerate(cells) if not np.isnan(values[row])):
         whole, _, decimals = cell.partition(".")

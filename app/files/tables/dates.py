@@ -47,7 +47,9 @@ def read_dates(cells: Cells, heading: str, notes: list[str]) -> Split:
     if quick := _iso_dates(cells):
         return quick
     count = sum(block.count("\0") + 1 for block in cells.joined)
-    seconds, nanoseconds, which = np.full(count, np.nan), np.zeros(count), np.zeros(count, dtype=int)
+    seconds = np.full(count, np.nan)
+    nanoseconds = np.zeros(count)
+    which = np.zeros(count, dtype=int)
     days: dict[str, tuple[int, int]] = {}  # each spelling's number and first row
     zones: set[str] = set()
     for row, cell in enumerate(cells):
@@ -121,7 +123,9 @@ def _iso_dates(cells: Cells) -> Split | None:
 
 def _time_of_day(match: re.Match[str], row: int, zones: set[str], dated: bool) -> tuple[int, int]:
     sign, days, hours, minutes, seconds, fraction, half, zone = match.groups()
-    hour, minute, second = int(hours), int(minutes), int(seconds or 0)
+    hour = int(hours)
+    minute = int(minutes)
+    second = int(seconds or 0)
     is_no_time_of_day = dated and (hour > 24 or (fraction and not seconds))
     if minute > 59 or second > 60 or (half and hour > 12) or is_no_time_of_day:
         raise RowError(row, f"{quoted(match[0])} is not a valid time")
@@ -187,7 +191,8 @@ def _day_number(day: str, order: str, row: int) -> int:
     fields = [day[:4], day[4:6], day[6:]] if day.isdigit() else re.findall(r"\d+|[a-z]+", day.lower())
     named = dict(zip(order, fields, strict=True))
     try:
-        year, month = int(named["y"]), named["m"]
+        year = int(named["y"])
+        month = named["m"]
         if len(named["y"]) <= 2:
             year += 1900 if year >= CENTURY_PIVOT else 2000
         number = int(month) if month.isdigit() else MONTHS.index(month[:3]) + 1

@@ -29,7 +29,8 @@ def text_table(text: str) -> Table:
     check_size(text.count("\n") - HEAD_LINES)
     if '"' in text:  # a quoted cell may hold line breaks; move them out, keeping the count of lines
         text = _without_quoted_breaks(text)
-    head, size = [], 0
+    head = []
+    size = 0
     for number, line in islice(_lines(text), HEAD_LINES):
         size += len(line)
         if size > HEAD_CHARACTERS:
@@ -62,13 +63,17 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def _without_quoted_breaks(text: str) -> str:
-    pieces, position, owed = [], 0, 0
+    pieces = []
+    position = 0
+    owed = 0
     for match in QUOTED_BREAKS.finditer(text):
         between = text[position : match.start()]
         if "\n" in between:
-            between, owed = between.replace("\n", "\n" * (owed + 1), 1), 0
+            between = between.replace("\n", "\n" * (owed + 1), 1)
+            owed = 0
         pieces += [between, match[0].replace("\n", " ")]
-        position, owed = match.end(), owed + match[0].count("\n")
+        position = match.end()
+        owed = owed + match[0].count("\n")
     return "".join(pieces) + text[position:].replace("\n", "\n" * (owed + 1), 1) if pieces else text
 
 
@@ -81,7 +86,8 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
             raise InputError(f"a line is longer than the limit of {LONGEST_LINE:,} characters")
         lines = text[position:end].split("\n")
         yield from enumerate(lines, number)
-        position, number = end + 1, number + len(lines)
+        position = end + 1
+        number = number + len(lines)
 
 
 def _row(number: int, line: str, separator: str) -> Row:
@@ -107,7 +113,8 @@ def _separator(lines: list[str]) -> str:
     lines = [REMARK.sub("", line) for line in spread(lines[len(lines) // 3 :], 30)]
 
     def merit(separator: str) -> tuple[int, int]:
-        digits, widths = 0, Counter[int]()
+        digits = 0
+        widths = Counter[int]()
         for line in lines:
             cells = split(line, separator)
             values = [cell for cell in cells[:200] if kind(cell) in VALUES]

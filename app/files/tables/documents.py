@@ -48,7 +48,9 @@ def parse_json(text: str) -> Any:
     if len(text) > MAX_JSON_BYTES:
         raise too_large(MAX_JSON_BYTES)
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
-    documents, position, gap = [], 0, re.compile(r"\s*")
+    documents = []
+    position = 0
+    gap = re.compile(r"\s*")
     try:
         while (match := gap.match(text, position)) and match.end() < len(text):
             document, position = decoder.raw_decode(text, match.end())

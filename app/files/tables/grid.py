@@ -40,7 +40,8 @@ class _Gatherer:
     """Words may follow the data, as totals do, but may not interrupt it."""
 
     def __init__(self, layout: Layout, table: Table, indices: Sequence[int]) -> None:
-        self.table, self.indices = table, indices
+        self.table = table
+        self.indices = indices
         self.width = len(table.kinds)
         self.needed = max(i + 1 for i, usual in enumerate(table.kinds) if usual in VALUES)
         self.headers = [row.cells for row in layout.above]
@@ -48,9 +49,11 @@ class _Gatherer:
         self.short: list[int] = []
 
     def gather(self, rows: Iterable[tuple[int, list[str]]]) -> tuple[list[Cells], Integers]:
-        columns, places = [Cells() for _ in self.indices], array("q")
+        columns = [Cells() for _ in self.indices]
+        places = array("q")
         pick = itemgetter(*self.indices, 0)  # the spare cell makes it a tuple even for one column
-        time, width = self.indices[0], self.width
+        time = self.indices[0]
+        width = self.width
         place = self.table.place
         block: list[tuple[str, ...]] = []
         for number, cells in rows:
@@ -81,7 +84,8 @@ class _Gatherer:
 
     def _mend(self, number: int, cells: list[str]) -> bool:
         """Whether an unusual row is data. If so, it is padded to the table's width."""
-        count, time = len(cells), self.indices[0]
+        count = len(cells)
+        time = self.indices[0]
         cells[:] = map(str.strip, cells)
         if not any(cells) or cells in self.headers:
             return False

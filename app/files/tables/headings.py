@@ -29,7 +29,8 @@ TIME_ALONE = re.compile(
     r"(?:(?:unix|elapsed|date|utc) ?)?(?:time ?stamp|time|date|epoch)|t|ts|tout|stamp|zeit"
 )
 COUNTERS = ("", "unnamed 0", "index", "idx", "id", "no", "nr", "n", "row", "sample", "seq", "frame")
-LATITUDE, LONGITUDE = "lat|latitude", "lon|long|lng|longitude"
+LATITUDE = "lat|latitude"
+LONGITUDE = "lon|long|lng|longitude"
 OTHER_UNITS = re.compile(
     r"[(\[].*[)\]]|\w{1,3}/\S{1,3}|%|°.?|[mck]?[mv]|kg|deg[cf]?|rad|volts?|h?pa|bar|rpm|hz|rn"
 )

@@ -127,7 +127,8 @@ def _first_data_row(rows: list[Row], kinds: list[str], everything: list[Row]) ->
         cells = rows[first - 1].cells
         if _fits([*cells[:anchor], "", *cells[anchor + 1 :]], kinds) and not _is_wordy(cells):
             first -= 1  # so is one whose only fault is its time
-    cells, later = rows[first].cells, rows[first + 1 : first + 2]
+    cells = rows[first].cells
+    later = rows[first + 1 : first + 2]
     glider = any(row.text.startswith("num_label_lines") for row in everything[:30])
     if later and glider and set(cells) - {""} <= set("1248"):
         return first + 1  # byte sizes, under the names and units
@@ -184,7 +185,8 @@ def _read_header(layout: Layout, separator: str) -> None:
 
 def _header_cells(row: Row, width: int, separator: str, layout: Layout) -> list[str] | None:
     """The row as one heading for each column, split in whichever way gives that."""
-    own, text = _trimmed(row.cells), HEADER_LABEL.sub("", row.text).strip()
+    own = _trimmed(row.cells)
+    text = HEADER_LABEL.sub("", row.text).strip()
     if not re.search(r"\w", text) or (row.comment and re.fullmatch(r"\w+: \w+", row.text)):
         return None
     marked, spaced = (
@@ -219,7 +221,8 @@ def _missing_name(names: list[str], width: int, layout: Layout, separator: str, 
     """Where a header that is one name short lacks it: over row names, or over a date's time of day."""
     if len(names) >= width or len(row.cells) >= width and separator != " ":
         return None
-    kinds, labels = layout.kinds, layout.sample[0]
+    kinds = layout.kinds
+    labels = layout.sample[0]
     if len(names) == width - 1:
         for i in range(1, width):
             if (kinds[i - 1], kinds[i]) == (DATE, CLOCK):

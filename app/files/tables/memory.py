@@ -77,7 +77,9 @@ def mapping_table(variables: Mapping[str, Any]) -> Table:
     if not vectors:
         raise InputError("it needs a vector of times and the values, or one matrix with both")
     time = next((name for name in vectors if headings.is_time(name)), vectors[0])
-    count, columns, others = len(arrays[time]), [(time, arrays.pop(time))], []
+    count = len(arrays[time])
+    columns = [(time, arrays.pop(time))]
+    others = []
     for name, array in arrays.items():
         array = array if len(array) == count else array.T
         if len(array) != count:

@@ -56,8 +56,11 @@ def _floats(cells: Cells) -> Floats:
 
 
 def _without_unit(cells: Cells, table: Table, index: int) -> tuple[Cells, str]:
-    bare, unit, row = Cells(), None, 0
-    label, is_degrees = table.label(index), units.has_hemispheres(table, index)
+    bare = Cells()
+    unit = None
+    row = 0
+    label = table.label(index)
+    is_degrees = units.has_hemispheres(table, index)
     for block in cells.blocks():
         for i, cell in enumerate(block):
             if cell.lower() in MISSING:
@@ -83,7 +86,9 @@ def _without_unit(cells: Cells, table: Table, index: int) -> tuple[Cells, str]:
 
 def _with_points(cells: Cells, table: Table, index: int) -> Cells:
     mark = proven_mark(cells) or _likely_mark(cells, table, index)
-    other, plain, row = OTHER_MARK[mark], Cells(), 0
+    other = OTHER_MARK[mark]
+    plain = Cells()
+    row = 0
     for block in cells.blocks():
         for i, cell in enumerate(block):
             if cell.count(mark) > 1 or (other in cell and not GROUPED[other].fullmatch(cell)):

@@ -94,7 +94,8 @@ def _in_order(
     table: Table, group: list[int], clock: Clock, y: Floats, rows: Integers, places: Integers
 ) -> tuple[Integers, Integers]:
     """For each time, the rows that hold just before it and from it on. A log keeps its first row."""
-    ticks, hint = clock.ticks[rows], time_hint(table, group)
+    ticks = clock.ticks[rows]
+    hint = time_hint(table, group)
     if float(np.abs(ticks).max()) * float(clock.tick) > MAX_MAGNITUDE:
         raise RowError(rows[np.argmax(np.abs(ticks))], f"the time is past the limit of {MAX_MAGNITUDE:g} s")
     steps = np.diff(clock.seconds(ticks - ticks[0]))
@@ -107,7 +108,8 @@ def _in_order(
     repeats = rows[1:][steps == 0]
     if not len(repeats):
         return rows, rows
-    first, last = rows[np.append(True, steps > 0)], rows[np.append(steps > 0, True)]
+    first = rows[np.append(True, steps > 0)]
+    last = rows[np.append(steps > 0, True)]
     where = f"first at {table.place} {places[repeats[0]]}"
     differing = int((y[repeats] != y[rows[:-1][steps == 0]]).any(axis=1).sum())
     if len(rows) == len(y) and is_schedule(ticks, y[rows]):  # only a log has holes

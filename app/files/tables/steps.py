@@ -14,7 +14,8 @@ def is_schedule(t: Floats, y: Floats) -> bool:
     A log is sampled at a steady pace, and changes at a repeated stamp much as it does elsewhere.
     A schedule lists corners: few and uneven, or with holds between them.
     """
-    intervals, changes = np.diff(t), np.abs(np.diff(y, axis=0))
+    intervals = np.diff(t)
+    changes = np.abs(np.diff(y, axis=0))
     is_leg = intervals > 0
     is_change = np.count_nonzero(changes, axis=1) > 0
     is_jump = is_change & ~is_leg

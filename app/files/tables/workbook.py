@@ -57,7 +57,8 @@ def _layout(sheet: Any) -> Layout:
     width = max((i + 1 for _, cells in head for i, cell in enumerate(cells) if cell), default=0)
     rows = []
     for number, cells in head:
-        comment, cells = _is_comment(cells), (cells + [""] * width)[:width]
+        comment = _is_comment(cells)
+        cells = (cells + [""] * width)[:width]
         if comment:
             cells[0] = cells[0].lstrip("# ")
         rows.append(Row(number, "\t".join(cells), cells, comment))
@@ -69,7 +70,8 @@ def _is_comment(cells: list[str]) -> bool:
 
 
 def _rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
-    source, number = sheet.iter_rows(values_only=True), 1
+    source = sheet.iter_rows(values_only=True)
+    number = 1
     while True:
         with reading("Excel"):
             block = [[_text(value) for value in row] for row in islice(source, HEAD_ROWS)]

@@ -17,7 +17,8 @@ def evaluate(shape: Shape, points: Integers, phase: Floats) -> Floats:
     """
     if not len(points):
         return np.zeros(len(phase))
-    first, parts = points[0], 1 << shape.sharpness
+    first = points[0]
+    parts = 1 << shape.sharpness
     c = np.concatenate([[-first, 0] if shape.sloped else [first, -first / 2], points, [0.0]])
     c[-1] = 2 * c[-2] - c[-3]
     position = phase * (shape.count * parts)
@@ -27,7 +28,10 @@ def evaluate(shape: Shape, points: Integers, phase: Floats) -> Floats:
         ticks = np.arange(-1.0, len(c) - 1)
         a, b, d, e = (np.interp((span + k) / parts, ticks, c) / FINE for k in (-1, 0, 1, 2))
     else:
-        a, b, d, e = c[span], c[span + 1], c[span + 2], c[span + 3]
+        a = c[span]
+        b = c[span + 1]
+        d = c[span + 2]
+        e = c[span + 3]
     height = a + 4 * b + d + x * (3 * (d - a) + x * (3 * (a + d) - 6 * b + x * (e - a + 3 * (b - d))))
     return height * (shape.step / STEP / 6)
 

@@ -131,13 +131,15 @@ def code_edit(
     tracking = code_tracking(coder, edit.tracking, inputs, held.tracking)
     cells = code_ticks(coder, edit.cells) if code_flag(coder, 8, edit.cells != CELLS) else CELLS
     patches: list[Patch] = []
-    free, blank = 0, Patch(0, 1, (PatchPiece(),) * outputs, 0.0, (0,) * outputs)
+    free = 0
+    blank = Patch(0, 1, (PatchPiece(),) * outputs, 0.0, (0,) * outputs)
     while free < cells:
         wanted = edit.patches[len(patches) :]
         if code_flag(coder, 8, not wanted) if not patches else not code_flag(coder, 8, wanted):
             break
         patches.append(_code_patch(coder, held, free, cells, wanted[0] if wanted else blank))
-        free, most = patches[-1].end, most - sum(piece.shape.count for piece in patches[-1].pieces)
+        free = patches[-1].end
+        most = most - sum(piece.shape.count for piece in patches[-1].pieces)
         if most < 0:
             raise CommandError(TOO_SHORT)
     nudges = (Nudges(),) * outputs
@@ -152,7 +154,8 @@ def _code_patch(coder: Coder, held: Held, free: int, cells: int, patch: Patch) -
     end = begin + code_count(coder, patch.end - patch.begin, max(cells.bit_length() - 5, 0))
     if end > cells:
         raise CommandError("the command holds a patch that runs past its end")
-    delay, rises = 0.0, (0,) * len(held.shapes)
+    delay = 0.0
+    rises = (0,) * len(held.shapes)
     if end < cells and code_flag(coder, 3, patch.delay):
         delay = (1 - 2 * raw(coder, 1, patch.delay < 0)) * code_digits(coder, abs(patch.delay) or 1.0, 0)
     if end < cells and code_flag(coder, 3, any(patch.rises)):
@@ -182,7 +185,9 @@ def code_nudges(coder: Coder, nudges: Nudges, held: Shape) -> Nudges:
     if not count:
         return Nudges()
     shape = code_shape(coder, nudges.shape, Shape(held.size, held.scale), True, "nudge ")
-    width, index, moves = (shape.count // (2 * count)).bit_length(), 0, []
+    width = (shape.count // (2 * count)).bit_length()
+    index = 0
+    moves = []
     given = iter(nudges.moves)
     for _ in range(count):
         wanted, sign = next(given, (index, 1))

@@ -127,7 +127,8 @@ def code_shape(
 def _code_corners(coder: Coder, shape: Shape, expected: int) -> Shape:
     as_expected = expected and code_flag(coder, 2, shape.ticks == expected)
     ticks = expected if as_expected else code_ticks(coder, shape.ticks or 1)
-    sharpness, stairs = raw(coder, SHARPNESS_BITS, shape.sharpness), code_flag(coder, 2, shape.stairs)
+    sharpness = raw(coder, SHARPNESS_BITS, shape.sharpness)
+    stairs = code_flag(coder, 2, shape.stairs)
     return Shape(0, shape.scale, True, "corners", ticks, sharpness, stairs)
 
 
@@ -140,7 +141,9 @@ def code_ticks(coder: Coder, count: int) -> int:
 
 def code_tracking(coder: Coder, tracking: Tracking, inputs: int, usual: Tracking) -> Tracking:
     if code_flag(coder, 16, tracking != usual):
-        softness, bold, limit = raw(coder, 3, tracking.softness), code_flag(coder, 8, tracking.bold), None
+        softness = raw(coder, 3, tracking.softness)
+        bold = code_flag(coder, 8, tracking.bold)
+        limit = None
         if code_flag(coder, 2, tracking.limit):
             limit = tuple(code_decimal(coder, value) for value in tracking.limit or (1.0,) * inputs)
         usual = Tracking(softness, bold, limit)

@@ -106,7 +106,8 @@ def code_header(
     odds: tuple[int, ...]
     if lapped:
         laps = code_laps(coder, header.laps or Laps(), plant.outputs)
-        header, odds = replace(header, duration=laps.curve_duration, laps=laps), ODDS_IN_STRUCTURE
+        header = replace(header, duration=laps.curve_duration, laps=laps)
+        odds = ODDS_IN_STRUCTURE
     else:
         code, odds = (code_decimal, FORM_ODDS) if context.version == 1 else (code_digits, ODDS_WHEN_PLAIN)
         header = replace(header, duration=code(coder, header.duration))
@@ -137,10 +138,12 @@ def code_segment(
 
     Also returns the values sent, in steps, one for each new point.
     """
-    header, states = stream.header, tuple(list(state) for state in stream.states)
+    header = stream.header
+    states = tuple(list(state) for state in stream.states)
     points, sent = [], []
     for output, shape in enumerate(header.shapes):
-        given, earlier = wanted[output] if wanted else None, stream.points[output]
+        given = wanted[output] if wanted else None
+        earlier = stream.points[output]
         indices = range(len(earlier), header.known(shape, stream.sent + 1))
         new, values = code_curve(coder, shape, given, _prefix(output, header), states[output], indices)
         points.append(np.concatenate([earlier, new]))
@@ -160,19 +163,22 @@ def code_curve(
     if shape.form == "predicted":
         indices = range(shape.count) if indices is None else indices
         points, values = code_points(coder, shape, state or [0] * STATE_SIZE, indices, given)
-        name, summary = "corrections", f"{np.count_nonzero(values)} nonzero of {len(values)}"
+        name = "corrections"
+        summary = f"{np.count_nonzero(values)} nonzero of {len(values)}"
     elif shape.form == "waves":
-        amplitudes, values = waves.code_waves(coder, shape.count, given), np.zeros(shape.count)
-        points, values[::2] = waves.points(shape.count, amplitudes), amplitudes / 2
-        name, summary = "waves", f"{np.count_nonzero(amplitudes)} nonzero of {len(amplitudes)}"
+        amplitudes = waves.code_waves(coder, shape.count, given)
+        values = np.zeros(shape.count)
+        points = waves.points(shape.count, amplitudes)
+        values[::2] = amplitudes / 2
+        name = "waves"
+        summary = f"{np.count_nonzero(amplitudes)} nonzero of {len(amplitudes)}"
     else:
-        corners, values = (
-            legs.code_legs(coder, shape.count, given, legs.first_model(shape)),
-            np.zeros(shape.count),
-        )
+        corners = legs.code_legs(coder, shape.count, given, legs.first_model(shape))
+        values = np.zeros(shape.count)
         points = legs.points(corners, shape.form == "corners")
         values[corners[:, 0] - 1] = np.diff(corners[:, 1], prepend=0)
-        name, summary = "legs", str(len(corners))
+        name = "legs"
+        summary = str(len(corners))
     coder.mark(prefix + name, summary, "body")
     return points, values
 

@@ -84,13 +84,17 @@ def code_legs(
     coder: Coder, count: int, wanted: Integers | None = None, first: tuple[int, ...] = NEW_MODEL
 ) -> Integers:
     """Codes the corners, one row of knot and level each. An encoder passes them as `wanted`."""
-    model, knot, corners = list(first), 0, []
+    model = list(first)
+    knot = 0
+    corners = []
     given = iter([] if wanted is None else wanted.tolist())
     while knot < count:
         end, level = next(given, (count, 0))
         level = _code_level(coder, model, level)
-        holds, lengths = int(level == model[LEVEL]), gap_odds(model, level)
-        gap, repeats = model[LAST_GAPS + holds], REPEATS + 3 * holds
+        holds = int(level == model[LEVEL])
+        lengths = gap_odds(model, level)
+        gap = model[LAST_GAPS + holds]
+        repeats = REPEATS + 3 * holds
         if not (
             0 < gap <= count - knot and coder.symbol(model[repeats : repeats + 3], int(end - knot == gap))
         ):
@@ -123,7 +127,9 @@ def _code_gap(coder: Coder, odds: list[int], remaining: int, gap: int) -> int:
 
 
 def _code_level(coder: Coder, model: list[int], level: int) -> int:
-    place, rise, kinds = recall(model, level), level - model[LEVEL], KINDS + 4 * model[HELD]
+    place = recall(model, level)
+    rise = level - model[LEVEL]
+    kinds = KINDS + 4 * model[HELD]
     kind = coder.symbol(model[kinds : kinds + 4], HOLD if not rise else MOVE if place < 0 else RETURN)
     if kind == HOLD:
         return model[LEVEL]
@@ -154,9 +160,11 @@ def recall(model: Numbers, level: int) -> int:
 
 def learn(model: Numbers, gap: int, level: int) -> None:
     """Takes in a leg of `gap` spans that ends at `level`."""
-    place, rise = recall(model, level), level - model[LEVEL]
+    place = recall(model, level)
+    rise = level - model[LEVEL]
     holds = int(rise == 0)
-    last, repeats = model[LAST_GAPS + holds], REPEATS + 3 * holds
+    last = model[LAST_GAPS + holds]
+    repeats = REPEATS + 3 * holds
     if last and (gap != last or model[repeats + 2] < SUREST_REPEAT * model[repeats + 1]):
         favour(model, repeats, 2, int(gap == last), 0)
     if gap != last:
@@ -174,12 +182,15 @@ def learn(model: Numbers, gap: int, level: int) -> None:
         place = model[KNOWN] - 1
     for slot in range(place, 0, -1):
         model[RECENT + slot] = model[RECENT + slot - 1]
-    model[RECENT], model[LEVEL], model[FALLING] = model[LEVEL], level, int(rise < 0)
+    model[RECENT] = model[LEVEL]
+    model[LEVEL] = level
+    model[FALLING] = int(rise < 0)
 
 
 def favour(model: Numbers, first: int, symbols: int, symbol: int, reach: int) -> None:
     """Adds weight to a symbol, and a quarter as much for each step to the neighbours within `reach`."""
-    fade, below = int(model[first + symbols] > FULL), 0
+    fade = int(model[first + symbols] > FULL)
+    below = 0
     for other in range(symbols):
         distance = abs(other - symbol)
         weight = (model[first + other + 1] - below + fade) >> fade

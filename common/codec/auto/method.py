@@ -25,7 +25,9 @@ from sparsecmd.common.dynamics.playback.following import follow
 from sparsecmd.common.errors import CommandError, InputError
 
 FEWEST_PIECES, MOST_PIECES = 4, 256  # straight pieces of input to a span of the curve
-SHORT_GRID, LONG_GRID = 256, 1 << 18  # a short curve gets more pieces than it needs, a long one fewer
+# a short curve gets more pieces than it needs, a long one fewer
+SHORT_GRID = 256
+LONG_GRID = 1 << 18
 SHORT_LAP = 16  # pieces
 PIECES_PER_BIT = 1 << 10  # beyond `LONG_GRID`: this bounds the work that laps and edits can ask for
 
@@ -57,7 +59,8 @@ def read(reader: BitReader, context: Context) -> Decoded:
     reader.finish()
 
     steps = np.array([shape.step for shape in header.shapes])
-    pieces, duration = _grid(stream, reader.position), (header.laps or header).duration
+    pieces = _grid(stream, reader.position)
+    duration = (header.laps or header).duration
     with _playable():
         if start is None:
             base = np.array(header.levels, float) * steps / LEVEL_PARTS
@@ -88,14 +91,16 @@ def read(reader: BitReader, context: Context) -> Decoded:
 
 
 def _read_edit(reader: BitReader, coder: Decoder, context: Context) -> Decoded:
-    plant, held = context.plant, held_by(context)
+    plant = context.plant
+    held = held_by(context)
     if held is None or context.start is None:
         raise CommandError("the command edits a plan of auto, but the plan before it is not one")
     edit = code_edit(coder, held, plant.inputs, most=most_pieces(len(reader.bits)))
     coder.close()
     reader.finish()
 
-    duration, most = edit.duration(context), max(len(held.target) - 1, most_pieces(reader.position))
+    duration = edit.duration(context)
+    most = max(len(held.target) - 1, most_pieces(reader.position))
     if not duration > 0:
         raise CommandError("the command edits a plan that has ended")
     paces = [held.pace]
@@ -107,7 +112,8 @@ def _read_edit(reader: BitReader, coder: Decoder, context: Context) -> Decoded:
         raise CommandError(TOO_SHORT)
     pace = min(paces)
     pieces = max(math.ceil(min(duration / pace - 1e-6, most)), nudged, SHORT_GRID)
-    phase, steps = np.arange(pieces + 1) / pieces, np.array([shape.step for shape in held.shapes])
+    phase = np.arange(pieces + 1) / pieces
+    steps = np.array([shape.step for shape in held.shapes])
     with _playable():
         target = [
             Patched(edit, output, partial(_one_held, context, output), step, duration).at(phase)
@@ -159,7 +165,8 @@ def _follow(
 
 def _heights(stream: Stream, total: int) -> list[Floats]:
     """Each curve on a grid of `total` pieces: over the latest segment, and on as far as all are known."""
-    header, curves = stream.header, list(zip(stream.header.shapes, stream.points, strict=True))
+    header = stream.header
+    curves = list(zip(stream.header.shapes, stream.points, strict=True))
     if laps := header.laps:
         t = np.linspace(0, laps.duration, total + 1)
         return [

@@ -22,7 +22,8 @@ def held_output(context: Context, t: Floats) -> Floats:
     """
     after = context.after
     assert after is not None and isinstance(after.course, Held)
-    target, clock = after.course.target, np.minimum(context.begins + np.maximum(t, 0), after.playback.horizon)
+    target = after.course.target
+    clock = np.minimum(context.begins + np.maximum(t, 0), after.playback.horizon)
     place = (clock - after.begins) / after.course.spacing
     # Lagrange's cubic through the four nearest samples.
     first = np.clip(np.floor(place) - 1, 0, max(len(target) - 4, 0)).astype(np.int64)
@@ -48,11 +49,14 @@ class Patched:
     duration: float
 
     def at(self, phase: Floats) -> Floats:
-        edit, y, done = self.edit, np.empty(len(phase)), 0
+        edit = self.edit
+        y = np.empty(len(phase))
+        done = 0
         for number, patch in enumerate(edit.patches):
             begin, end = np.searchsorted(phase * edit.cells, [patch.begin, patch.end], side="right")
             y[done:begin] = self._copied(number, phase[done:begin])
-            y[begin:end], done = self._patch(number, phase[begin:end]), end
+            y[begin:end] = self._patch(number, phase[begin:end])
+            done = end
         y[done:] = self._copied(len(edit.patches), phase[done:])
         return y + edit.nudges[self.output].heights(phase)
 
@@ -75,8 +79,10 @@ class Patched:
         return first + (last - first) * ease(x) + x * (1 - x) * (leaving * (1 - x) - arriving * x)
 
     def _patch(self, number: int, phase: Floats) -> Floats:
-        piece, (begin, end) = self.edit.patches[number].pieces[self.output], self._edges(number)
-        ramp, ground = min(FADE, (end - begin) / 2), self.ground(number, piece.use, phase)
+        piece = self.edit.patches[number].pieces[self.output]
+        begin, end = self._edges(number)
+        ramp = min(FADE, (end - begin) / 2)
+        ground = self.ground(number, piece.use, phase)
         y = ground + evaluate(piece.shape, piece.points, np.clip((phase - begin) / (end - begin), 0, 1))
         if begin > 0 and piece.use != ADDED:
             y += fade(1 - (phase - begin) / ramp) * (self._copied(number, phase) - y)

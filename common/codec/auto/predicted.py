@@ -18,7 +18,9 @@ def code_points(
 
     An encoder passes all the curve's points as `wanted`.
     """
-    network, count, sloped = p.network(), shape.count, int(shape.sloped)
+    network = p.network()
+    count = shape.count
+    sloped = int(shape.sloped)
     features, terms = [0] * p.FEATURES, [0] * p.TERMS
     points, corrections = [], []
     for index in indices:
@@ -44,7 +46,9 @@ def _code_correction(coder: Coder, odds: Sequence[int], outputs: list[int], valu
 
     if not decide(p.NONZERO, value != 0):
         return 0
-    negative, given, length = decide(p.AGAINST, value < 0), abs(value), 0
+    negative = decide(p.AGAINST, value < 0)
+    given = abs(value)
+    length = 0
     while decide(p.LONGER + min(length, p.LONGER_LOGITS - 1), given >> (length + 1) > 0):
         length += 1
         if length > p.LONGEST_CORRECTION:

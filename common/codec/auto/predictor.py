@@ -102,8 +102,10 @@ def describe(state: Numbers, index: int, count: int, sloped: int, features: Numb
     Both are mirrored so that the curve is rising. Returns the mirror's sign.
     """
     sign = -1 if state[DIFFERENCE] < 0 else 1
-    point, slope = state[POINT], sign * state[DIFFERENCE]
-    ahead, behind = state[HIGHEST] - point, point - state[LOWEST]
+    point = state[POINT]
+    slope = sign * state[DIFFERENCE]
+    ahead = state[HIGHEST] - point
+    behind = point - state[LOWEST]
     if sign < 0:
         ahead, behind = behind, ahead
     for order in range(ORDERS):
@@ -159,7 +161,8 @@ def advance(state: Numbers, index: int, point: int, correction: int) -> None:
     state[TREND] += (difference - state[TREND] + 1) // min(seen, 3)
     state[LONG_TREND] += (difference - state[LONG_TREND] + 6) // min(seen, 12)
     for order in range(ORDERS):
-        previous, state[DIFFERENCE + order] = state[DIFFERENCE + order], difference
+        previous = state[DIFFERENCE + order]
+        state[DIFFERENCE + order] = difference
         magnitude = size(difference)
         state[MEAN + order] += (16 * magnitude - state[MEAN + order]) // seen
         if order < 2:
@@ -171,7 +174,8 @@ def advance(state: Numbers, index: int, point: int, correction: int) -> None:
     state[RECENT_MISS] += (16 * miss - state[RECENT_MISS]) >> 2
     state[MEAN_MISS] += (16 * miss - state[MEAN_MISS]) // seen
     state[MISS_RATE] += ((4096 if correction else 0) - state[MISS_RATE]) // min(seen, 12)
-    state[BEFORE_LAST], state[LAST] = state[LAST], miss if correction > 0 else -miss
+    state[BEFORE_LAST] = state[LAST]
+    state[LAST] = miss if correction > 0 else -miss
     state[RUN] = 0 if correction else state[RUN] + 1
     state[POINT] = point
     state[LOWEST], state[HIGHEST] = min(state[LOWEST], point), max(state[HIGHEST], point)

@@ -31,9 +31,11 @@ def waves_in(count: int) -> int:
 
 def code_waves(coder: Coder, count: int, wanted: Integers | None = None) -> Integers:
     """Codes the amplitudes, in half steps from the slowest wave up. An encoder passes them as `wanted`."""
-    model, amplitudes = list(NEW_MODEL), []
+    model = list(NEW_MODEL)
+    amplitudes = []
     for number, given in enumerate([0] * waves_in(count) if wanted is None else wanted.tolist()):
-        size, length = (abs(given) + 1) // 2, 0
+        size = (abs(given) + 1) // 2
+        length = 0
         while coder.bit(chance(model, length), size >> length > 0):
             length += 1
             if length > LONGEST_INDEX:

@@ -22,9 +22,12 @@ def piece_weights(basis: str, knots: Floats) -> Floats:
     # ratio of the pieces' lengths, which makes the slope continuous.
     lengths = np.diff(knots, prepend=0)
     share = lengths[1:] / (lengths[:-1] + lengths[1:])
-    before, after, zero = np.append(0, share), np.append(1 - share, 0), np.zeros(len(knots))
+    before = np.append(0, share)
+    after = np.append(1 - share, 0)
+    zero = np.zeros(len(knots))
     left, right = np.column_stack([before, 1 - before, zero]), np.column_stack([zero, 1 - after, after])
-    middle, lengths = np.array([0.0, 1.0, 0.0]), lengths[:, None]
+    middle = np.array([0.0, 1.0, 0.0])
+    lengths = lengths[:, None]
     return np.stack([left, 2 * (middle - left) / lengths, (left - 2 * middle + right) / lengths**2], axis=1)
 
 

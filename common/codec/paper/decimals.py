@@ -29,7 +29,8 @@ def shortest(low: float, high: float) -> float:
 def multiples(counts: Integers, unit: float) -> Floats:
     """`counts` times a decimal `unit`, rounded once: 98 times 0.1 is 9.8, not 9.800000000000001."""
     digits, exponent = _split(unit)
-    whole, power = counts.astype(np.float64) * float(digits), exponent - len(digits) + 1
+    whole = counts.astype(np.float64) * float(digits)
+    power = exponent - len(digits) + 1
     return whole * float(10**power) if power >= 0 else whole / float(10**-power)
 
 

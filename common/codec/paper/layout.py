@@ -82,7 +82,8 @@ def read_vector(reader: BitReader, levels: int, channels: int) -> QuantisedVecto
     if count * channels > MAX_VALUES or end > len(reader.bits):
         raise CommandError(f"the command claims {count} knots, more than its length allows")
     reader.mark("knots", count)
-    grid, level = read_grid(reader, count), None
+    grid = read_grid(reader, count)
+    level = None
     if levels:
         level = np.array([decimals.read_real(reader) for _ in range(levels)])
         reader.mark("rest level", _listed(level))
@@ -104,7 +105,8 @@ def decode(
     """Reads a vector and plays it. Numbers that overflow on the way make the command invalid."""
     plant = context.plant
     vector = read_vector(reader, plant.outputs if context.start is None else 0, channels)
-    knots, steps = vector.grid.instants, vector.steps
+    knots = vector.grid.instants
+    steps = vector.steps
     values = dequantise(vector.counts, steps)
     try:
         with np.errstate(all="ignore"):

@@ -32,7 +32,8 @@ def read(reader: BitReader, context: Context) -> Decoded:
     number = reader.natural()
     if number >= len(BASES):
         raise CommandError(f"the command uses basis number {number}, which this release does not know")
-    basis, plant = BASES[number], context.plant
+    basis = BASES[number]
+    plant = context.plant
     reader.mark("basis", basis)
     channels = plant.outputs if basis == "g" else plant.inputs
     return decode(reader, context, channels, partial(play, plant, basis), basis=basis)

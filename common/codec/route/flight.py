@@ -31,7 +31,8 @@ def tracker_step(context: Context, plan: HeldRoute) -> float:
 
 def begun(context: Context, plan: HeldRoute) -> Flight:
     """A new route, from rest at its first waypoint or from wherever the plant is."""
-    position, velocity = plan.route.points[0], np.zeros(context.plant.outputs)
+    position = plan.route.points[0]
+    velocity = np.zeros(context.plant.outputs)
     if context.start is not None:
         velocity = _velocity(context)
         position = context.plant.output(context.start) + velocity * LAG_STEPS * tracker_step(context, plan)

@@ -14,7 +14,8 @@ SPEEDS |= {15: 10, 16: 1, 18: 3, 20: 8, 22: 2, 25: 5, 30: 4, 40: 1, 50: 1}
 ACCELERATIONS = {0.1: 2, 0.2: 2, 0.25: 1, 0.3: 1, 0.5: 6, 1: 14, 1.5: 4, 2: 16, 2.5: 5, 3: 12, 4: 8, 5: 8}
 ACCELERATIONS |= {6: 1, 8: 1, 10: 2}
 OTHER_WEIGHT = 6
-SLOWEST, FASTEST = 1e-9, 1e9
+SLOWEST = 1e-9
+FASTEST = 1e9
 
 QUARTER_OCTAVES = (1, 1.1875, 1.40625, 1.6875)
 STEPS = range(-64, 64)  # in quarter octaves from 1 m

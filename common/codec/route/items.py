@@ -21,7 +21,8 @@ from sparsecmd.common.errors import CommandError
 USUAL_COMMANDS = (16, 17, 19, 20, 21, 22, 84, 85, 93, 178, 183, 201, 203, 205, 206, 530, 2000, 2001, 3000)
 MOST_PARAMETERS = 7
 RECENT = 8  # different items that can be repeated
-GAIN, FULL = 8, 1 << 12
+GAIN = 8
+FULL = 1 << 12
 ZERO, ONE, NUMBER, ABSENT = range(4)  # what a parameter is; MAVLink leaves one out with a NaN
 PARAMETER_WEIGHTS = (6, 2, 7, 1)
 
@@ -31,7 +32,8 @@ def code_items(coder: Coder, waypoints: range, items: Sequence[Item]) -> tuple[I
     if not flag(coder, 8, items):
         return ()
     count = 1 + natural(coder, (1,) * len(SMALL), max(len(items) - 1, 0))
-    gaps, repeats = [12, 12, 8, 4, 2, 2, *[1] * 12], [16, 4, 4, *[1] * (RECENT - 2)]
+    gaps = [12, 12, 8, 4, 2, 2, *[1] * 12]
+    repeats = [16, 4, 4, *[1] * (RECENT - 2)]
     waypoint = waypoints.start
     recent: list[Item] = []
     coded = []

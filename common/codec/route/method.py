@@ -31,14 +31,18 @@ class StreamMemory:
 
 
 def read(reader: BitReader, context: Context) -> Decoded:
-    axes, after = context.plant.outputs, context.after
+    axes = context.plant.outputs
+    after = context.after
     if axes not in (2, 3):
         raise CommandError(f"a route needs a plant with 2 or 3 outputs, and this one has {axes}")
     held = after.course if after is not None and isinstance(after.course, Flight) else None
     coder = Decoder(reader)
-    memory, edit = context.memory, None
+    memory = context.memory
+    edit = None
     if isinstance(memory, StreamMemory) and held:
-        plan, code, trail = held.plan, deepcopy(memory.code), memory.trail
+        plan = held.plan
+        code = deepcopy(memory.code)
+        trail = memory.trail
         stretch = code_stretch(coder, plan.header, code, False, RouteStretch())
     elif after is not None and not context.more and code_is_edit(coder, False):
         if held is None:

@@ -56,7 +56,8 @@ class Move(NamedTuple):
     rise: int = 0
 
 
-KINDS, CLIMBS = len(Kind), len(Climb)
+KINDS = len(Kind)
+CLIMBS = len(Climb)
 AHEAD, BEHIND, ASIDE = range(3)
 MEMORY = 128  # waypoints that a move can return to
 BEND_BITS = 2  # of a rough length, after its leading one
@@ -75,7 +76,9 @@ TABLES = {
     "descent": (4, 2),
 }
 ROW = {name: sum(rows for rows, _ in list(TABLES.values())[:index]) for index, name in enumerate(TABLES)}
-GAIN, FULL = 128, 1 << 14  # what a symbol adds to its weight, and the total at which a row is halved
+# what a symbol adds to its weight, and the total at which a row is halved
+GAIN = 128
+FULL = 1 << 14
 FIRST_SCALE = 26
 CENTRE = 8  # the symbol of a whole leg that is as long as those before
 
@@ -107,7 +110,8 @@ class MoveCode:
         along, across = self._correction(coder, kind, size, move) if size else (0, 0)
         climb, rise = self._altitude(coder, kind, size, move) if self.climbs else (Climb.HOLD, 0)
         self.count += 1
-        self.kind, self.size = kind, size
+        self.kind = kind
+        self.size = size
         return Move(kind, lag, along, across, climb, rise)
 
     def learn(self, coder: Coder, row: int, symbol: int) -> int:

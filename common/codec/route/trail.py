@@ -86,8 +86,10 @@ class Trails:
         """Each kind's guess, and the direction along which it is corrected: two (trails, KINDS) arrays."""
         points, heading, previous = self.points, self.heading, self.previous
         here = points[:, 0]
-        last, before = here - points[:, 1], points[:, 1] - points[:, 2]
-        cosine, sine = dot(previous, heading), dot(1j * previous, heading)
+        last = here - points[:, 1]
+        before = points[:, 1] - points[:, 2]
+        cosine = dot(previous, heading)
+        sine = dot(1j * previous, heading)
         anchors = points[np.arange(len(here))[:, None], lags - 1]
         anchors[:, : Kind.LANE] = here[:, None]
         anchors[:, Kind.MIDDLE] = self.middle
@@ -107,7 +109,9 @@ class Trails:
 
     def level_guesses(self, rows: Integers, kinds: Integers, lags: Integers, points: Plane) -> Floats:
         """Each way to `Climb` to these next points of these trails, (len(rows), CLIMBS)."""
-        here, level, ground = self.points[rows, 0], self.levels[rows, 0], self.ground[rows]
+        here = self.points[rows, 0]
+        level = self.levels[rows, 0]
+        ground = self.ground[rows]
         recalled = np.where(kinds >= Kind.RETURN, self.levels[rows, lags - 1], self.former[rows])
         ratio = length(points - here) / np.maximum(length(here - self.points[rows, 1]), SHORTEST)
         sloped = level + np.rint((level - self.levels[rows, 1]) * np.minimum(ratio, STEEPEST))
@@ -117,12 +121,16 @@ class Trails:
         self, rows: Integers, kinds: Integers, lags: Integers, points: Plane, levels: Floats
     ) -> Trails:
         """These trails, each with one more waypoint."""
-        earlier, lower, previous = self.points[rows, :-1], self.levels[rows, :-1], self.heading[rows]
+        earlier = self.points[rows, :-1]
+        lower = self.levels[rows, :-1]
+        previous = self.heading[rows]
         leg = points - earlier[:, 0]
         size = length(leg)
         heading = np.where(size < SHORTEST, previous, leg * (1 / np.maximum(size, SHORTEST)))
         run = np.where(kinds == Kind.PATTERN, self.run[rows] + 1, 1)
-        shift, middle, count = self.shift[rows], self.middle[rows], self.count[rows] + 1
+        shift = self.shift[rows]
+        middle = self.middle[rows]
+        count = self.count[rows] + 1
         return Trails(
             np.concatenate([points[:, None], earlier], axis=1),
             np.concatenate([levels[:, None], lower], axis=1),
@@ -142,10 +150,12 @@ class Trails:
 
     def after(self, move: Move) -> Trails:
         """A single trail after one more move."""
-        row, kind = np.zeros(1, np.int64), np.array([move.kind])
+        row = np.zeros(1, np.int64)
+        kind = np.array([move.kind])
         lags = self.lags(np.array([max(move.lag, 1)]))
         anchors, directions = self.guesses(lags)
-        unit, lag = UNITS[move.kind], lags[0, kind]
+        unit = UNITS[move.kind]
+        lag = lags[0, kind]
         point = anchors[0, kind] + turned(
             directions[0, kind], move.along * unit, move.across * unit * self.side
         )

@@ -53,7 +53,8 @@ class Motion(ABC):
 
     def after(self, t: float) -> Motion:
         """This motion from `t` on, with the clock's 0 there."""
-        breaks, rest = self.intervals.breaks, copy.copy(self)
+        breaks = self.intervals.breaks
+        rest = copy.copy(self)
         first = int(np.searchsorted(breaks[1:-1], t, side="right"))
         rest.intervals = Intervals(np.append(0, breaks[first + 1 :] - t))
         rest.vectors = np.column_stack([self.vector_at(first, t), self.vectors[:, first + 1 :]])
@@ -93,9 +94,13 @@ class PolynomialMotion(Motion):
         pieces, terms, _ = coefficients.shape
         if terms > MAX_DEGREE + 1 or len(breaks) != pieces + 1:
             raise ValueError(f"need one polynomial of degree at most {MAX_DEGREE} between each two breaks")
-        self.plant, self.degree, self.intervals = plant, terms - 1, Intervals(breaks)
+        self.plant = plant
+        self.degree = terms - 1
+        self.intervals = Intervals(breaks)
         self.bias = plant.u_offset
-        n, kinds, flow = plant.order, self.intervals.kinds, polynomial_flow(plant, self.degree)
+        n = plant.order
+        kinds = self.intervals.kinds
+        flow = polynomial_flow(plant, self.degree)
         factorials = np.array([[math.factorial(k)] for k in range(terms)])
         derivatives = (coefficients * factorials).reshape(pieces, -1)
         self.vectors = np.zeros((flow.order, pieces))
@@ -107,7 +112,8 @@ class PolynomialMotion(Motion):
             table = self.intervals.table(flow)[:, :n]
             table, forcing = table[:, :, :n], multiply(table[:, :, n:], kinds, derivatives)
         else:
-            table, forcing = self.intervals.table(free_flow(plant)), np.empty((pieces, n))
+            table = self.intervals.table(free_flow(plant))
+            forcing = np.empty((pieces, n))
             for batch in batches(pieces, TERMS + flow.order):
                 lengths = self.intervals.lengths[kinds[batch]]
                 forcing[batch] = flow.apply(self.vectors[:, batch], lengths, np.eye(n, flow.order)).T
@@ -118,7 +124,8 @@ class PolynomialMotion(Motion):
         return flow.at(t - self.intervals.breaks[piece]) @ self.vectors[:, piece]
 
     def within(self, name: Signal, pieces: Integers, t: Floats) -> Floats:
-        plant, elapsed = self.plant, t - self.intervals.breaks.take(pieces)
+        plant = self.plant
+        elapsed = t - self.intervals.breaks.take(pieces)
         if name == "u" and plant.feedback is None:
             derivatives = self.vectors[plant.order :].take(pieces, axis=1)
             *lower, value = derivatives.reshape(self.degree + 1, plant.inputs, len(t))

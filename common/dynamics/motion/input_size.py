@@ -24,7 +24,8 @@ JUMP = 1e-7  # of the input's size: a smaller change between two pieces is round
 MAX_CELLS = 1 << 18  # in one piece
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(NODES)
-_POINTS, _WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
+_POINTS = (_POINTS + 1) / 2
+_WEIGHTS = _WEIGHTS / 2
 _DEGREES = np.arange(NODES)
 _BINOMIALS = np.array([[math.comb(i, j) for j in range(NODES)] for i in range(NODES)], dtype=float)
 _TO_BERNSTEIN = np.linalg.inv(
@@ -128,8 +129,11 @@ def _cells(motion: Motion, begin: float, end: float) -> Iterator[tuple[Floats, F
 
 def _sample(motion: Motion, pieces: Integers, edges: Floats) -> Iterator[tuple[Floats, Floats]]:
     """u at the nodes of the cells between `edges`, which are fractions of each piece."""
-    kinds, inputs, size = motion.intervals.kinds[pieces], motion.plant.inputs, len(motion.vectors)
-    lengths, alike = motion.intervals.lengths[kinds], bool(np.all(kinds == kinds[0]))
+    kinds = motion.intervals.kinds[pieces]
+    inputs = motion.plant.inputs
+    size = len(motion.vectors)
+    lengths = motion.intervals.lengths[kinds]
+    alike = bool(np.all(kinds == kinds[0]))
     for cells in batches(len(edges) - 1, NODES * inputs * size):
         widths = np.diff(edges)[cells]
         points = (edges[:-1][cells] + _POINTS[:, None] * widths).ravel()

@@ -40,7 +40,8 @@ class SplineModel:
         self.C = self.rows["y"]
         self.direct = np.zeros((m, size)) if lag else self.B.T  # u = rows["u"] state + direct costate
         rate = max(speed(plant.loop.A), 1 / lag if lag else 0)
-        self.forward, self.backward = Flow(self.A, self.B, rate), Flow(self.A.T, rate=rate)
+        self.forward = Flow(self.A, self.B, rate)
+        self.backward = Flow(self.A.T, rate=rate)
 
 
 class SplineMotion(Motion):
@@ -59,21 +60,30 @@ class SplineMotion(Motion):
         states: Floats,
         costates: Floats,
     ) -> None:
-        self.plant, self.model, self.intervals, self.bias = plant, model, intervals, origin.u
+        self.plant = plant
+        self.model = model
+        self.intervals = intervals
+        self.bias = origin.u
         self.vectors = np.empty((2 * len(model.A), len(states)))
         self.vectors[: len(model.A)], self.vectors[len(model.A) :] = states.T, costates.T
         self._origin = {"u": origin.u, "x": origin.x, "y": plant.output(origin)}
 
     def vector_at(self, piece: int, t: float) -> Floats:
-        model, n, vector = self.model, len(self.model.A), self.vectors[:, piece]
+        model = self.model
+        n = len(self.model.A)
+        vector = self.vectors[:, piece]
         opens, closes = self.intervals.breaks[piece : piece + 2]
         costate = model.backward.at(closes - t) @ vector[n:]
         return np.append(model.forward.at(t - opens) @ np.append(vector[:n], costate), vector[n:])
 
     def within(self, name: Signal, pieces: Integers, t: Floats) -> Floats:
-        model, breaks, n = self.model, self.intervals.breaks, len(self.model.A)
-        vectors, remaining = self.vectors.take(pieces, axis=1), breaks[1:].take(pieces) - t
-        rows, values = model.rows[name], self._origin[name][:, None]
+        model = self.model
+        breaks = self.intervals.breaks
+        n = len(self.model.A)
+        vectors = self.vectors.take(pieces, axis=1)
+        remaining = breaks[1:].take(pieces) - t
+        rows = model.rows[name]
+        values = self._origin[name][:, None]
         if name == "u" and not rows.any():
             return values + model.backward.apply(vectors[n:], remaining, model.direct)
         vectors[n:] = model.backward.apply(vectors[n:], remaining)
@@ -82,7 +92,8 @@ class SplineMotion(Motion):
         return values + model.forward.apply(vectors, t - breaks.take(pieces), rows)
 
     def input_rows(self, elapsed: Floats, remaining: Floats) -> Floats:
-        model, n = self.model, len(self.model.A)
+        model = self.model
+        n = len(self.model.A)
         rows = np.zeros((self.plant.inputs, 2 * n, len(elapsed)))
         rows[:, n:] = model.direct[:, :, None]
         if (on_state := model.rows["u"]).any():

@@ -30,7 +30,8 @@ class BandedChain:
     """Any stages, (N, size, size), by banded LU with pivoting."""
 
     def __init__(self, left: Floats, stages: Floats, right: Floats) -> None:
-        n, (count, size, _) = len(left), stages.shape
+        n = len(left)
+        count, size, _ = stages.shape
         self._width = width = size - 1
         band = np.zeros((count * size + 2 * n, 3 * width + 1))
         for first, blocks in ((0, left[None]), (n, stages), (len(band) - n, right[None])):
@@ -75,12 +76,14 @@ class EvenChain:
     """
 
     def __init__(self, left: Floats, first: Floats, stage: Floats, count: int, right: Floats) -> None:
-        self._blocks, self._count = (left, first, stage, right), count
+        self._blocks = (left, first, stage, right)
+        self._count = count
         n = len(left)
         self._first, self._stage = (self._tie(block, n) for block in (first, stage))
         self._steps: list[tuple[bool, _Elimination]] = []
         end = self._absorb(np.hstack([left, -np.eye(n)]), self._first.remaining)
-        tie, count = self._stage.remaining, count - 1
+        tie = self._stage.remaining
+        count = count - 1
         while count:
             if count % 2:
                 end = self._absorb(end, tie)
@@ -94,7 +97,8 @@ class EvenChain:
 
     def solve(self, rhs: Floats) -> Floats:
         """The flat solution, refined until each equation holds to the rounding of its own terms."""
-        solution, worst = self._sweep(rhs), np.inf
+        solution = self._sweep(rhs)
+        worst = np.inf
         for _ in range(MAX_REFINEMENTS):
             residual, error = self._residual(rhs, solution)
             if not SOLVED < error < worst / 4:
@@ -124,23 +128,27 @@ class EvenChain:
         stages = staged(rhs, n, size)
         inner, ties = stages @ self._stage.solve.T, stages @ self._stage.reduce.T
         inner[0], ties[0] = self._first.solve @ stages[0], self._first.reduce @ stages[0]
-        end, partial = rhs[:n], []
+        end = rhs[:n]
+        partial = []
         for merges, step in self._steps:
             if merges:
                 pairs = ties.reshape(-1, 4 * n)
                 partial.append(pairs @ step.solve.T)
                 ties = pairs @ step.reduce.T
             else:
-                both, ties = np.concatenate([end, ties[0]]), ties[1:]
+                both = np.concatenate([end, ties[0]])
+                ties = ties[1:]
                 partial.append(step.solve @ both)
                 end = step.reduce @ both
         # Back up again, in place: the known s are every `stride`-th from `known` on.
-        known, stride = self._count, 1 << sum(merges for merges, _ in self._steps)
+        known = self._count
+        stride = 1 << sum(merges for merges, _ in self._steps)
         s = np.empty((self._count + 1, 2 * n))
         s[-1] = self._last.solve @ np.concatenate([end, rhs[-n:]])
         for merges, step in reversed(self._steps):
             if merges:
-                ends, middle = s[known::stride], partial.pop()
+                ends = s[known::stride]
+                middle = partial.pop()
                 middle -= ends[:-1] @ step.through[:, : 2 * n].T
                 middle -= ends[1:] @ step.through[:, 2 * n :].T
                 s[known + stride // 2 :: stride] = middle
@@ -153,14 +161,17 @@ class EvenChain:
         inner[1:] -= s[2:] @ self._stage.through[:, 2 * n :].T
         solution = np.empty(len(rhs)) if out is None else out
         rows = solution[: -2 * n].reshape(-1, size)
-        rows[:, : 2 * n], rows[:, 2 * n :], solution[-2 * n :] = s[:-1], inner, s[-1]
+        rows[:, : 2 * n] = s[:-1]
+        rows[:, 2 * n :] = inner
+        solution[-2 * n :] = s[-1]
         return solution
 
     def _residual(self, rhs: Floats, solution: Floats) -> tuple[Floats, float]:
         """rhs - matrix @ solution, and its worst size beside the terms of the same equation."""
         left, first, stage, right = self._blocks
         n, size = len(left), len(stage)
-        residual, unknowns = np.empty(len(rhs)), staged(solution, n, size)
+        residual = np.empty(len(rhs))
+        unknowns = staged(solution, n, size)
         rows = staged(residual, n, size)
         np.matmul(unknowns, stage, out=rows)
         rows[0] = first @ unknowns[0]

@@ -76,7 +76,8 @@ class Flow:
         rate = max(speed(A) if rate is None else rate, 0.5 / LONGEST_UNIT)
         self.unit = 2.0 ** math.floor(math.log2(0.5 / rate))
         self._identity = np.eye(n, self.width)
-        step, series = A * self.unit, np.zeros((TERMS, n, self.width))
+        step = A * self.unit
+        series = np.zeros((TERMS, n, self.width))
         series[1, :, :n] = step
         if B is not None:
             series[1, :, n:] = B @ B.T * self.unit
@@ -96,7 +97,8 @@ class Flow:
 
     def matrices(self, durations: Floats) -> Floats:
         """F at each duration, (len(durations), order, width)."""
-        n, result = self.order, np.empty((len(durations), self.order, self.width))
+        n = self.order
+        result = np.empty((len(durations), self.order, self.width))
         for batch in batches(len(durations), n * self.width + TERMS):
             rest, splits = self._split(durations[batch])
             part = result[batch]
@@ -116,7 +118,8 @@ class Flow:
         rest, splits = self._split(durations)
         if not splits:
             return self._apply_fits(vectors, rest, rows)
-        vectors, gains = vectors.copy(), []
+        vectors = vectors.copy()
+        gains = []
         if self.width == n:
             for chosen, anchor in splits:
                 vectors[:, chosen] = anchor @ vectors[:, chosen]
@@ -150,7 +153,8 @@ class Flow:
 
     def _polynomials(self, durations: Floats) -> Iterator[tuple[Integers | slice, Floats, Floats]]:
         """For each octave in use: its durations' positions, its polynomial, and their powers."""
-        fits, scaled = self._octaves.fits, durations / self.unit
+        fits = self._octaves.fits
+        scaled = durations / self.unit
         if scaled.max(initial=0) < 1:
             yield slice(None), fits[0], _powers(scaled, TERMS)
             return
@@ -176,7 +180,8 @@ class Flow:
         anchors = self._anchors
         while len(anchors) < top:
             self._anchors = anchors = (*anchors, self._doubled(anchors[-1]))
-        rest, splits = durations.copy(), []
+        rest = durations.copy()
+        splits = []
         for level in range(top - 1, fitted - 1, -1):
             length = math.ldexp(self.unit, level)
             chosen = np.flatnonzero(rest >= length)

@@ -39,8 +39,11 @@ def least_squares_within(matrix: Floats, wanted: Floats, rows: Floats, bounds: F
 def _least_distance(normals: Floats, breach: Floats) -> Floats | None:
     """The shortest w with normals' w + breach <= 0, by Goldfarb and Idnani's dual active-set steps."""
     size = len(normals)
-    move, forces = np.zeros(size), np.zeros(0)
-    basis, triangle = np.eye(size), np.zeros((size, 0))  # the QR factors of the active normals
+    move = np.zeros(size)
+    forces = np.zeros(0)
+    # the QR factors of the active normals
+    basis = np.eye(size)
+    triangle = np.zeros((size, 0))
     active: list[int] = []
     for _ in range(10 * size + 50):
         excess = move @ normals + breach
@@ -48,9 +51,11 @@ def _least_distance(normals: Floats, breach: Floats) -> Floats | None:
         worst = int(np.argmax(excess))
         if excess[worst] <= SLACK * breach.max():
             break
-        normal, force = normals[:, worst], 0.0
+        normal = normals[:, worst]
+        force = 0.0
         while True:
-            count, parts = len(active), normal @ basis
+            count = len(active)
+            parts = normal @ basis
             relief = linalg.solve_triangular(triangle[:count], parts[:count], check_finite=False)
             freedom = parts[count:] @ parts[count:]
             to_meet = (move @ normal + breach[worst]) / freedom if freedom > 1e-26 else np.inf
@@ -59,7 +64,8 @@ def _least_distance(normals: Floats, breach: Floats) -> Floats | None:
             if not np.isfinite(length):
                 return None
             move -= length * (basis[:, count:] @ parts[count:])
-            forces, force = forces - length * relief, force + length
+            forces = forces - length * relief
+            force = force + length
             if length == to_meet:
                 break
             released = int(np.argmin(to_release))

@@ -24,7 +24,8 @@ class Intervals:
     """
 
     def __init__(self, breaks: Floats) -> None:
-        self.breaks, steps = breaks, np.diff(breaks)
+        self.breaks = breaks
+        steps = np.diff(breaks)
         rounding = 4 * np.spacing(breaks[-1])
         later = steps[1:] if len(steps) > 1 else steps
         self.even = bool(later.max() - later.min() <= rounding)
@@ -69,13 +70,16 @@ def recur(table: Floats, kinds: Integers, first: Floats, forcing: Floats) -> Flo
 
     The recurrence is a banded triangular system, so BLAS runs the loop.
     """
-    n, states = len(first), np.empty((len(kinds) + 1, len(first)))
-    states[0], states[1:] = first, forcing
+    n = len(first)
+    states = np.empty((len(kinds) + 1, len(first)))
+    states[0] = first
+    states[1:] = forcing
     if n > MAX_BANDED_ORDER:
         for k, kind in enumerate(kinds.tolist()):
             states[k + 1] += table[kind] @ states[k]
         return states
-    band, filled = np.zeros((0, n, 2 * n)), kinds[:0]
+    band = np.zeros((0, n, 2 * n))
+    filled = kinds[:0]
     for batch in batches(len(kinds) if n else 0, 2 * n * n):
         if not np.array_equal(kinds[batch], filled):
             filled = kinds[batch]

@@ -23,9 +23,13 @@ class Smoother:
     """`table` holds [Phi, W] for each length of interval. `sizes` gives the states' units."""
 
     def __init__(self, intervals: Intervals, table: Floats, C: Floats, mu: Floats, sizes: Floats) -> None:
-        self.intervals, self.table, self.C, self.mu = intervals, table, C * sizes, np.diag(mu)
+        self.intervals = intervals
+        self.table = table
+        self.C = C * sizes
+        self.mu = np.diag(mu)
         self.units = np.concatenate([sizes, 1 / sizes]) / sizes[:, None]
-        self.n, self.size = len(sizes), 2 * len(sizes) + len(C)
+        self.n = len(sizes)
+        self.size = 2 * len(sizes) + len(C)
 
     def solve(self, y: Floats) -> Floats:
         if self.intervals.even and len(y) * self.size > SHORT_CHAIN:
@@ -44,8 +48,10 @@ class Smoother:
         return stages
 
     def _reduce(self, y: Floats) -> Floats:
-        n, stages = self.n, self._stages(self.table)
-        rhs, zero = np.zeros(len(y) * self.size + 2 * n), np.zeros((n, n))
+        n = self.n
+        stages = self._stages(self.table)
+        rhs = np.zeros(len(y) * self.size + 2 * n)
+        zero = np.zeros((n, n))
         staged(rhs, n, self.size)[:, n:-n] = y
         solution = EvenChain(zero, stages[-1], stages[0], len(y), zero).solve(rhs)
         return staged(solution, n, self.size)[:, n:-n].copy()
@@ -57,7 +63,9 @@ class Smoother:
         """
         n, size, kinds = self.n, self.size, self.intervals.kinds
         length = max(BAND_NUMBERS // (3 * size * size), 1)
-        mean, spread, runs = np.zeros(n), np.zeros((n, n)), []
+        mean = np.zeros(n)
+        spread = np.zeros((n, n))
+        runs = []
         few = self._stages(self.table) if len(self.table) < min(length, len(y)) else None
         for first in range(0, len(y), length):
             run = slice(first, first + length)
@@ -67,24 +75,32 @@ class Smoother:
             staged(rhs, n, size)[:, n:-n, 0] = y[run]
             solution = BandedChain(spread, stages, np.zeros((n, n))).solve(rhs)
             runs.append((run, staged(solution, n, size)[:, n:-n].copy(), solution[:n].copy()))
-            mean, spread = solution[-n:, 0], solution[-n:, 1:]
-        theta, weights = np.empty_like(y), np.ones(1)
+            mean = solution[-n:, 0]
+            spread = solution[-n:, 1:]
+        theta = np.empty_like(y)
+        weights = np.ones(1)
         for run, thetas, costates in reversed(runs):
-            theta[run], weights = thetas @ weights, np.append(1.0, costates @ weights)
+            theta[run] = thetas @ weights
+            weights = np.append(1.0, costates @ weights)
         return theta
 
     def _filter(self, y: Floats) -> Floats:
         """The same, one stage at a time, which for a large plant wastes less than a band does."""
         n, C, kinds = self.n, self.C, self.intervals.kinds
-        mean, spread = np.zeros(n), np.zeros((n, n))
-        theta, gains = np.empty_like(y), np.empty((*y.shape, n))
+        mean = np.zeros(n)
+        spread = np.zeros((n, n))
+        theta = np.empty_like(y)
+        gains = np.empty((*y.shape, n))
         for k, kind in enumerate(kinds):
             transition, gramian = np.hsplit(self.table[kind] * self.units, 2)
-            mean, spread = transition @ mean, transition @ spread @ transition.T + gramian
+            mean = transition @ mean
+            spread = transition @ spread @ transition.T + gramian
             seen = C @ spread
             inverse = np.linalg.pinv(seen @ C.T + self.mu, hermitian=True)
-            theta[k], gains[k] = inverse @ (y[k] - C @ mean), inverse @ seen
-            mean, spread = mean + theta[k] @ seen, spread - seen.T @ gains[k]
+            theta[k] = inverse @ (y[k] - C @ mean)
+            gains[k] = inverse @ seen
+            mean = mean + theta[k] @ seen
+            spread = spread - seen.T @ gains[k]
             spread = (spread + spread.T) / 2
         costate = np.zeros(n)
         for k in reversed(range(len(y))):

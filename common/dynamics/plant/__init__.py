@@ -148,12 +148,14 @@ class Plant:
         if self.dt:
             self.difference_equation = self.A, self.B
             self.A, self.B = continuous(self.A, self.B, self.dt)
-        self.order, (self.outputs, self.inputs) = len(self.A), self.D.shape
+        self.order = len(self.A)
+        self.outputs, self.inputs = self.D.shape
         if not checks.is_seconds(delay):
             raise PlantError(f"delay must be a finite number of seconds, 0 or more, not {delay!r}")
         if not isinstance(start, str) or start not in STARTS:
             raise PlantError(f'start must be "rest" or "zero", not {start!r}')
-        self.delay, self.start = float(delay), start
+        self.delay = float(delay)
+        self.start = start
         self._stated_delay = self.delay
         self.u_min = checks.per_channel("u_min", u_min, self.inputs)
         self.u_max = checks.per_channel("u_max", u_max, self.inputs)
@@ -186,7 +188,9 @@ class Plant:
         The state is that of the controller canonical form, as `scipy.signal.tf2ss` gives it.
         """
         top, bottom = checks.polynomial("num", num), checks.polynomial("den", den)
-        model, dt, dead_steps = {"num": top, "den": bottom}, checks.time_step(keys.get("dt")), 0
+        model = {"num": top, "den": bottom}
+        dt = checks.time_step(keys.get("dt"))
+        dead_steps = 0
         if dt:
             top, bottom, dead_steps = without_dead_time(top, bottom)
         n = len(bottom) - 1
@@ -262,7 +266,8 @@ class Plant:
         u = u + self.u_offset
         if np.any(u != self.limits.clip(u)):
             change = self._into_range(u)
-            x, u = x + change[: self.order], self.limits.clip(u + change[self.order :])
+            x = x + change[: self.order]
+            u = self.limits.clip(u + change[self.order :])
         return Start(x, u)
 
     def shift(self, offset: ArrayLike) -> tuple[Floats, Floats]:

@@ -24,7 +24,9 @@ def state_space(A: ArrayLike, B: ArrayLike, C: ArrayLike, D: ArrayLike | None) -
         if d is None or not d.size:
             raise PlantError("A, B and C are empty; a static gain needs D")
         d = np.atleast_2d(d)
-        a, b, c = np.zeros((0, 0)), np.zeros((0, d.shape[1])), np.zeros((len(d), 0))
+        a = np.zeros((0, 0))
+        b = np.zeros((0, d.shape[1]))
+        c = np.zeros((len(d), 0))
     a, c = np.atleast_2d(a), np.atleast_2d(c)
     n = len(a)
     if b.ndim < 2:
@@ -72,7 +74,8 @@ def numbers(name: str, value: Any) -> Floats:
     array += 0.0  # makes -0.0 and 0.0 one number for the fingerprint
     wrong = np.argwhere(~(np.abs(np.atleast_1d(array)) <= MAX_MAGNITUDE))
     if len(wrong):
-        number, place = np.atleast_1d(array)[tuple(wrong[0])], wrong[0] + 1
+        number = np.atleast_1d(array)[tuple(wrong[0])]
+        place = wrong[0] + 1
         where = f"row {place[0]}, column {place[1]}" if array.ndim == 2 else f"entry {place[0]}"
         if np.isfinite(number):
             raise PlantError(f"{name} has {number:g} at {where}, past the limit of {MAX_MAGNITUDE:g}")

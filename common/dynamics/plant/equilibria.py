@@ -24,7 +24,8 @@ def equilibria(A: Floats, B: Floats, C: Floats, D: Floats) -> tuple[Floats, Floa
     levels, inverse, spare = _spaces(system[n:] @ still)
     if levels.shape[1] < len(outputs):  # project on the levels that can be held, in the user's units
         inverse = inverse @ levels @ np.linalg.pinv(outputs[:, None] * levels) * outputs
-    held, spare = still @ inverse / outputs, still @ spare
+    held = still @ inverse / outputs
+    spare = still @ spare
     held -= spare @ _spaces(spare[n:])[1] @ held[n:]
     return units[:, None] * held, units[:, None] * spare
 
@@ -36,7 +37,8 @@ def into_range(moves: Floats, C: Floats, D: Floats, above: Floats, below: Floats
     moves = moves[:, sizes > 0] / sizes[sizes > 0]
     if not moves.size:
         return None
-    outputs, inputs = np.hstack([C, D]) @ moves, moves[n:]
+    outputs = np.hstack([C, D]) @ moves
+    inputs = moves[n:]
     cost = np.vstack([outputs / (np.abs(outputs).max(initial=0) or 1), LEAST_MOVE * np.eye(moves.shape[1])])
     rows, room = np.vstack([inputs, -inputs]), np.concatenate([above, below])
     amounts = least_squares_within(cost, np.zeros(len(cost)), rows, room)
@@ -47,7 +49,8 @@ def _scaled(A: Floats, B: Floats, C: Floats, D: Floats) -> tuple[Floats, Floats,
     """[[A, B], [C, D]] with entries near 1, and the units of (x, u) and of y that make it so."""
     n = len(A)
     A, states = balance(A)
-    B, C = B / states[:, None], C * states
+    B = B / states[:, None]
+    C = C * states
     typical = np.abs(A).max(initial=0) or 1.0
     inputs = power_of_two(np.abs(B if n else D).max(axis=0) / typical)
     outputs = power_of_two(np.abs(np.hstack([C, D / inputs])).max(axis=1) / typical)

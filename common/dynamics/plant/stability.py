@@ -51,7 +51,9 @@ def lqr_gain(A: Floats, B: Floats, C: Floats) -> Floats | None:
     reach = np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", C, gramian, C), 0))
     C = C[reach > 0] / reach[reach > 0, None]
     sizes = state_sizes(gramian, transition, C)
-    A, B, C = A * sizes / sizes[:, None], B / sizes[:, None], C * sizes
+    A = A * sizes / sizes[:, None]
+    B = B / sizes[:, None]
+    C = C * sizes
     weight = C.T @ C + STATE_WEIGHT / n * np.eye(n)
     for leak in (0.0, 1e-4):  # the leak lets through an integrator that no input reaches
         try:

@@ -54,10 +54,14 @@ class Playback:
 
     def __init__(self, start: Start, *parts: tuple[float, Motion]) -> None:
         """Each part is a motion and the time it begins; it lasts until the next one does."""
-        self._start, self._parts = start, parts
+        self._start = start
+        self._parts = parts
         begins, last = parts[-1]
-        self.plant, self.limits, self.begins = last.plant, last.plant.limits, parts[0][0]
-        self._brakes, self._precision = True, np.full(self.plant.outputs, np.inf)
+        self.plant = last.plant
+        self.limits = last.plant.limits
+        self.begins = parts[0][0]
+        self._brakes = True
+        self._precision = np.full(self.plant.outputs, np.inf)
         self.horizon = begins + last.horizon
         self.duration = self.horizon + self.plant.delay
 
@@ -107,7 +111,8 @@ class Playback:
         """The narrowest limits that the input keeps from `since` to the horizon, or with `stop` for ever."""
         earlier = self._spans(self.begins, stop, until=since)
         u = earlier[-1][0].start_at(earlier[-1][2]).u if earlier else self._start.u
-        found, size = None, self.input_reach if since else 0 * u
+        found = None
+        size = self.input_reach if since else 0 * u
         with np.errstate(all="ignore"):
             for motion, begin, end in self._spans(since, stop):
                 own = input_size.needed(motion, begin, end, u, size)
@@ -153,7 +158,8 @@ class Playback:
     def scale(self) -> Floats:
         """For each output, an error that is small beside what this plan does."""
         y = self.y(np.linspace(self._latest, self.horizon, PACES) + self.plant.delay)
-        spread, noise = np.ptp(y, axis=0), 1e-9 * np.abs(y).max(axis=0)
+        spread = np.ptp(y, axis=0)
+        noise = 1e-9 * np.abs(y).max(axis=0)
         spread = np.where(spread > noise, spread, max(spread.max(), noise.max()) or 1.0)
         return np.minimum(PRECISION * spread, self._precision)
 
@@ -161,7 +167,8 @@ class Playback:
     def input_reach(self) -> Floats:
         """How far the latest command takes each input from the operating point."""
         begins, motion = self._parts[-1]
-        end, offset = min(self.horizon - begins, motion.horizon), self.plant.u_offset
+        end = min(self.horizon - begins, motion.horizon)
+        offset = self.plant.u_offset
         with np.errstate(all="ignore"):
             if not offset.any():
                 return input_size.input_peak(motion, 0.0, end)
@@ -231,7 +238,8 @@ class Playback:
         both = Playback(self._start, *parts).until(at + other.horizon)
         both.limits, both._brakes, both._precision = other.limits, other._brakes, other._precision
         if "rest_time" in vars(other):  # its stop is known, and stays what it is
-            both.rest_time, both._stop = at + other.rest_time, other._stop
+            both.rest_time = at + other.rest_time
+            both._stop = other._stop
         return both
 
     _WORKED_OUT = ("_end", "_stop", "rest_time", "pace", "scale", "input_reach")
@@ -285,7 +293,8 @@ class Playback:
 
     def _signal(self, name: Signal, times: ArrayLike, delay: float) -> Floats:
         t = seconds(times) - delay
-        shape, t = t.shape, t.ravel()
+        shape = t.shape
+        t = t.ravel()
         first, last = t.min(initial=0), t.max(initial=0)
         with np.errstate(all="ignore"):
             if len(self._parts) == 1 and not self.begins and first >= 0 and last <= self.horizon:

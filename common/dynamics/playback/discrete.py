@@ -35,7 +35,8 @@ class DiscretePlayback(Playback):
     """
 
     def __init__(self, smooth: Playback, past: HeldInput) -> None:
-        self.smooth, self._past = smooth, past
+        self.smooth = smooth
+        self._past = past
 
     def __getattr__(self, name: str) -> Any:
         if name == "smooth":  # a copy that is not filled in yet
@@ -115,7 +116,8 @@ class DiscretePlayback(Playback):
 
     def _position(self, t: ArrayLike) -> tuple[Floats, Floats]:
         """The step that the output is in at each time, and the share of it that has passed."""
-        held, own = self._held, seconds(t) - self.plant.delay
+        held = self._held
+        own = seconds(t) - self.plant.delay
         step = held.step_at(own)
         return step, np.maximum((own - held.begins) / held.dt - step, 0)[..., None]
 

@@ -53,7 +53,8 @@ def follow(
     bold : bool
         Follow the start more closely at the price of an input that a slow zero lets grow until the end.
     """
-    scale, count = np.asarray(scale, dtype=float), len(target) - 1
+    scale = np.asarray(scale, dtype=float)
+    count = len(target) - 1
     most = MAX_UNKNOWNS // (2 * plant.order + 3 * plant.inputs + len(NODES) * plant.outputs)
     if not 1 <= count <= most:
         raise InputError(f"the curve has {count} steps; a plant of this size can follow 1 to {most}")
@@ -105,7 +106,8 @@ def _limited(
         load = bounds.load(playback.needs())
         if load.max() >= least:
             break
-        best, least = playback, load.max()
+        best = playback
+        least = load.max()
         if least <= 1:
             break
         shares = np.clip(load, 1, 1.3) ** -1.5
@@ -123,5 +125,6 @@ def _closed(bounds: Limits, u: Floats) -> Limits:
 
 def _shrunk(bounds: Limits, share: Floats | float, rate_share: Floats | None = None) -> Limits:
     """This share of a finite range, about its middle, and of the rate."""
-    centre, half = (bounds.high + bounds.low) / 2, (bounds.high - bounds.low) / 2 * share
+    centre = (bounds.high + bounds.low) / 2
+    half = (bounds.high - bounds.low) / 2 * share
     return Limits(centre - half, centre + half, bounds.rate * (share if rate_share is None else rate_share))

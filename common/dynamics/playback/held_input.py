@@ -86,7 +86,8 @@ def continued(past: HeldInput, plan: Playback, until: float) -> HeldInput:
     count = max(past.steps_before(until) - past.steps, 1)
     count = min(count + firm.fading_steps(LONGEST_TAIL * count + 100), 2 * MOST_STEPS)
     wanted = _Wanted.of(plan, past.ends + past.dt * np.arange(count + 1, dtype=np.float64))
-    gap, before = past.x[-1] - wanted.x[0], past.u[-1]
+    gap = past.x[-1] - wanted.x[0]
+    before = past.u[-1]
     best = firm.run(wanted, gap, before, plan.limits)
     if best.clipped:
         gentler = (_Corrector(plan, price).run(wanted, gap, before, plan.limits) for price in PRICES[1:])
@@ -108,7 +109,8 @@ class _Wanted:
     def of(cls, plan: Playback, instants: Floats) -> _Wanted:
         plant = plan.plant
         A, B = plant.difference_equation
-        x, mean = plan.x(instants + plant.delay), _mean_input(plan, instants)
+        x = plan.x(instants + plant.delay)
+        mean = _mean_input(plan, instants)
         w = x[:-1] @ A.T + (mean - plant.u_offset) @ B.T - x[1:]
         d = (mean - plan.u(instants[:-1])) @ plant.D.T / plan.scale
         return cls(x, mean, w, d)
@@ -137,14 +139,19 @@ class _Corrector:
         radians = min(plant.dt / plan.pace, math.pi / 2)
         z = np.exp(radians * (0.1 + 1j))  # off the unit circle, so that no one pole or zero decides
         gains = np.linalg.norm(C @ np.linalg.solve(z * np.eye(len(A)) - A, B) + D, axis=0)
-        self.dt, self.units = plant.dt, 1 / (price * np.where(gains, gains, 1))
+        self.dt = plant.dt
+        self.units = 1 / (price * np.where(gains, gains, 1))
         B, D = B * self.units, D * self.units
         weight = np.eye(plant.inputs) + D.T @ D
         try:
             P = linalg.solve_discrete_are(LEAK * A, B, C.T @ C, weight, s=C.T @ D) if len(A) else A
         except (linalg.LinAlgError, ValueError):  # the mean input will have to do
             P = 0 * A
-        self.A, self.B, self.C, self.D, self.P = A, B, C, D, P
+        self.A = A
+        self.B = B
+        self.C = C
+        self.D = D
+        self.P = P
         self.H = weight + B.T @ P @ B
         self.K = np.linalg.solve(self.H, B.T @ P @ A + D.T @ C)
         self.closed = A - B @ self.K

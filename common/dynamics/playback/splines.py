@@ -57,23 +57,29 @@ class Splines:
     """
 
     def __init__(self, plant: Plant, instants: ArrayLike) -> None:
-        self.plant, self.instants = plant, np.asarray(instants, dtype=float)
+        self.plant = plant
+        self.instants = np.asarray(instants, dtype=float)
         breaks = np.concatenate([[0.0], self.instants])
         if not (len(self.instants) and np.all(breaks[1:] > breaks[:-1]) and math.isfinite(breaks[-1])):
             raise InputError("the splines' instants must be finite, above 0 and increasing")
-        self.intervals, self._spacing = Intervals(breaks), breaks[-1] / len(self.instants)
+        self.intervals = Intervals(breaks)
+        self._spacing = breaks[-1] / len(self.instants)
         self._lag = LAG_SPACINGS * float(power_of_two(self._spacing * 0.7)) if plant.D.any() else 0.0
         self.model = _model(plant, self._lag, False)
         with np.errstate(all="ignore"):
             self._table = finite(self.intervals.table(self.model.forward))
-        self.C, self.kinds, n = self.model.C, self.intervals.kinds, len(self.model.A)
+        self.C = self.model.C
+        self.kinds = self.intervals.kinds
+        n = len(self.model.A)
         self.transitions, self.gramians = self._table[:, :, :n], self._table[:, :, n:]
 
     def gram(self) -> Floats:
         """G as a dense matrix, with the outputs of one instant next to each other."""
-        count, (outputs, n) = len(self.kinds), self.C.shape
+        count = len(self.kinds)
+        outputs, n = self.C.shape
         gram = np.zeros((count * outputs, count * outputs))
-        reach, columns = np.zeros((n, n)), np.zeros((n, 0))
+        reach = np.zeros((n, n))
+        columns = np.zeros((n, 0))
         for k, kind in enumerate(self.kinds):
             transition = self.transitions[kind]
             reach = transition @ reach @ transition.T + self.gramians[kind]
@@ -107,7 +113,9 @@ class Splines:
 
     def playback(self, start: Start, theta: Floats) -> Playback:
         """The plan v = v_start + sum g_i theta_i."""
-        plant, model, origin = self.plant, self.model, start
+        plant = self.plant
+        model = self.model
+        origin = start
         with np.errstate(all="ignore"):
             states, costates = self._passes(theta)
             states = finite(states)[:-1]
@@ -147,5 +155,6 @@ class Splines:
         """Phi, W and the outputs' Gramians over the shortest span in which the data outweigh mu."""
         table, spread = self._spans
         weak = np.all(spread * 4.0 ** np.arange(len(table))[:, None] < mu, axis=1)
-        k, n = min(int(weak.sum()), len(table) - 1), table.shape[1]
+        k = min(int(weak.sum()), len(table) - 1)
+        n = table.shape[1]
         return table[k, :, :n], table[k, :, n:], spread[k]

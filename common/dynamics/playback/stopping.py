@@ -35,7 +35,8 @@ from sparsecmd.common.errors import PlantError
 SHORTEST = 24  # paces, and as many steps
 FINE_STEPS = 72  # for resting at a level, which may take a slowly changing input
 FRACTIONS = np.array([0, *NODES, 1])  # of each step, at which the signals are known
-STRETCH, STRETCHES = 3.0, 11
+STRETCH = 3.0
+STRETCHES = 11
 WIDEST_STEP = 300  # times the first
 TAIL = np.geomspace(1, 100, 14)  # the instants after the grid, in lengths of the grid
 FOR_EVER = 1e6  # the weight of the tail's last step, which stands for all later time
@@ -128,7 +129,9 @@ class _Programme:
     def __init__(
         self, plant: Plant, start: Start, pace: float, stretch: float, scale: Floats, level: Floats | None
     ) -> None:
-        self.plant, self.start, self.scale = plant, start, scale
+        self.plant = plant
+        self.start = start
+        self.scale = scale
         self.degree = 1 if plant.feedback is None else 2
         self.count = FINE_STEPS if level is not None and self.degree == 1 and plant.inputs <= 4 else SHORTEST
         steps = np.geomspace(1, min(stretch**1.5, WIDEST_STEP), self.count)
@@ -142,7 +145,8 @@ class _Programme:
 
         self.aim = None if level is None else (plant.output(plant.rest(level)) - plant.output(start)) / scale
         if self.aim is None:
-            errors, tail = speed * pace / scale[:, None], self.times > self.breaks[-1]
+            errors = speed * pace / scale[:, None]
+            tail = self.times > self.breaks[-1]
             errors[tail] = (self.y[tail] - self.y[-1]) / SHORTEST  # creeping is slow, but it goes far
         else:
             errors = self.y.copy()
@@ -156,14 +160,19 @@ class _Programme:
 
     def _responses(self, lengths: Floats) -> tuple[Floats, ...]:
         """u, u', y and y' at the fractions of each step. u and y are less their start values."""
-        plant, n, m = self.plant, self.plant.order, self.plant.inputs
-        flow, width = polynomial_flow(plant, self.degree), self.degree * m
+        plant = self.plant
+        n = self.plant.order
+        m = self.plant.inputs
+        flow = polynomial_flow(plant, self.degree)
+        width = self.degree * m
         derivative = np.eye(flow.order, k=m)
         derivative[:n] = np.hstack([plant.loop.A, plant.B, np.zeros((n, width))])
         on_u, on_y = signal_rows(plant, "u", flow.order), signal_rows(plant, "y", flow.order)
         rows = np.vstack([on_u, on_u @ derivative, on_y, on_y @ derivative])
         origin = np.concatenate([self.start.x, plant.demand(self.start), np.zeros(width)])
-        state, signals = np.zeros((flow.order, self.count * width + 1)), []  # x, then v and its derivatives
+        # x, then v and its derivatives
+        state = np.zeros((flow.order, self.count * width + 1))
+        signals = []
         state[:, -1] = origin
         flows = flow.matrices(np.outer(lengths, FRACTIONS).ravel())
         flows = flows.reshape(len(lengths), len(FRACTIONS), flow.order, flow.order)
@@ -185,7 +194,8 @@ class _Programme:
         return u, slope, y, speed
 
     def solve(self, limits: Limits) -> Stop:
-        matrix, wanted = self.cost[:, :-1], -self.cost[:, -1]
+        matrix = self.cost[:, :-1]
+        wanted = -self.cost[:, -1]
         tried = []
         for margin in (MARGIN,) if self.plant.feedback is None else FEEDBACK_MARGINS:
             unknowns = least_squares_within(matrix, wanted, *self._constraints(limits, margin))
@@ -206,7 +216,8 @@ class _Programme:
         checks = step_ends if self.plant.feedback is None else slice(1, None)
         u, times = self.u[checks], self.times[checks]
         slope = self.slope[checks] if self.plant.feedback is None else self.slope
-        above, below = limits.high - self.start.u, self.start.u - limits.low
+        above = limits.high - self.start.u
+        below = self.start.u - limits.low
         span = np.where(np.isfinite(above + below), (above + below) / 2, np.minimum(above, below))
         onset = np.minimum(times / self.breaks[self.count // 6], 1)
         kept = margin * np.where(np.isfinite(span), span, 0)
@@ -219,7 +230,8 @@ class _Programme:
 
     def _motion(self, unknowns: Floats, limits: Limits) -> tuple[PolynomialMotion, Floats]:
         """The motion, and the unknowns that it really has: without feedback it is clipped to the limits."""
-        plant, lengths = self.plant, np.diff(self.breaks)[:, None]
+        plant = self.plant
+        lengths = np.diff(self.breaks)[:, None]
         values = unknowns.reshape(self.count, self.degree, -1) * self.units
         v = np.cumsum(np.vstack([plant.demand(self.start), values[:, 0]]), axis=0)
         if plant.feedback is None:

@@ -17,7 +17,8 @@ SUSPECTS = 24  # peaks among the probes that are looked at closely
 ZOOMS = 3  # each narrows the look four times
 
 SAMPLES_PER_SPAN = 4  # of a curve that can round the sharpest corner
-FEWEST_SAMPLES, MOST_SAMPLES = 64, 1 << 14
+FEWEST_SAMPLES = 64
+MOST_SAMPLES = 1 << 14
 
 STILL_SPEED = 0.1  # of range / duration: a reference that ends slower than this ends at rest,
 STILL_SHARE = 0.02  # and so does one that keeps within a quarter of the tolerance over this share of its time
@@ -115,7 +116,8 @@ class Polyline:
         peaks = peaks[np.argsort(miss[peaks])[-SUSPECTS:]]
         if not len(peaks):
             return np.inf, float(t[0])
-        low, high = t[np.maximum(peaks - 1, 0)], t[np.minimum(peaks + 1, len(t) - 1)]
+        low = t[np.maximum(peaks - 1, 0)]
+        high = t[np.minimum(peaks + 1, len(t) - 1)]
         best = float(miss[peaks[-1]]), float(t[peaks[-1]])
         for _ in range(ZOOMS):
             near = np.linspace(low, high, 9).T
@@ -123,13 +125,15 @@ class Polyline:
             errors = np.abs(playback.y(near)[..., output] - np.interp(near, self.times, self.y[:, output]))
             errors[self.excused[gap, output]] = 0
             best = max(best, (float(errors.max()), float(near.flat[errors.argmax()])))
-            centre, reach = near[np.arange(len(near)), errors.argmax(axis=1)], (high - low) / 8
+            centre = near[np.arange(len(near)), errors.argmax(axis=1)]
+            reach = (high - low) / 8
             low, high = np.maximum(centre - reach, t[0]), np.minimum(centre + reach, t[-1])
         return best
 
     def overrun(self, playback: Playback) -> Floats:
         """How far each output ever is from the last row, from that row's time on."""
-        end, rest = self.times[-1], max(playback.rest_time, self.times[-1])
+        end = self.times[-1]
+        rest = max(playback.rest_time, self.times[-1])
         later = np.geomspace(playback.pace / 4, 10 * rest, 512)
         soon = np.append(np.linspace(end, playback.duration, 32), np.linspace(end, rest, 512))
         t = np.concatenate([soon, end + later, _instants(playback.plant, end, rest)])

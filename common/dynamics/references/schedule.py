@@ -16,7 +16,8 @@ from sparsecmd.common.dynamics.tracker.problem import right_zeros
 
 # A plant without limits could jump in no time, with no bound on its input. It is given this share of the
 # reference's duration, or of the time to the next or the last step if that is less.
-OF_DURATION, OF_GAP = 0.01, 0.25
+OF_DURATION = 0.01
+OF_GAP = 0.25
 HEADROOM = 0.9  # of the limits: what a step is timed with, so that the tracker has some to spare
 BEFORE_NEXT = 0.95  # of the time to an output's next step: a plant that needs more misses the goal
 ARRIVED = 0.3  # tolerances
@@ -104,7 +105,8 @@ def timed_steps(
                 plant.delay - times[row] - wait + ON_INSTANT * plant.dt
             ) % plant.dt - ON_INSTANT * plant.dt
         if wait > ON_INSTANT * plant.dt:
-            elapsed, lag = np.append(0, elapsed + wait), np.vstack([lag[0], lag])
+            elapsed = np.append(0, elapsed + wait)
+            lag = np.vstack([lag[0], lag])
         steps.append(TimedStep(float(times[row]), elapsed, lag))
     return steps
 
@@ -126,7 +128,8 @@ def _quickest(
         return None
     elapsed = np.linspace(0, max(t[away[-1] + 1], shortest), GUIDE_ROWS)
     lag = move.y(elapsed + plant.delay) - new
-    lag[0], lag[-1] = old - new, 0
+    lag[0] = old - new
+    lag[-1] = 0
     return elapsed, lag * ((old != new) | (np.abs(lag).max(axis=0) > ARRIVED * tolerance))
 
 

@@ -38,12 +38,15 @@ def route_error(playback: Playback, route: Route, since: float = 0.0) -> RouteEr
     """Measures the output, from when the input at time `since` reaches it, against the route."""
     points = np.pad(route.points, ((0, 0), (0, 1)))[:, : playback.plant.outputs]
     extent = float(np.ptp(points, axis=0).max()) or 1.0
-    low, high = 0.0, extent * 1e-6
+    low = 0.0
+    high = extent * 1e-6
     path = sampled(playback, since, extent * 1e-5)[1]
     while not follows(path, points, high):
-        low, high = high, 4 * high
+        low = high
+        high = 4 * high
     path = sampled(playback, since, high * PRECISION / 2)[1]
-    low, high = low / 2, high + extent * 1e-5
+    low = low / 2
+    high = high + extent * 1e-5
     while high - low > PRECISION * high + extent * 1e-9:
         middle = (low + high) / 2
         low, high = (low, middle) if follows(path, points, middle) else (middle, high)
@@ -58,9 +61,11 @@ def peaks(playback: Playback, since: float) -> tuple[float, float]:
     times = _breaks(playback, since)
     spans = np.diff(times)
     measurable = spans > 1e-3 * np.median(spans)
-    begins, spans = times[:-1][measurable], spans[measurable, None]
+    begins = times[:-1][measurable]
+    spans = spans[measurable, None]
     early, middle, late = (playback.y(begins + share * spans[:, 0]) for share in (0.25, 0.5, 0.75))
-    velocity, acceleration = 2 * (late - early) / spans, 16 * (early - 2 * middle + late) / spans**2
+    velocity = 2 * (late - early) / spans
+    acceleration = 16 * (early - 2 * middle + late) / spans**2
     ends = velocity + np.array([-0.5, 0.5])[:, None, None] * acceleration * spans
     return float(np.linalg.norm(ends, axis=2).max()), float(np.linalg.norm(acceleration, axis=1).max())
 
@@ -78,7 +83,9 @@ def _discrete_peaks(playback: Playback, since: float) -> tuple[float, float]:
 def sampled(playback: Playback, since: float, tolerance: float) -> tuple[Floats, Floats]:
     """Times and outputs between which the output is straight, to within the tolerance."""
     breaks = _breaks(playback, since)
-    times, begins, ends = [breaks], breaks[:-1], breaks[1:]
+    times = [breaks]
+    begins = breaks[:-1]
+    ends = breaks[1:]
     for _ in range(MOST_HALVINGS):
         middles = (begins + ends) / 2
         first, middle, last = playback.y(np.array([begins, middles, ends]))
@@ -117,7 +124,8 @@ def breaches(path: Floats, route: Floats, reach: float) -> Iterator[int]:
 
 def walk(path: Floats, route: Floats, reach: float) -> Iterator[Walkers]:
     """Where on the route the walker can be at each point of the path, starting from its beginning."""
-    points, corners = _in_space(path), _in_space(route if len(route) > 1 else route[[0, 0]])
+    points = _in_space(path)
+    corners = _in_space(route if len(route) > 1 else route[[0, 0]])
     walkers = {0: 0.0}
     for index, point in enumerate(points):
         if index == 0 and math.dist(point, corners[0]) > reach:

@@ -84,7 +84,8 @@ class RouteCourse:
         within = np.clip(t, self.breaks[0], self.end)
         index = self.piece_at(within)
         position, velocity, half = self.pieces[index].transpose(1, 0, 2)
-        elapsed, early = (within - self.breaks[index])[:, None], np.minimum(t - within, 0)[:, None]
+        elapsed = (within - self.breaks[index])[:, None]
+        early = np.minimum(t - within, 0)[:, None]
         position = position + (elapsed + early) * velocity + elapsed**2 * half
         velocity = (velocity + 2 * elapsed * half) * (t < self.end)[:, None]
         return np.stack([position, velocity, half * ((t == within) & (t < self.end))[:, None]], axis=1)
@@ -126,7 +127,8 @@ def _course(
     """The course from the first point, or None if the velocity there does not fit the legs."""
     steps = np.linalg.norm(np.diff(way.points, axis=0), axis=1)
     distinct = np.flatnonzero(np.r_[True, steps > 1e-12 * np.abs(way.points).max()])
-    points, limits = way.points[distinct], way.speeds[distinct[1:]] ** 2
+    points = way.points[distinct]
+    limits = way.speeds[distinct[1:]] ** 2
     cuts, waits = np.minimum.reduceat(way.cuts, distinct), np.add.reduceat(way.waits, distinct)
     lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
     directions = np.diff(points, axis=0) / lengths[:, None]
@@ -206,12 +208,14 @@ def _phases(
     straights = np.maximum(lengths - taken[:-1] - taken[1:], 0)
     first, last = squares[:-1], squares[1:]
     peak = np.maximum(np.minimum(limits, (first + last) / 2 + acceleration * straights), last)
-    rising, falling = np.abs(peak - first) / (2 * acceleration), (peak - last) / (2 * acceleration)
+    rising = np.abs(peak - first) / (2 * acceleration)
+    falling = (peak - last) / (2 * acceleration)
     level = np.maximum(straights - rising - falling, 0)
     speeds = np.sqrt(np.column_stack([first, peak, peak, last]))
     change = speeds[:, 1] - speeds[:, 0]
 
-    durations, pieces = np.zeros((len(points), 4)), np.zeros((len(points), 4, 3, points.shape[1]))
+    durations = np.zeros((len(points), 4))
+    pieces = np.zeros((len(points), 4, 3, points.shape[1]))
     durations[1:, 0] = np.abs(change) / acceleration
     durations[1:, 1] = level / np.where(peak, speeds[:, 1], 1)
     durations[1:, 2] = (speeds[:, 2] - speeds[:, 3]) / acceleration

@@ -31,9 +31,11 @@ def correction(
 
     With `steer`, the search starts from a v that keeps the limits under feedback and at a limited rate too.
     """
-    inputs, problem = problem.inputs, _reduced(problem, len(u))
+    inputs = problem.inputs
+    problem = _reduced(problem, len(u))
     limits = limit if isinstance(limit, Limits) else Limits.around(0 * inputs, limit[: len(inputs)])
-    n, m = len(problem.dynamics), len(inputs)
+    n = len(problem.dynamics)
+    m = len(inputs)
     rows, values = _constraints(problem, u, limits, step)
     half = (limits.high - limits.low) / 2
     reach = inputs / half
@@ -44,14 +46,17 @@ def correction(
         inside[0] = np.where(np.isfinite(limits.rate), (u[0, -m:] - limits.low) / half - 1, inside[0])
         inside = calm.clip_series(inside, step)
     window = max(BAND_NUMBERS // (3 * (2 * n + m) ** 2), 64)
-    change, z, first = np.zeros((len(u), m)), np.zeros(n), 0
+    change = np.zeros((len(u), m))
+    z = np.zeros(n)
+    first = 0
     while first < len(u):
         last = min(first + window, len(u))
         programme = _Programme(problem, rows, reach, last - first, not first)
         solution = programme.solve(z, values[first:last], None if inside is None else inside[first:last])
         kept = len(solution) if last == len(u) else 3 * window // 4
         change[first : first + kept] = solution[:kept, n:]
-        z, first = problem.dynamics @ solution[kept - 1], first + kept
+        z = problem.dynamics @ solution[kept - 1]
+        first = first + kept
     return change * inputs
 
 
@@ -89,7 +94,8 @@ class _Programme:
         usual = (problem.dynamics, hessian, rows[1])
         jump = (problem.jump_dynamics, problem.jump_penalty, rows[0])
         self.dynamics, self.hessian, self.rows = zip(jump if jumps else usual, usual, strict=True)
-        self.count, self.reach = count, reach
+        self.count = count
+        self.reach = reach
         self.n, self.inputs = len(problem.dynamics), len(problem.inputs)
 
     def solve(self, z: Floats, u: Floats, inside: Floats | None) -> Floats:
@@ -116,7 +122,8 @@ class _Programme:
         slack = room if room.min() > 0 else np.maximum(room, 0) + 0.5 - room.min()
         force = (np.sum(_each(self.hessian, inward) * inward) / self.count + NEGLIGIBLE_GAP) / slack
         force *= 1 if room.min() > 0 else OUTSIDE_FORCE
-        best, least = point, np.inf
+        best = point
+        least = np.inf
         for _ in range(MAX_ITERATIONS):
             room = room_at(point)
             gradient = _each(self.hessian, point)
@@ -128,7 +135,8 @@ class _Programme:
                 best, least = point, excess
             if excess <= 1e-9 and gap <= max(GAP * np.sum(gradient * point) / slack.size, NEGLIGIBLE_GAP):
                 break
-            chain, aim = self._factor((force / slack).sum(axis=0)), np.zeros_like(slack)
+            chain = self._factor((force / slack).sum(axis=0))
+            aim = np.zeros_like(slack)
             for corrector in (False, True):
                 pull = (aim + force * (slack - room)) / slack
                 move = self._step(chain, gradient + _each([rows.T for rows in self.rows], pull[0] - pull[1]))
@@ -145,33 +153,40 @@ class _Programme:
 
     def _driven(self, z: Floats, decisions: Floats) -> Floats:
         """(z, d) for each step under these decisions."""
-        dynamics, kinds = np.array(self.dynamics), np.minimum(np.arange(self.count), 1)
+        dynamics = np.array(self.dynamics)
+        kinds = np.minimum(np.arange(self.count), 1)
         states = recur(dynamics[:, :, : self.n], kinds, z, _each(list(dynamics[:, :, self.n :]), decisions))
         return np.hstack([states[:-1], decisions])
 
     def _steered(self, z: Floats, change: Floats) -> Floats:
         """(z, d) for each step that changes u at its end by so much. An unstable plant runs away."""
-        n, kinds = self.n, np.minimum(np.arange(self.count), 1)
-        ends, dynamics = np.array(self.rows)[:, -self.inputs :], np.array(self.dynamics)
+        n = self.n
+        kinds = np.minimum(np.arange(self.count), 1)
+        ends = np.array(self.rows)[:, -self.inputs :]
+        dynamics = np.array(self.dynamics)
         inverse = np.linalg.pinv(ends[:, :, n:])
-        gain, pushes = inverse @ ends[:, :, :n], _each(list(inverse), change)
+        gain = inverse @ ends[:, :, :n]
+        pushes = _each(list(inverse), change)
         transitions = dynamics[:, :, :n] - dynamics[:, :, n:] @ gain
         states = recur(transitions, kinds, z, _each(list(dynamics[:, :, n:]), pushes))[:-1]
         return np.hstack([states, pushes - _each(list(gain), states)])
 
     def _factor(self, barrier: Floats) -> BandedChain:
-        n, size = self.n, self.rows[0].shape[1]
+        n = self.n
+        size = self.rows[0].shape[1]
         stages = np.zeros((self.count, size + n, size + n))
         for kind, steps in enumerate((slice(1), slice(1, None))):
             rows, dynamics = self.rows[kind], self.dynamics[kind]
             squares = (rows[:, :, None] * rows[:, None, :]).reshape(len(rows), -1)
             curvature = (barrier[steps] @ squares).reshape(-1, size, size)
             stages[steps, :size, :size] = curvature + self.hessian[kind]
-            stages[steps, size:, :size], stages[steps, :size, size:] = dynamics, dynamics.T
+            stages[steps, size:, :size] = dynamics
+            stages[steps, :size, size:] = dynamics.T
         return BandedChain(np.zeros((n, n)), stages, np.zeros((n, n)))
 
     def _step(self, chain: BandedChain, gradient: Floats) -> Floats:
-        n, size = self.n, gradient.shape[1]
+        n = self.n
+        size = gradient.shape[1]
         rhs = np.zeros(self.count * (size + n) + 2 * n)
         staged(rhs, n, size + n)[:, :size] = -gradient
         return staged(chain.solve(rhs), n, size + n)[:, :size]
@@ -187,7 +202,8 @@ def _each(matrices: tuple[Floats, ...] | list[Floats], vectors: Floats) -> Float
 def _reduced(problem: Problem, count: int) -> Problem:
     """Balanced truncation of x, with Gramians that fade over the horizon so that integrators have one."""
     m = len(problem.inputs)
-    n, order = len(problem.dynamics) - m, max(MODEL_ORDER, 2 * m)
+    n = len(problem.dynamics) - m
+    order = max(MODEL_ORDER, 2 * m)
     if n <= order:
         return problem
     transition = problem.dynamics[:n, :n] * (1 - 1 / (count + 1))
@@ -201,9 +217,12 @@ def _reduced(problem: Problem, count: int) -> Problem:
     left, values, right = np.linalg.svd(sight @ reach.T, full_matrices=False)
     order = min(order, int(np.sum(values > 1e-13 * values[0])))
     roots = np.sqrt(values[:order])
-    down, up = np.zeros((order + m, n + m)), np.zeros((n + 2 * m, order + 2 * m))
-    down[:order, :n], down[order:, n:] = (left[:, :order] / roots).T @ sight, np.eye(m)
-    up[:n, :order], up[n:, order:] = reach.T @ right[:order].T / roots, np.eye(2 * m)
+    down = np.zeros((order + m, n + m))
+    up = np.zeros((n + 2 * m, order + 2 * m))
+    down[:order, :n] = (left[:, :order] / roots).T @ sight
+    down[order:, n:] = np.eye(m)
+    up[:n, :order] = reach.T @ right[:order].T / roots
+    up[n:, order:] = np.eye(2 * m)
     return replace(
         problem,
         dynamics=down @ problem.dynamics @ up,

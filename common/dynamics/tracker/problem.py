@@ -25,7 +25,8 @@ from sparsecmd.common.dynamics.plant import Plant
 
 # Gauss nodes integrate the square of a cubic exactly, so nothing can hide between grid points.
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(4)
-NODES, WEIGHTS = (NODES + 1) / 2, WEIGHTS / 2
+NODES = (NODES + 1) / 2
+WEIGHTS = WEIGHTS / 2
 CHECKS = np.arange(1, 5) / 4  # where in a step a limit is imposed when feedback bends u
 
 # For each softness: the frequency, in radians per step, at which roughness is weighed against error,
@@ -138,7 +139,8 @@ def input_weights(plant: Plant, step: float, count: int, scale: Floats, softness
 
 def between(samples: Floats) -> Floats:
     """The not-a-knot cubic spline through even samples at each step's nodes, weighted as `errors` is."""
-    second, bends = np.diff(samples, 2, axis=0), np.zeros_like(samples)
+    second = np.diff(samples, 2, axis=0)
+    bends = np.zeros_like(samples)
     bends[1:-1] = second
     if len(second) > 2:
         rhs = 6 * second[1:-1]

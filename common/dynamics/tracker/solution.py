@@ -38,9 +38,11 @@ def best_input(
     plant: Plant, start: Start, step: float, target: Floats, scale: Floats, problem: Problem, bold: bool
 ) -> Floats:
     """v less its start value, at the grid points."""
-    level, drift = plant.output(start), np.zeros(len(problem.basis))
+    level = plant.output(start)
+    drift = np.zeros(len(problem.basis))
     offsets = finite(target - level)
-    wanted, horizon = between(offsets / scale), step * (len(target) - 1)
+    wanted = between(offsets / scale)
+    horizon = step * (len(target) - 1)
     if not at_rest(plant, start):
         coasting = holding(plant, start, step)
         drift[: plant.order] = coasting.signal("x", np.array([step]))[0] - start.x
@@ -65,7 +67,8 @@ def _anchors(
 
     Without them, the input could buy a better start with a mode that grows unseen until the horizon.
     """
-    anchors, slope = [np.zeros((0, len(problem.basis) + 1))], (offsets[-1] - offsets[-2]) / step
+    anchors = [np.zeros((0, len(problem.basis) + 1))]
+    slope = (offsets[-1] - offsets[-2]) / step
     rate = plant.derivative(start)
     for zero, on_state, on_output in zeros:
         wanted = (on_output @ (offsets[-1] + slope / zero) - on_state @ rate) / zero
@@ -81,14 +84,16 @@ def _solve(problem: Problem, wanted: Floats, drift: Floats, anchors: Floats) -> 
     The errors are unknowns of their own, in units of the square root of the roughness weight. That keeps
     the condition number from being squared, which would drown the penalty in rounding.
     """
-    (n, known), unit = problem.dynamics.shape, math.sqrt(problem.roughness)
+    n, known = problem.dynamics.shape
+    unit = math.sqrt(problem.roughness)
     size = known + len(problem.errors) + n
 
     def stage(penalty: Floats, errors: Floats, dynamics: Floats) -> Floats:
         block = np.zeros((size, size))
         block[known:, :known] = np.vstack([errors, dynamics])
         block += block.T
-        block[:known, :known], block[known:-n, known:-n] = penalty / unit, -unit * np.eye(len(errors))
+        block[:known, :known] = penalty / unit
+        block[known:-n, known:-n] = -unit * np.eye(len(errors))
         return block
 
     jump = stage(problem.jump_penalty, 0 * problem.errors, problem.jump_dynamics)
@@ -96,6 +101,8 @@ def _solve(problem: Problem, wanted: Floats, drift: Floats, anchors: Floats) -> 
     end = anchors[:, :-1].T @ anchors / unit
     rhs = np.zeros((len(wanted) + 1) * size + 2 * n)
     rows = staged(rhs, n, size)
-    rows[1:, known:-n], rows[1:, -n:], rhs[-n:] = wanted, -drift, end[:, -1]
+    rows[1:, known:-n] = wanted
+    rows[1:, -n:] = -drift
+    rhs[-n:] = end[:, -1]
     solution = staged(EvenChain(np.zeros((n, n)), jump, usual, len(rows), end[:, :-1]).solve(rhs), n, size)
     return solution[:, n:known]

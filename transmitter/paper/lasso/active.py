@@ -17,8 +17,11 @@ PEAK_SHARE = 0.5  # of the largest excess over κ. Lower peaks often sink once t
 
 def working_set(phi: Operator, y: Floats, kappa: float, tolerance: float = TOLERANCE) -> Solution | None:
     """Minimises ½‖Φθ - y‖² + κ‖θ‖₁, or returns None as soon as the solution proves not sparse enough."""
-    theta, residual = np.zeros(phi.shape[1]), y
-    held, columns = np.zeros(0, np.int64), np.zeros((0, len(y)))  # the columns are stored as rows
+    theta = np.zeros(phi.shape[1])
+    residual = y
+    # the columns are stored as rows
+    held = np.zeros(0, np.int64)
+    columns = np.zeros((0, len(y)))
     products = 0
     for iteration in range(MAX_PRODUCTS):
         correlation = phi.adjoint(residual)
@@ -48,7 +51,8 @@ def working_set(phi: Operator, y: Floats, kappa: float, tolerance: float = TOLER
 
 def _peaks(excess: Floats) -> Integers:
     high = np.flatnonzero(excess > PEAK_SHARE * max(excess.max(), 0))
-    before, after = excess[np.maximum(high - 1, 0)], excess[np.minimum(high + 1, len(excess) - 1)]
+    before = excess[np.maximum(high - 1, 0)]
+    after = excess[np.minimum(high + 1, len(excess) - 1)]
     return high[excess[high] >= np.maximum(before, after)]
 
 

@@ -24,16 +24,19 @@ Sizes = tuple[tuple[int, ...], tuple[int, ...]]
 class Chain:
     def __init__(self, stages: Stages) -> None:
         rows, columns, noises, kinds = stages
-        self.shape, self.channels = (rows.size, columns.size), columns.readouts.shape[1]
+        self.shape = (rows.size, columns.size)
+        self.channels = columns.readouts.shape[1]
         # When most stages are of their own kind, matrices stored in the order of use stream from memory.
         order = np.arange(len(noises))
         if 2 * len(noises) > len(kinds):
-            order, kinds = kinds, np.arange(len(kinds))
+            order = kinds
+            kinds = np.arange(len(kinds))
         self._rows, self._columns = (
             Side(side.transitions.take(order, 0), side.readouts.take(order, 0), side.reads)
             for side in (rows, columns)
         )
-        self._noises, self._kinds = noises.take(order, 0), kinds
+        self._noises = noises.take(order, 0)
+        self._kinds = kinds
         self._transposed = np.array(self._noises.transpose(0, 2, 1), order="C")
         self._costates = np.empty((len(kinds), max(rows.order, columns.order)))
 
@@ -84,7 +87,8 @@ def _sizes(side: Side) -> Sizes:
 def _block_diagonal(first: Floats, second: Floats) -> Floats:
     count, height, width = first.shape
     both = np.zeros((count, height + second.shape[1], width + second.shape[2]))
-    both[:, :height, :width], both[:, height:, width:] = first, second
+    both[:, :height, :width] = first
+    both[:, height:, width:] = second
     return both
 
 
@@ -96,7 +100,9 @@ def _product(
     (r, inputs), (n, outputs) = (len(source[0]), len(source[1])), (len(target[0]), len(target[1]))
     costates[-1] = 0
     for s in range(len(kinds) - 1, -1, -1):
-        here, kind = np.uint64(s), np.uint64(kinds[s])  # unsigned, so that nothing checks for wrap-round
+        # unsigned, so that nothing checks for wrap-round
+        here = np.uint64(s)
+        kind = np.uint64(kinds[s])
         if sources[here] >= 0:
             for c in range(inputs):
                 for i in range(r):
@@ -109,7 +115,8 @@ def _product(
                 costates[np.uint64(s - 1), i] = total
     state, previous = np.zeros(n), np.zeros(n)
     for s in range(len(kinds)):
-        here, kind = np.uint64(s), np.uint64(kinds[s])
+        here = np.uint64(s)
+        kind = np.uint64(kinds[s])
         for i in range(n):
             total = 0.0
             for j in range(r):
@@ -133,7 +140,9 @@ def _filter(
 ) -> None:
     """Turns the matrix's diagonal, in `pivots`, into that of its factorisation, and fills `gains`."""
     n, size = W.shape[1], F.shape[1]
-    covariance, moved, seen = np.zeros((size, size)), np.zeros((size, size)), np.zeros(size)
+    covariance = np.zeros((size, size))
+    moved = np.zeros((size, size))
+    seen = np.zeros(size)
     for s in range(len(kinds)):
         kind = kinds[s]
         for i in range(size):
@@ -177,7 +186,8 @@ def _smooth(
     size = F.shape[1]
     states = np.zeros((2, size))
     for s in range(len(kinds)):
-        kind, now = kinds[s], s & 1
+        kind = kinds[s]
+        now = s & 1
         for i in range(size):
             total = 0.0
             for j in range(0 if i < n else n, n if i < n else size):
@@ -196,7 +206,8 @@ def _smooth(
                 values[place] = 0.0
     costates = np.zeros((2, size))
     for s in range(len(kinds) - 1, -1, -1):
-        kind, now = kinds[s], s & 1
+        kind = kinds[s]
+        now = s & 1
         for c in range(places.shape[1] - 1, -1, -1):
             place = places[s, c]
             if place >= 0 and pivots[place] != np.inf:

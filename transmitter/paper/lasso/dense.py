@@ -14,7 +14,8 @@ BLOCK = 16  # columns that LAPACK reflects at a time
 
 class Dense:
     def __init__(self, matrix: Floats, channels: int = 1) -> None:
-        self.matrix, self.channels = matrix, channels
+        self.matrix = matrix
+        self.channels = channels
         self.shape = (matrix.shape[0], matrix.shape[1])
 
     @classmethod
@@ -58,7 +59,9 @@ class Dense:
 def _fill_past(matrix: Floats, rows: Side, columns: Side, noises: Floats, kinds: Integers) -> None:
     """Fills the entries whose column is read no later than their row."""
     covariance = np.zeros(noises.shape[1:])
-    past, known = np.zeros((matrix.shape[1], rows.order)), 0  # each column's covariance with the state
+    # each column's covariance with the state
+    past = np.zeros((matrix.shape[1], rows.order))
+    known = 0
     for kind, row, column in zip(kinds.tolist(), rows.reads.tolist(), columns.reads.tolist(), strict=True):
         transition = rows.transitions[kind]
         covariance = transition @ covariance @ columns.transitions[kind].T + noises[kind]

@@ -33,10 +33,13 @@ def fista(
     solution = certify(phi, y, kappa, theta, 0)
     if solution.gap <= tolerance:
         return solution
-    c, beta = MARGIN * _squared_norm(phi), 1.0
+    c = MARGIN * _squared_norm(phi)
+    beta = 1.0
     for iteration in range(1, limit + 1):
-        previous, theta = theta, soft_threshold(ahead + phi.adjoint(y - phi.apply(ahead)) / c, kappa / c)
-        previous_beta, beta = beta, (1 + math.sqrt(1 + 4 * beta**2)) / 2
+        previous = theta
+        theta = soft_threshold(ahead + phi.adjoint(y - phi.apply(ahead)) / c, kappa / c)
+        previous_beta = beta
+        beta = (1 + math.sqrt(1 + 4 * beta**2)) / 2
         ahead = theta + (previous_beta - 1) / beta * (theta - previous)
         if iteration % CHECK_EVERY == 0 or iteration == limit:
             solution = certify(phi, y, kappa, theta, iteration)
@@ -47,7 +50,8 @@ def fista(
 
 
 def _squared_norm(phi: Operator) -> float:
-    vector, size = np.random.default_rng(0).standard_normal(phi.shape[1]), 1.0
+    vector = np.random.default_rng(0).standard_normal(phi.shape[1])
+    size = 1.0
     for _ in range(POWER_ITERATIONS):
         vector = phi.adjoint(phi.apply(vector / np.linalg.norm(vector)))
         size = float(np.linalg.norm(vector))

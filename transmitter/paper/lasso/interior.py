@@ -39,14 +39,16 @@ def interior_point(
     ridge = RIDGE * weakest_response(phi)
     parts = np.full((2, count), y @ y / (4 * count * kappa))  # p and q
     slacks = np.full((2, count), kappa)
-    residual, least_cost = y, float(y @ y) / 2
+    residual = y
+    least_cost = float(y @ y) / 2
     for iteration in range(1, MAX_ITERATIONS + 1):
         change, dz, diagonal = _step(phi, residual, parts, slacks, ridge)
         if not np.isfinite(change).all():
             break
         # Off the support, θ falls faster than its slack does. On it, the reverse.
         support = (change / parts > -SIGNS * dz / slacks).any(axis=0)
-        parts, slacks = parts + change, slacks - SIGNS * dz
+        parts = parts + change
+        slacks = slacks - SIGNS * dz
         theta = parts[0] - parts[1]
         residual = y - phi.apply(theta)
         remaining = np.vdot(parts, slacks) / _cost(theta, residual, kappa)
@@ -87,7 +89,8 @@ def _step(
         return change, signed, max(-(change / parts).min(), (signed / slacks).max())
 
     change, signed, overshoot = direction(-parts)
-    length, total = 1 / max(overshoot, 1), np.vdot(parts, slacks)
+    length = 1 / max(overshoot, 1)
+    total = np.vdot(parts, slacks)
     reached = np.vdot(parts + length * change, slacks - length * signed)
     centre = (reached / total) ** 3 * total / parts.size
     change, signed, overshoot = direction((centre + change * signed) / slacks - parts)
@@ -97,7 +100,8 @@ def _step(
 
 def _on_face(phi: Operator, y: Floats, kappa: float, theta: Floats, diagonal: Floats) -> Floats:
     """Damped Newton steps to the minimum among vectors with θ's zeros and signs."""
-    solve, pull = phi.factor(diagonal), -kappa * np.sign(theta)
+    solve = phi.factor(diagonal)
+    pull = -kappa * np.sign(theta)
     for _ in range(FACE_STEPS):
         theta = theta + solve(y - phi.apply(theta), pull)
     return theta

@@ -49,7 +49,8 @@ def relative_gap(theta: Floats, residual: Floats, correlation: Floats, kappa: fl
     The dual is to maximise ½‖y‖² - ½‖y - z‖² subject to ‖Φᵀz‖∞ ≤ κ, and z = s r is feasible for
     s = min(1, κ / ‖Φᵀr‖∞). Cost less dual value is then ½(1 - s)²‖r‖² + κ‖θ‖₁ - s θᵀΦᵀr.
     """
-    fit, penalty = residual @ residual / 2, kappa * np.abs(theta).sum()
+    fit = residual @ residual / 2
+    penalty = kappa * np.abs(theta).sum()
     if fit + penalty == 0:
         return 0.0
     shrink = kappa / max(kappa, np.abs(correlation).max())
