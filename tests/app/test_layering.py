@@ -17,9 +17,10 @@ FOLDERS = ("app", "common", "link", "receiver", "transmitter")
 DYNAMICS = ["numerics", "plant", "motion", "tracker", "playback", "manoeuvres", "references", "routes"]
 BASICS = ("common.arrays", "common.errors", "common.settings")
 MAY_IMPORT = {
-    "common/dynamics": ("common.dynamics", *BASICS),  # knows no bits
-    "common/codec": ("common.codec", "common.dynamics", *BASICS),  # knows no frames
+    "common/dynamics": ("common.dynamics", "common.missions", *BASICS),  # knows no bits
+    "common/codec": ("common.codec", "common.dynamics", "common.missions", *BASICS),  # knows no frames
     "common/protocol": ("common.protocol", *BASICS),  # knows no plant
+    "common/missions": ("common.missions", *BASICS),
     "common": ("common",),
     "transmitter": ("common", "transmitter"),
     "link": ("common.protocol", "link", *BASICS),
@@ -69,7 +70,7 @@ def modules(folder):
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_a_part_imports_only_what_it_may(folder):
     paths = list((ROOT / folder).rglob("*.py"))
-    assert len(paths) > 1
+    assert paths
     for path in paths:
         package = ["sparsecmd", *path.relative_to(ROOT).parent.parts]
         names = imported(path.read_text(), package)

@@ -5,28 +5,46 @@ import json
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from sparsecmd.common.dynamics.plant import Plant
-from sparsecmd.common.dynamics.plant.checks import INPUT_KEYS, MAX_CHANNELS, MAX_ORDER, OUTPUT_KEYS
+from sparsecmd.common.dynamics.plant.checks import (
+    FAIL_SAFE_KEYS,
+    INPUT_KEYS,
+    MAX_CHANNELS,
+    MAX_ORDER,
+    OUTPUT_KEYS,
+)
 from sparsecmd.common.errors import InputError, PlantError
 from sparsecmd.files import archives, matlab
 from sparsecmd.files.disk import MEBIBYTE, FilePath, display_name, read_bytes, too_large, write_atomic
 from sparsecmd.files.plants.systems import from_system
 from sparsecmd.files.text import decode
 
-PLANT_VERSION = 1
+PLANT_VERSION = 2  # written only if the file has a key of VERSION_2_KEYS
 MAX_PLANT_BYTES = 16 * MEBIBYTE  # five times a dense plant of the highest order, written in full
 MAX_WORKSPACE_BYTES = 256 * MEBIBYTE  # a saved workspace may hold much besides the plant
 
 STATE_SPACE = ("A", "B", "C", "D")
 TRANSFER_FUNCTION = ("num", "den")
 CHANNEL_KEYS = (*INPUT_KEYS, *OUTPUT_KEYS, "response")
-KEYS = (*STATE_SPACE, *TRANSFER_FUNCTION, "delay", "feedback", "start", "dt", *CHANNEL_KEYS, "version")
-BESIDE = ("delay", "feedback", *CHANNEL_KEYS)
+VERSION_2_KEYS = tuple(FAIL_SAFE_KEYS)
+KEYS = (
+    *STATE_SPACE,
+    *TRANSFER_FUNCTION,
+    "delay",
+    "feedback",
+    "start",
+    "dt",
+    *CHANNEL_KEYS,
+    "version",
+    *VERSION_2_KEYS,
+)
+BESIDE = ("delay", "feedback", *CHANNEL_KEYS, *VERSION_2_KEYS)
 SAMPLE_TIMES = ("ts", "dt", "sampletime")
 SYNONYMS = {
     "numerator": "num",
@@ -77,9 +95,9 @@ def load_plant(source: Any) -> Plant:
 
 def save_plant(plant: Plant, path: FilePath) -> None:
     """Writes a TOML plant file with the same fingerprint."""
-    keys = {"version": PLANT_VERSION} | plant.stated
+    keys = {"version": 2 if plant.stated.keys() & VERSION_2_KEYS else 1} | plant.stated
     text = "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
-    write_atomic(path, text.replace("Infinity", "inf"))
+    write_atomic(path, text.replace("Infinity", "inf").replace("NaN", "nan"))
 
 
 def _read_keys(path: FilePath) -> tuple[dict[str, Any], bool]:
@@ -118,9 +136,9 @@ def _syntax_hint(text: str, complaint: str) -> str:
 
 def _from_keys(keys: dict[str, Any]) -> Plant:
     version = keys.pop("version", PLANT_VERSION)
-    if isinstance(version, bool) or version != PLANT_VERSION:
+    if isinstance(version, bool) or version not in (1, PLANT_VERSION):
         raise PlantError(
-            f"the plant file has version {version!r}; this release reads version {PLANT_VERSION}"
+            f"the plant file has version {version!r}; this release reads versions 1 and {PLANT_VERSION}"
         )
     for key, value in keys.items():
         if key not in KEYS:
@@ -179,6 +197,14 @@ def _from_workspace(variables: dict[str, Any]) -> dict[str, Any]:
         elif key in CHANNEL_KEYS:
             if name == key and _is_setting(value):
                 keys[key] = value
+        elif key in VERSION_2_KEYS:
+            # In an older workspace, a y_max is as likely to be the top of a plot.
+            if _scalar(variables.get("version", scope.get("version"))) == PLANT_VERSION:
+                keys[key] = _scalar(value)
+            elif name == key:
+                warnings.warn(
+                    f"the workspace's {key} is not used; save version = 2 with it to use it", stacklevel=2
+                )
         elif key == "dt":
             step = _scalar(value)
             if isinstance(step, int | float) and step and keys.setdefault(key, step) != step:

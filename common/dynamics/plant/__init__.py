@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import checks
-from sparsecmd.common.dynamics.plant.checks import INPUT_KEYS, OUTPUT_KEYS
+from sparsecmd.common.dynamics.plant.checks import FAIL_SAFE_KEYS, INPUT_KEYS, OUTPUT_KEYS
 from sparsecmd.common.dynamics.plant.discrete import continuous, without_dead_time
 from sparsecmd.common.dynamics.plant.equilibria import equilibria, into_range
 from sparsecmd.common.dynamics.plant.limits import Limits
@@ -70,7 +70,14 @@ class Plant:
     dt : float
         The matrices are in discrete time, with this step. The attributes are always in continuous time.
     response : float or one per output
-        The seconds in which feedback should answer. It is no part of the fingerprint.
+        The seconds in which feedback should answer. It is no part of the fingerprint, nor are the
+        fail-safes that follow.
+    y_min, y_max : float or one per output
+        The envelope, which no plan and no measured output may leave.
+    y_safe : float or one per output
+        Where to go once a stop or a fail-safe has braked; NaN for an output that is only held.
+    max_blind : float
+        The seconds without a usable measurement after which the plan is stopped.
 
     Attributes
     ----------
@@ -116,6 +123,10 @@ class Plant:
     y_offset: Floats
     wrap: Floats
     response: Floats | None
+    y_min: Floats
+    y_max: Floats
+    y_safe: Floats
+    max_blind: float
     dt: float
     difference_equation: tuple[Floats, Floats]
     limits: Limits
@@ -141,6 +152,10 @@ class Plant:
         wrap: ArrayLike | None = None,
         dt: float | None = None,
         response: ArrayLike | None = None,
+        y_min: ArrayLike | None = None,
+        y_max: ArrayLike | None = None,
+        y_safe: ArrayLike | None = None,
+        max_blind: float = np.inf,
     ) -> None:
         self.A, self.B, self.C, self.D = checks.state_space(A, B, C, D)
         self._model = {"A": self.A, "B": self.B, "C": self.C} | ({"D": self.D} if self.D.any() else {})
@@ -164,6 +179,15 @@ class Plant:
         self.y_offset = checks.per_channel("y_offset", y_offset, self.outputs)
         self.wrap = checks.per_channel("wrap", wrap, self.outputs)
         self.response = None if response is None else checks.per_channel("response", response, self.outputs)
+        self.y_min = checks.per_channel("y_min", y_min, self.outputs)
+        self.y_max = checks.per_channel("y_max", y_max, self.outputs)
+        self.y_safe = checks.per_channel("y_safe", y_safe, self.outputs)
+        if (
+            not (checks.is_seconds(max_blind) or (isinstance(max_blind, float) and max_blind == np.inf))
+            or not max_blind
+        ):
+            raise PlantError(f"max_blind must be one number of seconds above 0, not {max_blind!r}")
+        self.max_blind = float(max_blind)
         self.limits = Limits(self.u_min, self.u_max, self.u_rate)
         self._check_channels()
         self.gain = self._stabilise(feedback)
@@ -220,9 +244,10 @@ class Plant:
             keys["start"] = self.start
         if self.dt:
             keys["dt"] = self.dt
-        for name, default in (INPUT_KEYS | OUTPUT_KEYS | {"response": None}).items():
+        for name, default in (INPUT_KEYS | OUTPUT_KEYS | {"response": np.nan} | FAIL_SAFE_KEYS).items():
             values = getattr(self, name)
-            if np.any(values != default):
+            if values is not None and not checks.is_default(values, default):
+                values = np.atleast_1d(values)
                 keys[name] = values.tolist() if np.any(values != values[0]) else float(values[0])
         return keys
 
@@ -231,7 +256,7 @@ class Plant:
         """SHA-256 of the stated keys. Nothing computed goes in, so every CPU gets the same."""
         digest = hashlib.sha256()
         for name, value in self.stated.items():
-            if name == "response":
+            if name == "response" or name in FAIL_SAFE_KEYS:
                 continue
             if isinstance(value, str):
                 digest.update(f"{name}={value};".encode())
@@ -309,6 +334,10 @@ class Plant:
             raise PlantError("wrap must be an output's period, such as 360, or 0 for none")
         if self.response is not None and np.any(self.response <= 0):
             raise PlantError("response must be a number of seconds above 0")
+        if np.any(self.y_min >= self.y_max):
+            raise PlantError("y_min must be below y_max, for every output")
+        if np.any((self.y_safe < self.y_min) | (self.y_safe > self.y_max)):
+            raise PlantError("y_safe must be between y_min and y_max")
         if self.start == "zero" and np.any(self.limits.clip(self.u_offset) != self.u_offset):
             raise PlantError('start = "zero" begins at u = u_offset, which must be between u_min and u_max')
 

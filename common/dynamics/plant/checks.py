@@ -15,6 +15,8 @@ MAX_MAGNITUDE = 1e60  # products of four such numbers, as in a Gram matrix, are 
 # The keys that take one number or one per channel, and what each is when it is not given.
 INPUT_KEYS = {"u_min": -np.inf, "u_max": np.inf, "u_rate": np.inf, "u_offset": 0.0}
 OUTPUT_KEYS = {"y_offset": 0.0, "wrap": 0.0}
+# The vehicle's own keys. They are no part of the fingerprint, so its file has the last word.
+FAIL_SAFE_KEYS = {"y_min": -np.inf, "y_max": np.inf, "y_safe": np.nan, "max_blind": np.inf}
 
 
 def state_space(A: ArrayLike, B: ArrayLike, C: ArrayLike, D: ArrayLike | None) -> tuple[Floats, ...]:
@@ -85,14 +87,18 @@ def numbers(name: str, value: Any) -> Floats:
 
 def per_channel(name: str, value: ArrayLike | None, count: int) -> Floats:
     """One value for each channel. A limit may be infinite, for a channel that has none."""
-    default = (INPUT_KEYS | OUTPUT_KEYS).get(name, 0.0)
+    default = (INPUT_KEYS | OUTPUT_KEYS | FAIL_SAFE_KEYS).get(name, 0.0)
     given = np.array(default if value is None else value, dtype=object).ravel()
-    absent = np.array([isinstance(one, float) and one == default for one in given], dtype=bool)
+    absent = np.array([isinstance(one, float) and is_default(one, default) for one in given], dtype=bool)
     values = numbers(name, np.where(absent, 0.0, given).tolist())
     if values.shape not in ((1,), (count,)):
         channel = "input" if name in INPUT_KEYS else "output"
         raise PlantError(f"{name} has {values.size} values but the plant has {count} {channel}(s)")
     return np.broadcast_to(np.where(absent, default, values), count)
+
+
+def is_default(values: ArrayLike, default: float) -> bool:
+    return bool(np.all(np.isnan(values) if np.isnan(default) else np.equal(values, default)))
 
 
 def is_seconds(value: Any) -> bool:
