@@ -1,4 +1,4 @@
-"""A second parser that follows docs/bitstream-auto2.md and shares no code with the product."""
+"""A second parser that follows docs/spec/bitstream-auto2.md and shares no code with the product."""
 
 import json
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""A second parser that follows docs/bitstream.md and shares no code with the product."""
+"""A second parser that follows docs/spec/bitstream.md and shares no code with the product."""
 
 import json
 from itertools import accumulate

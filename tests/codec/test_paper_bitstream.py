@@ -1,4 +1,4 @@
-"""The layout of docs/bitstream-paper.md: golden commands, round trips, and bytes of any kind."""
+"""The layout of docs/spec/bitstream-paper.md: golden commands, round trips, and bytes of any kind."""
 
 import json
 from pathlib import Path

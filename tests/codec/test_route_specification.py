@@ -1,4 +1,4 @@
-"""A second reader of routes, written from docs/bitstream-route.md, against the product's."""
+"""A second reader of routes, written from docs/spec/bitstream-route.md, against the product's."""
 
 import json
 import math

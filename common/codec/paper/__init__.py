@@ -1,1 +1,1 @@
-"""The layout that the paper's four methods share. docs/bitstream-paper.md specifies it."""
+"""The layout that the paper's four methods share. docs/spec/bitstream-paper.md specifies it."""
