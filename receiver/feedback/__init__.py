@@ -7,6 +7,7 @@ quick side, and is lengthened while the correction swings more than an actuator 
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import Plant
@@ -80,7 +81,9 @@ class Feedback:
     Each tick is `advance`, `measure` if there is a measurement, and `correction`.
     """
 
-    def __init__(self, plant: Plant, step: float, response: float | None) -> None:
+    def __init__(self, plant: Plant, step: float, response: ArrayLike | None) -> None:
+        response = plant.response if response is None else response
+        self._plant = plant
         self._lag = round(plant.delay / step)
         self._order = plant.order
         self._step = step
@@ -90,7 +93,7 @@ class Feedback:
             ladder = default_response(plant, step) * SLOWDOWN ** np.arange(SLOWDOWNS + 1)
             self._responses = ladder[ladder <= _slowest_response(plant, step)].tolist()
         else:
-            self._responses = [response]
+            self._responses = [float(np.min(response))]
         self.first_response = self._responses[0]
         try:
             self._regulators = [Regulator(plant, step, one, self._lag, False) for one in self._responses]
@@ -108,6 +111,17 @@ class Feedback:
     @property
     def response(self) -> float:
         return float(self._responses[self._level])
+
+    @property
+    def responses(self) -> Floats:
+        """The seconds in which feedback answers, for each output."""
+        return np.full(self._plant.outputs, self.response)
+
+    def warnings(self, tolerance: ArrayLike) -> tuple[str, ...]:
+        """Why feedback may not keep each output's tolerance, which is 0 where it is unknown."""
+        if self.response > _slowest_response(self._plant, self._step):
+            return ("the response is too slow for the plant's unstable pole; state a shorter one",)
+        return ()
 
     def reset(self, departure: Floats, keep_disturbance: bool = False) -> None:
         """Starts again from this departure of the state."""
