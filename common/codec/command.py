@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1  # written unless a command needs a later one
 MAX_PAYLOAD_BYTES = 1 << 26  # a million samples of eight channels at full precision
 MAX_TIME_EXPONENT = 30
-TIME_ORDERS = {1: 4, 2: 7}  # for each format, the order of the Exp-Golomb code of a time's digits
+TIME_ORDERS = {1: 4, 2: 7, 3: 7}  # for each format, the order of the Exp-Golomb code of a time's digits
 MAX_DECIMALS = 7  # of a degree
 
 # The preamble numbers its kinds of command: 0 is a whole command of the format's first method, the most
@@ -135,8 +135,8 @@ class Command:
 def write_preamble(method: str, placement: Placement = ALONE, version: int = FORMAT_VERSION) -> BitWriter:
     """Starts a command, in the oldest format from `version` on that can hold it. The method's bits follow."""
     place = None if placement.follows else placement.place
-    if place is not None or method not in FORMATS[version]:
-        version = max(version, 2)
+    oldest = max(version, 1 if place is None else 2)
+    version = min(number for number, methods in FORMATS.items() if number >= oldest and method in methods)
     index = list(FORMATS[version]).index(method)
     writer = BitWriter()
     writer.natural(version - 1)
@@ -177,9 +177,10 @@ def read_preamble(reader: BitReader) -> tuple[str, Placement]:
     placement = ALONE
     if kind == NEXT_SEGMENT:
         placement = Placement(more=bool(reader.fixed(1)), continues=True)
-        method = methods[min(reader.natural(), len(methods) - 1) if version > 1 else 0]
-        if method not in STREAMED:
+        index = reader.natural() if version > 1 else 0
+        if index >= len(methods) or methods[index] not in STREAMED:
             raise CommandError("the command is a later segment of a method that has none")
+        method = methods[index]
         reader.mark("method", f"{method}, {'next' if placement.more else 'last'} segment")
         return method, placement
     if kind == PLACED:
@@ -228,6 +229,8 @@ def read_command(plant: Plant, payload: bytes, after: Command | None = None) -> 
         raise CommandError(f"the command is longer than the limit of {MAX_PAYLOAD_BYTES} bytes")
     reader = BitReader(payload)
     method, placement = read_preamble(reader)
+    if method == "mission":
+        raise CommandError("the command carries a mission item for item, so it is read without a plant")
     version = read_version(BitReader(payload[:32]))
     context, begins = method_context(plant, placement, after, version)
     if after is not None and placement.continues and after.method != method:

@@ -18,6 +18,10 @@ FORMATS = {
         "eta": "paper.eta",
         "samples": "paper.samples",
     },
+    3: {
+        "mission": "mission.method",
+        "route": "route.method",
+    },
 }
 METHODS = tuple(FORMATS[1])  # those that follow a timed reference
 BASES = ("g", "steps", "bspline")  # of `sparse`; a basis's place here is its number in the bitstream

@@ -56,7 +56,7 @@ def test_the_papers_example_is_written_as_its_golden_command(method):
 
 
 def test_the_documented_example_reads_as_the_page_says():
-    page = (Path(__file__).parents[2] / "docs" / "bitstream-paper.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "spec" / "bitstream-paper.md").read_text()
     rows = [line.split("|")[1] for line in page.split("## Example")[1].splitlines() if line.startswith("| `")]
     bits = "".join(character for character in "".join(rows) if character in "01")
     payload = int(bits + "0" * (-len(bits) % 8), 2).to_bytes(-(-len(bits) // 8), "big")
