@@ -4,13 +4,30 @@ from __future__ import annotations
 
 import math
 import struct
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-FENCE_COMMANDS = range(5000, 5005)
-RALLY_POINT = 5100
-GLOBAL_FRAMES = (0, 3, 5, 6, 10, 11)
+from sparsecmd.common.errors import InputError
+from sparsecmd.common.missions.commands import (
+    FENCE_COMMANDS,
+    GLOBAL_FRAMES,
+    JUMP,
+    RALLY_POINT,
+    WAYPOINT,
+    WITH_POSITION,
+)
+
 DEGREE_DECIMALS = 7
+MAX_ITEMS = 65_535  # MAVLink counts them in 16 bits
+
+
+def single(value: float) -> float:
+    """The nearest single-precision number."""
+    rounded = float(struct.unpack("f", struct.pack("f", value))[0])
+    if math.isinf(rounded) and math.isfinite(value):
+        raise InputError(f"{value:g} is too large for a MAVLink parameter")
+    return rounded
 
 
 @dataclass(frozen=True)
@@ -31,6 +48,13 @@ class MissionItem:
     autocontinue: int = 1
 
     def __post_init__(self) -> None:
+        for name, count in (("command", 1 << 16), ("frame", 1 << 8), ("autocontinue", 1 << 8)):
+            value = getattr(self, name)
+            if not (0 <= value < count and value == int(value)):
+                raise InputError(f"its {name} must be a whole number from 0 to {count - 1}, not {value:g}")
+            object.__setattr__(self, name, int(value))
+        if len(self.parameters) != 7:
+            raise InputError(f"it has {len(self.parameters)} parameters, and MAVLink's items have 7")
         *first, x, y, z = map(float, self.parameters)
         if self.frame in GLOBAL_FRAMES:
             x, y = round(x, DEGREE_DECIMALS), round(y, DEGREE_DECIMALS)
@@ -40,6 +64,38 @@ class MissionItem:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return MissionItem, (self.command, self.frame, self.parameters, self.autocontinue)
+
+    @property
+    def is_on_earth(self) -> bool:
+        """Whether it names a latitude and a longitude. Zeros or NaN stand for where the vehicle is."""
+        is_given = any(abs(value) > 0 for value in self.parameters[4:6])
+        return is_given and self.command in WITH_POSITION and self.frame in GLOBAL_FRAMES
+
+    @property
+    def mission_type(self) -> int:
+        """MAVLink's number for the list that it is uploaded in: 0 waypoints, 1 fence, 2 rally points."""
+        return 1 if self.command in FENCE_COMMANDS else 2 if self.command == RALLY_POINT else 0
+
+
+UNSET_HOME = MissionItem(WAYPOINT, 0, (0,) * 7)  # as ground stations write it; the autopilot sets its own
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    """What a file says of the vehicle that it was planned for. None of it is sent to an autopilot.
+
+    Attributes
+    ----------
+    kind, firmware : int or None
+        MAVLink's MAV_TYPE and MAV_AUTOPILOT.
+    cruise_speed, hover_speed : float or None
+        The default speeds in m/s, on the wing and on rotors.
+    """
+
+    kind: int | None = None
+    firmware: int | None = None
+    cruise_speed: float | None = None
+    hover_speed: float | None = None
 
 
 @dataclass(frozen=True)
@@ -54,6 +110,12 @@ class Mission:
 
     items: tuple[MissionItem, ...]
     notes: tuple[str, ...] = field(default=(), compare=False)
+    vehicle: Vehicle = field(default=Vehicle(), compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "items", tuple(self.items))
+        if len(self.items) > MAX_ITEMS:
+            raise too_many_items()
 
     def __len__(self) -> int:
         return len(self.items)
@@ -66,18 +128,45 @@ class Mission:
 
     @property
     def fence(self) -> tuple[MissionItem, ...]:
-        return tuple(item for item in self.items if item.command in FENCE_COMMANDS)
+        return tuple(item for item in self.items if item.mission_type == 1)
 
     @property
     def rally_points(self) -> tuple[MissionItem, ...]:
-        return tuple(item for item in self.items if item.command == RALLY_POINT)
+        return tuple(item for item in self.items if item.mission_type == 2)
 
     @property
     def waypoints(self) -> tuple[MissionItem, ...]:
         """The list that is flown: every item, home included, but for the fence and the rally points."""
-        return tuple(item for item in self.items if item.command not in (*FENCE_COMMANDS, RALLY_POINT))
+        return tuple(item for item in self.items if item.mission_type == 0)
+
+    @property
+    def has_home(self) -> bool:
+        """Whether item 0 can be home. Some files start with a take-off, or hold only a fence."""
+        return bool(self.items) and self.items[0].command in (0, WAYPOINT)
+
+    def with_home(self) -> Mission:
+        """With an unset home in front if it has none, so that no item is lost in home's place."""
+        return self if self.has_home else self.after_home()
+
+    def after_home(self) -> Mission:
+        """With an unset home in front of all its items."""
+        numbers = {number: number + 1 for number in range(len(self))}
+        return replace(self, items=(UNSET_HOME, *(retargeted(item, numbers) for item in self)))
+
+    def in_order(self) -> Mission:
+        """With the waypoints first, then the fence, then the rally points."""
+        order = sorted(range(len(self)), key=lambda number: self[number].mission_type)
+        numbers = {old: new for new, old in enumerate(order)}
+        return replace(self, items=tuple(retargeted(self[number], numbers) for number in order))
 
 
-def single(value: float) -> float:
-    """The nearest single-precision number."""
-    return float(struct.unpack("f", struct.pack("f", value))[0])
+def retargeted(item: MissionItem, numbers: Mapping[Any, int]) -> MissionItem:
+    """The item in a list that is numbered anew. `numbers` leads from each old number to the new one."""
+    target, *others = item.parameters
+    if item.command != JUMP or target not in numbers:
+        return item
+    return replace(item, parameters=(numbers[target], *others))
+
+
+def too_many_items() -> InputError:
+    return InputError(f"it goes past MAVLink's limit of {MAX_ITEMS:,} items; split the mission")

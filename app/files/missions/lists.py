@@ -33,6 +33,13 @@ def table_route(
     columns: Sequence[str | int],
     place: Place | None,
 ) -> Route:
+    found = table_waypoints(table, outputs, time, columns)
+    return found if isinstance(found, Route) else found.route(outputs, place)
+
+
+def table_waypoints(
+    table: Table, outputs: int | None, time: str | int | None, columns: Sequence[str | int]
+) -> Route | GeoWaypoints:
     """Columns that are named as axes are taken as such. Otherwise all are, but a time and a row's number."""
     chosen = [find(table, column) for column in columns] or _default_columns(table, outputs, time)
     latitude = _column(table, chosen, headings.LATITUDE)
@@ -51,7 +58,7 @@ def table_route(
             )
         names = tuple(table.names[index] for index in chosen)
         return Route(points, names=names if all(names) else (), notes=tuple(table.notes))
-    return _on_earth(table, chosen, points).route(outputs, place)
+    return _on_earth(table, chosen, points)
 
 
 def _on_earth(table: Table, chosen: list[int], points: Floats) -> GeoWaypoints:

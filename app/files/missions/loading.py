@@ -12,19 +12,81 @@ from sparsecmd.common.dynamics.plant import MAX_CHANNELS, MAX_MAGNITUDE
 from sparsecmd.common.dynamics.references import Place
 from sparsecmd.common.dynamics.routes import Route
 from sparsecmd.common.errors import InputError, TrajectoryError
+from sparsecmd.common.missions import Mission, Vehicle
 from sparsecmd.common.settings import named
-from sparsecmd.files.disk import display_name
+from sparsecmd.files.disk import FilePath, display_name
 from sparsecmd.files.missions.flight import fly
 from sparsecmd.files.missions.jumps import refuse_laps
-from sparsecmd.files.missions.lists import table_route
+from sparsecmd.files.missions.lists import table_route, table_waypoints
 from sparsecmd.files.missions.mission_files import read_plan, read_wpl
+from sparsecmd.files.missions.plan import parse_plan
 from sparsecmd.files.missions.waypoints import GeoWaypoints
+from sparsecmd.files.missions.wpl import parse_wpl
 from sparsecmd.files.tables import formats, memory
 from sparsecmd.files.tables.sources import Document, column_list, open_file, wanted_names
 from sparsecmd.files.tables.table import Table, counted
+from sparsecmd.files.text import decode
 from sparsecmd.files.tracks import read_track
 
 MISSION_READERS = {formats.WPL: read_wpl, formats.PLAN: read_plan}
+MISSION_PARSERS = {formats.WPL: parse_wpl, formats.PLAN: parse_plan}
+
+
+def is_mission_file(source: Any) -> bool:
+    """Whether this is a ground station's mission or a map, and so neither a plant nor a table.
+
+    It looks at how the file begins. A pipe cannot be read twice, so it is never one.
+    """
+    if not (isinstance(source, str | os.PathLike) and os.path.isfile(source)):
+        return False
+    try:
+        with open(source, "rb") as file:
+            head = file.read(formats.HEAD)
+        return os.fspath(source).lower().endswith(".kmz") or formats.text_format(decode(head)) is not None
+    except (OSError, InputError):
+        return False
+
+
+def load_mission(source: Mission | FilePath) -> Mission:
+    """Reads the items that an autopilot would be sent. What the file holds beyond them is in `notes`.
+
+    Parameters
+    ----------
+    source : Mission, path or "-"
+        A QGroundControl plan or a QGC WPL mission. The points of GPX, KML, KMZ, GeoJSON or a table of
+        latitudes and longitudes become plain waypoints.
+
+    Raises
+    ------
+    TrajectoryError
+        With the file's name, the line or the item's number, and the cause.
+    """
+    if isinstance(source, Mission):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise TrajectoryError(f"a mission must be a path or a Mission, not {type(source).__name__}")
+    try:
+        found = _waypoints(open_file(source, ()), None, None, ())
+        if isinstance(found, Route):
+            raise InputError("it has no latitudes and longitudes, so it is no mission and needs a plant")
+        mission = found if isinstance(found, Mission) else found.mission()
+    except InputError as error:
+        raise TrajectoryError(f"{display_name(source)}: {error}") from None
+    if mission.vehicle != Vehicle():
+        return replace(mission, notes=(*mission.notes, "not carried: the vehicle's type and default speeds"))
+    return mission
+
+
+def _waypoints(
+    found: Table | Document, outputs: int | None, time: str | int | None, columns: Sequence[str | int]
+) -> Mission | GeoWaypoints | Route:
+    """What a file lists: a mission's items, points on the Earth, or points in metres."""
+    if isinstance(found, Table):
+        return table_waypoints(found, outputs, time, columns)
+    if found.format in MISSION_PARSERS:
+        return MISSION_PARSERS[found.format](found.text)
+    track = read_track(found.text, found.format, timed=False)
+    return GeoWaypoints(track.positions, frame=track.frame, notes=track.notes)
 
 
 def load_route(

@@ -10,12 +10,28 @@ import numpy as np
 
 from sparsecmd.common.dynamics.routes import Item, Route
 from sparsecmd.common.errors import InputError
+from sparsecmd.common.missions import Mission
 from sparsecmd.files import geodesy, mavlink
 from sparsecmd.files.disk import FilePath, write_atomic
 from sparsecmd.files.mavlink import AltitudeFrame, MavlinkMission, MissionItem
+from sparsecmd.files.missions.plan_writing import plan_text
+from sparsecmd.files.missions.wpl import wpl_text
 from sparsecmd.files.writing import write_csv
 
 OTHER_FORMATS = (".gpx", ".kml", ".kmz", ".geojson", ".json", ".xlsx")
+
+
+def save_mission(mission: Mission, path: FilePath) -> list[str]:
+    """Writes QGC WPL 110, or a QGroundControl plan if the name ends with `.plan`.
+
+    Returns notes for the user, on what that kind of file has no place for.
+    """
+    ending = os.path.splitext(path)[1].lower()
+    if ending in (*OTHER_FORMATS, ".csv"):
+        raise InputError(f"a mission is not written as {ending}; end the name with .waypoints or .plan")
+    text, notes = (plan_text if ending == ".plan" else wpl_text)(mission)
+    write_atomic(path, text)
+    return notes
 
 
 def save_route(path: FilePath, route: Route) -> None:

@@ -8,6 +8,8 @@ from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.references import Place
 from sparsecmd.common.dynamics.routes import Item, Route
 from sparsecmd.common.errors import InputError
+from sparsecmd.common.missions import MAX_ITEMS, UNSET_HOME, Mission, MissionItem, too_many_items
+from sparsecmd.common.missions.commands import WAYPOINT
 from sparsecmd.files import geodesy
 from sparsecmd.files.mavlink import AltitudeFrame
 
@@ -26,6 +28,16 @@ class GeoWaypoints:
     home: tuple[float, float, float] | None = None
     notes: list[str] = field(default_factory=list)
 
+    def mission(self) -> Mission:
+        """Plain waypoints behind an unset home, with no heading asked for."""
+        if len(self.positions) >= MAX_ITEMS:
+            raise too_many_items()
+        altitudes, frame, note = self._altitudes()
+        longitudes = self.positions[:, 1] - 360 * (self.positions[:, 1] > 180)
+        rows = np.column_stack([self.positions[:, 0], longitudes, altitudes]).tolist()
+        items = [MissionItem(WAYPOINT, frame, (0, 0, 0, np.nan, *row)) for row in rows]
+        return Mission((UNSET_HOME, *items), (*self.notes, note))
+
     def route(self, outputs: int | None, place: Place | None) -> Route:
         """In metres from `place`, home or the first waypoint. Two `outputs` leave out the altitudes."""
         if outputs not in (None, 2, 3):
@@ -40,22 +52,21 @@ class GeoWaypoints:
         place = place or geodesy.place_at(origin[0], origin[1], PLACE_DECIMALS)
         points = geodesy.to_metres(place, self.positions[:, 0], self.positions[:, 1]).round(6)
         notes = self.notes + geodesy.stretch_notes(points)
-        altitude = self.positions[:, 2]
-        frame = self.frame
-        is_missing = np.isnan(altitude)
-        if outputs == 2 or (outputs is None and is_missing.all()):
-            if altitude[~is_missing].any():
+        given = self.positions[~np.isnan(self.positions[:, 2]), 2]
+        if outputs == 2 or (outputs is None and not len(given)):
+            if given.any():
                 notes.append("not carried: altitudes, since the plant has two outputs")
             return Route(points, tuple(self.items), place, ("east", "north"), tuple(notes))
+        altitudes, frame, note = self._altitudes()
+        points = np.column_stack([points, altitudes])
+        return Route(points, tuple(self.items), place, ("east", "north", "up"), (*notes, note), int(frame))
+
+    def _altitudes(self) -> tuple[Floats, AltitudeFrame, str]:
+        """With their frame, and a note that tells it."""
+        is_missing = np.isnan(self.positions[:, 2])
         if is_missing.all():
-            altitude = np.zeros(len(points))
-            frame = AltitudeFrame.HOME
-            notes.append("warning: it has no altitudes, so the route stays level with home")
-        elif is_missing.any():
+            note = "warning: it has no altitudes, so the route stays level with home"
+            return np.zeros(len(is_missing)), AltitudeFrame.HOME, note
+        if is_missing.any():
             raise InputError(f"point {np.argmax(is_missing) + 1} has no altitude, though others have")
-        else:
-            notes.append(f"altitudes are above {DATUMS[frame]}")
-        points = np.column_stack([points, altitude])
-        return Route(
-            points, tuple(self.items), place, ("east", "north", "up"), tuple(notes), frame=int(frame)
-        )
+        return self.positions[:, 2], self.frame, f"altitudes are above {DATUMS[self.frame]}"
