@@ -21,7 +21,9 @@ def reachable(plant, step, count=600):
     """A smooth input, the times of its grid at the output, and the output there."""
     start = plant.rest(np.ones(plant.outputs))
     wave = np.sin(np.outer(np.arange(count + 1), 0.005 * np.arange(1, plant.inputs + 1))) ** 3
-    true = linear(plant, start, step, plant.demand(start) + wave * (np.abs(start.u).max() or 1))
+    holding = np.abs(start.u).max()
+    size = holding if holding > 1e-14 else 1  # an integrator is held by 0, give or take the CPU's rounding
+    true = linear(plant, start, step, plant.demand(start) + wave * size)
     t = step * np.arange(count + 1) + plant.delay
     return true, t, true.y(t)
 
