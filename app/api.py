@@ -13,16 +13,19 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from sparsecmd.common.codec.command import Command, read_command
+from sparsecmd.common.codec.mission.method import MissionCommand, read_mission
 from sparsecmd.common.dynamics.plant import Plant
 from sparsecmd.common.dynamics.playback import Playback
 from sparsecmd.common.dynamics.playback.error import samples_of
 from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.common.dynamics.routes import Route
 from sparsecmd.common.errors import CommandError, GoalError, InputError
+from sparsecmd.common.missions import Mission
 from sparsecmd.common.settings import Progress, silent
 from sparsecmd.ends import keywords
+from sparsecmd.ends.held import held_in
 from sparsecmd.ends.keywords import Fitting, Reading, Trying
-from sparsecmd.files import load_command, load_plant, load_reference
+from sparsecmd.files import load_command, load_mission, load_plant, load_reference
 from sparsecmd.files.commands import open_command
 from sparsecmd.link.settings import LinkSettings
 from sparsecmd.receiver import controller
@@ -35,7 +38,8 @@ if TYPE_CHECKING:
 # scipy, python-control and pandas objects are recognised by their attributes, so these stay open.
 PlantLike = Plant | str | PathLike[str] | Any
 ReferenceLike = Reference | Route | str | PathLike[str] | tuple[Any, Any] | Any
-Bits = bytes | bytearray | memoryview | Command | str | PathLike[str]
+Bits = bytes | bytearray | memoryview | Command | MissionCommand | str | PathLike[str]
+Held = Mission | MissionCommand | bytes | str | PathLike[str] | None
 LINK_KEYWORDS = ("link", "profile")
 
 
@@ -123,7 +127,7 @@ def decode(plant: PlantLike, payload: Bits | Sequence[Bits]) -> Playback:
     ----------
     plant : Plant, path, scipy.signal.lti or python-control system
     payload : bytes, Command, path of a command file, or a list of them
-        A list is a mission: segments or replacements, first to last. A bare payload has no check value,
+        A list holds segments or replacements, first to last. A bare payload has no check value,
         so only a command file is refused for being damaged or made for another plant.
 
     Returns
@@ -144,12 +148,66 @@ def decode(plant: PlantLike, payload: Bits | Sequence[Bits]) -> Playback:
     array([[4.],
            [6.]])
     """
-    mission: list[Any] = list(payload) if isinstance(payload, list | tuple) else [payload]
-    if mission and isinstance(mission[0], str | PathLike):
-        plant, mission[0], notes = open_command(mission[0], plant)
+    commands: list[Any] = list(payload) if isinstance(payload, list | tuple) else [payload]
+    if commands and isinstance(commands[0], str | PathLike):
+        plant, commands[0], notes = open_command(commands[0], plant)
         for note in notes:
             warnings.warn(note.removeprefix("warning: "), stacklevel=2)
-    return _last_command(load_plant(plant), mission).playback
+    return _last_command(load_plant(plant), commands).playback
+
+
+def encode_mission(
+    mission: Mission | str | PathLike[str], corridor: float | None = None, after: Held = None
+) -> MissionCommand:
+    """Makes the command that carries a mission item for item. Neither end needs a plant.
+
+    Parameters
+    ----------
+    mission : Mission or path
+    corridor : float, optional
+        Plain and spline waypoints may move by this many metres, and by 0.05 m in altitude.
+        Without it, every item comes back exactly.
+    after : Mission, MissionCommand or path, optional
+        What the receiver holds. Only the change is then sent, unless the whole mission is shorter.
+        After a corridor, give the earlier command or its `mission`, and not the file that it was made from.
+        A path names a mission file, a whole mission's command file, or a file that `--plan` kept.
+
+    Returns
+    -------
+    MissionCommand
+        `payload` is all that the receiver needs, and `mission` is what it decodes.
+
+    Examples
+    --------
+    >>> from sparsecmd.common.missions import MissionItem
+    >>> items = [MissionItem(16, 3, (0, 0, 0, 0, 47.3977 + n**2 / 1e4, 8.5456, 30)) for n in range(9)]
+    >>> first = encode_mission(Mission(items), corridor=1)
+    >>> edit = encode_mission(Mission(items[:4] + items[5:]), corridor=1, after=first)
+    >>> edit.bits <= 80, len(decode_mission(edit.payload, after=first.mission))
+    (True, 8)
+    """
+    from sparsecmd.transmitter.mission import method
+
+    given = mission if isinstance(mission, Mission) else load_mission(mission)
+    return method.encode_mission(given, corridor, _held(after))
+
+
+def decode_mission(payload: Bits, after: Held = None) -> Mission:
+    """Rebuilds a mission from the bits alone, as the receiver does.
+
+    Parameters
+    ----------
+    payload : bytes, MissionCommand or path of a command file
+        A bare payload has no check value, so only a command file is refused for being damaged.
+    after : as for `encode_mission`, optional
+        What the receiver holds. Only an edit needs it.
+
+    Raises
+    ------
+    CommandError
+        The bits are not a mission's command, or they edit another mission than `after`.
+    """
+    return read_mission(payload_of(None, payload), _held(after)).mission
 
 
 def compare(
@@ -304,17 +362,25 @@ def _fitted(job: Job, options: Mapping[str, Any]) -> Job:
     return job.fitted(options.get("packets"), sending, keywords.link_from(options).path)
 
 
-def _last_command(plant: Plant, mission: Bits | Sequence[Bits]) -> Command:
+def _last_command(plant: Plant, commands: Bits | Sequence[Bits]) -> Command:
     command = None
-    for bits in mission if isinstance(mission, list | tuple) else [mission]:
+    for bits in commands if isinstance(commands, list | tuple) else [commands]:
         command = read_command(plant, payload_of(plant, bits), command)
     if command is None:
         raise CommandError("there is no command to decode")
     return command
 
 
-def payload_of(plant: Plant, bits: object) -> bytes:
-    if isinstance(bits, Command):
+def _held(after: Held) -> Mission | None:
+    if after is None or isinstance(after, Mission):
+        return after
+    if isinstance(after, MissionCommand):
+        return after.mission
+    return held_in(after) if isinstance(after, str | PathLike) else decode_mission(after)
+
+
+def payload_of(plant: Plant | None, bits: object) -> bytes:
+    if isinstance(bits, Command | MissionCommand):
         return bits.payload
     if isinstance(bits, bytes | bytearray | memoryview):
         return bytes(bits)

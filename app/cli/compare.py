@@ -2,6 +2,7 @@
 
 With no goal it tries RMS errors of 3%, 1% and 0.3% of the reference's range. Settings of several methods
 may be mixed, and --method keeps just one. A route is set beside a MAVLink upload and a bit-packed list.
+A mission with no plant is carried exactly and within corridors, and set beside a MAVLink upload.
 Transfer times come from the link on a virtual clock.
 """
 
@@ -12,7 +13,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING
 
-from sparsecmd.cli.flags import options
+from sparsecmd.cli.flags import missions, options
 from sparsecmd.cli.flags.link_flags import add_link_flags, link_settings
 from sparsecmd.cli.output import show, table
 from sparsecmd.cli.output.terminal import progress
@@ -22,14 +23,16 @@ from sparsecmd.results.figures import COLUMNS
 if TYPE_CHECKING:
     from sparsecmd.results.result import Summary
 
-EXAMPLE = "sparsecmd compare examples/vehicle/plant.toml examples/vehicle/reference.csv --out out/compare"
+EXAMPLE = """\
+sparsecmd compare examples/vehicle/plant.toml examples/vehicle/reference.csv --out out/compare
+sparsecmd compare survey.plan --profile iridium"""
 
 KEYS = ("payload_bits", "rms_error", "max_error", "input_peak", "transfer_seconds")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    options.add_plant_argument(parser)
-    options.add_reference_argument(parser)
+    missions.add_sources(parser)
+    options.add_reference_flags(parser)
     options.add_design_flags(parser)
     options.add_fitting_flags(parser)
     add_link_flags(parser)
@@ -38,6 +41,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(args: Namespace) -> int:
     link = link_settings(args)
+    if args.reference is None:
+        from sparsecmd.comparison.missions import compare_mission
+
+        missions.refuse_other_flags(args, "corridor", "json", "out", "profile", *vars(link))
+        with progress() as update:
+            results = compare_mission(missions.mission_from(args), args.corridor, link, update)
+        show(results, args, tabulate=_mission_table)
+        return 0
     with progress() as update:
         from sparsecmd.comparison import compare
         from sparsecmd.files import load_plant
@@ -79,3 +90,11 @@ def _route_table(summary: Summary) -> str:
     return table(
         ["method", *(COLUMNS[key] for key in ("payload_bits", "max_error", "transfer_seconds"))], rows
     )
+
+
+def _mission_table(summaries: Sequence[Summary]) -> str:
+    keys = ("payload_bits", "max_error", "transfer_seconds")
+    rows = [[summary["goal"], *(summary.get(key) for key in keys)] for summary in summaries]
+    carried = summaries[0]["carried"]
+    rows.append(["MAVLink upload", carried["mavlink_bits"], 0, carried.get("mavlink_seconds")])
+    return table(["", *(COLUMNS[key] for key in keys)], rows)

@@ -1,6 +1,7 @@
 """Rebuild the motion from the plant and the command file alone, and write it as CSV.
 
 The columns are t, the inputs and the outputs. t runs from 0 to the end of the command, both included.
+A mission's command needs no plant, and is written with --waypoints.
 """
 
 from __future__ import annotations
@@ -9,7 +10,7 @@ import math
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from sparsecmd.cli.flags import controller, options
+from sparsecmd.cli.flags import controller, missions, options
 from sparsecmd.cli.output import show
 from sparsecmd.cli.output.motion import LEAST_STEPS, STEPS_PER_KNOT, write_motion
 from sparsecmd.cli.output.terminal import note, progress
@@ -18,11 +19,13 @@ from sparsecmd.common.errors import InputError
 if TYPE_CHECKING:
     from sparsecmd.common.codec.command import Command
 
-EXAMPLE = "sparsecmd decode examples/vehicle/plant.toml drive.cmd --dt 0.1 -o drive.csv"
+EXAMPLE = """\
+sparsecmd decode examples/vehicle/plant.toml drive.cmd --dt 0.1 -o drive.csv
+sparsecmd decode survey.cmd --waypoints survey.waypoints"""
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    options.add_command_arguments(parser)
+    missions.add_command_sources(parser)
     parser.add_argument(
         "-o", "--output", metavar="CSV", type=options.writable_file, help="default: standard output"
     )
@@ -36,7 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--waypoints",
         metavar="FILE",
         type=options.writable_file,
-        help="write a route as a mission file: QGC WPL 110, or .plan or .csv by its ending",
+        help="write a mission or a route: QGC WPL 110, or by its ending .plan or a route's .csv",
     )
     parser.add_argument(
         "--reference", metavar="FILE", help="measure the error against this trajectory or route"
@@ -48,6 +51,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
+    if args.command is None:
+        _decode_mission(args)
+        return 0
+    missions.refuse_with_plant(args, "after")
     if args.dt is not None and not 0 < args.dt < math.inf:
         raise InputError(f"--dt must be a finite number above 0, not {args.dt:g}")
     if args.output == "-" and args.json:
@@ -67,6 +74,26 @@ def main(args: Namespace) -> int:
         if player:
             player.follow(options.whole_plan(command))
     return 0
+
+
+def _decode_mission(args: Namespace) -> None:
+    from sparsecmd.files import save_mission
+    from sparsecmd.results.missions import MissionResult
+
+    command = missions.mission_command_from(args)
+    if args.output is not None:
+        raise InputError("-o is for a plant's motion; write a mission with --waypoints FILE")
+    missions.refuse_other_flags(args, "waypoints", "after", "json")
+    if args.waypoints == "-":
+        raise InputError("--waypoints needs a file of its own")
+    if args.waypoints:
+        options.keep_inputs(args.waypoints, args.plant, args.after)
+        for text in save_mission(command.mission, args.waypoints):
+            note(text)
+        note(f"wrote the mission to {args.waypoints}")
+    else:
+        note("to write the mission, give --waypoints FILE")
+    show(MissionResult(command), args)
 
 
 def _decode(args: Namespace, output: str | None) -> Command:

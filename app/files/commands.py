@@ -2,8 +2,9 @@
 
 from contextlib import suppress
 
-from sparsecmd.common.codec.check import CHECK_BYTES, seal, unseal
+from sparsecmd.common.codec.check import CHECK_BYTES, is_sealed, seal, unseal
 from sparsecmd.common.codec.command import MAX_PAYLOAD_BYTES, Command
+from sparsecmd.common.codec.mission.method import MissionCommand, carries_mission
 from sparsecmd.common.dynamics.plant import Plant
 from sparsecmd.common.errors import CommandError, InputError
 from sparsecmd.files.disk import FilePath, display_name, read_bytes, write_atomic
@@ -15,17 +16,24 @@ WITHOUT_ACTUATOR = (
 )
 
 
-def save_command(path: FilePath, plant: object, command: Command | bytes) -> None:
-    """Writes a command or its payload, sealed for this plant, which may be anything `load_plant` takes."""
-    payload = command.payload if isinstance(command, Command) else command
+def save_command(path: FilePath, plant: object, command: Command | MissionCommand | bytes) -> None:
+    """Writes a command or its payload, sealed for this plant, which may be anything `load_plant` takes.
+
+    For a mission's command, the plant is None.
+    """
+    payload = command.payload if isinstance(command, Command | MissionCommand) else command
     if not isinstance(payload, bytes | bytearray | memoryview):
         raise CommandError(f"a command is bytes or a Command, not {type(payload).__name__}")
-    write_atomic(path, seal(load_plant(plant), payload))
+    if plant is None and not carries_mission(payload):
+        raise CommandError("only a mission's command is saved with no plant")
+    if plant is not None and isinstance(command, MissionCommand):
+        raise CommandError("a mission's command has no plant: give None in its place")
+    write_atomic(path, seal(None if plant is None else load_plant(plant), payload))
 
 
-def load_command(path: FilePath, plant: Plant) -> bytes:
+def load_command(path: FilePath, plant: Plant | None = None) -> bytes:
     """The payload of a command file. A damaged one, or one for another plant, raises `CommandError`."""
-    return _unsealed(path, [plant])[1]
+    return _unsealed(path, plant, _read(path))
 
 
 def open_command(path: FilePath, source: object) -> tuple[Plant, bytes, tuple[str, ...]]:
@@ -36,24 +44,27 @@ def open_command(path: FilePath, source: object) -> tuple[Plant, bytes, tuple[st
     """
     try:
         plant = load_plant(source)
-        readings = [plant, plant.without_actuator]
     except ActuatorError as error:
-        try:
-            return *_unsealed(path, [error.without_actuator]), (WITHOUT_ACTUATOR,)
-        except CommandError:
-            raise error from None
-    found, payload = _unsealed(path, readings)
-    return found, payload, () if found is plant else (WITHOUT_ACTUATOR,)
-
-
-def _unsealed(path: FilePath, plants: list[Plant | None]) -> tuple[Plant, bytes]:
-    """The first of these plants that the file was sealed for, and its payload."""
-    *firsts, last = filter(None, plants)
-    try:
-        data = read_bytes(path, MAX_PAYLOAD_BYTES + CHECK_BYTES)
-        for plant in firsts:
+        if error.without_actuator is not None:
             with suppress(CommandError):
-                return plant, unseal(plant, data)
-        return last, unseal(last, data)
+                return error.without_actuator, load_command(path, error.without_actuator), (WITHOUT_ACTUATOR,)
+        raise
+    data = _read(path)
+    older = plant.without_actuator
+    if older is not None and not is_sealed(plant, data):
+        return older, _unsealed(path, older, data), (WITHOUT_ACTUATOR,)
+    return plant, _unsealed(path, plant, data), ()
+
+
+def _read(path: FilePath) -> bytes:
+    try:
+        return read_bytes(path, MAX_PAYLOAD_BYTES + CHECK_BYTES)
     except InputError as error:
+        raise CommandError(f"{display_name(path)}: {error}") from None
+
+
+def _unsealed(path: FilePath, plant: Plant | None, data: bytes) -> bytes:
+    try:
+        return unseal(plant, data)
+    except CommandError as error:
         raise CommandError(f"{display_name(path)}: {error}") from None

@@ -10,7 +10,9 @@ from sparsecmd.comparison import Entry
 from sparsecmd.files import write_atomic, write_csv
 from sparsecmd.files.disk import FilePath
 from sparsecmd.report.findings import gather
+from sparsecmd.report.missions import render_missions
 from sparsecmd.report.page import render
+from sparsecmd.results.missions import MissionResult
 from sparsecmd.results.result import Result, Summary, to_json
 
 PAGE = "report.html"
@@ -18,7 +20,7 @@ PAGE = "report.html"
 
 def write_report(
     folder: FilePath,
-    results: Result | Sequence[Result] | Sequence[Entry],
+    results: Result | MissionResult | Sequence[Result] | Sequence[MissionResult] | Sequence[Entry],
     *,
     paper: bool = False,
     progress: Progress = silent,
@@ -43,12 +45,18 @@ def write_report(
         The summaries as saved. That of the leading result has `l2_bits` and `saving_over_l2` too.
     """
     given = results if isinstance(results, Sequence) else [results]
-    if not isinstance(folder, str | PathLike) or not all(isinstance(one, Result | Entry) for one in given):
+    carried = [one for one in given if isinstance(one, MissionResult)]
+    flown = [one for one in given if isinstance(one, Result | Entry)]
+    if not isinstance(folder, str | PathLike) or len(given) not in (len(carried), len(flown)):
         raise InputError("write_report takes a folder, and then what `run` or `compare` returned")
-    findings = gather(given, progress)
-    progress("drawing the report", 1.0)
-    page = render(findings, paper)
-    summaries = findings.summaries
+    if carried:
+        summaries = [one.summary() for one in carried]
+        page = render_missions(carried, summaries)
+    else:
+        findings = gather(flown, progress)
+        progress("drawing the report", 1.0)
+        page = render(findings, paper)
+        summaries = findings.summaries
     folder = Path(folder)
     rows = [_flat(summary) for summary in summaries]
     keys = list(dict.fromkeys(key for row in rows for key in row))

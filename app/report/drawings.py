@@ -15,6 +15,7 @@ from sparsecmd.receiver.mismatch import TrueMotion
 from sparsecmd.report.charts import Chart, Rule, Series
 from sparsecmd.report.markup import Html, bars
 from sparsecmd.results.figures import figure
+from sparsecmd.results.missions import MissionResult
 from sparsecmd.results.result import Result, Summary
 
 LEAST_POINTS = 2_000
@@ -127,7 +128,7 @@ def stems(result: Result) -> list[Chart]:
     return charts
 
 
-def budgets(result: Result) -> list[Html]:
+def budgets(result: Result | MissionResult) -> list[Html]:
     """Where the bits went: in the payload, and on the wire."""
     fields: dict[tuple[str, str], float] = defaultdict(float)
     for command in result.commands:

@@ -18,7 +18,7 @@ COLUMNS = {
     "input_peak": "input peak",
 }
 # Keys of a summary that hold a table of their own.
-SECTIONS = ("route", "mission", "true_plant", "delivery", "status")
+SECTIONS = ("route", "carried", "mission", "true_plant", "delivery", "status")
 UNITS = {
     "startup_delay": ", s",
     "lowest_bandwidth": ", bit/s",

@@ -1,4 +1,4 @@
-"""What uploading a route as a MAVLink mission takes, when nothing is lost."""
+"""What uploading a mission or a route by MAVLink takes, when nothing is lost."""
 
 import math
 
@@ -16,9 +16,12 @@ Messages = list[tuple[int, bool]]  # each one's bytes, and whether it comes back
 
 
 def upload(route: Route) -> Messages:
-    """The count, a request and an item for each entry of the mission, and the acknowledgement."""
     named = {item.waypoint for item in route.items if item.command in NAVIGATION}
-    entries = len(route.points) - len(named) + len(route.items)
+    return exchange(len(route.points) - len(named) + len(route.items))
+
+
+def exchange(entries: int) -> Messages:
+    """The count, a request and an item for each entry of a list, and the acknowledgement."""
     entry = [(FRAME + MISSION_REQUEST_INT, True), (FRAME + MISSION_ITEM_INT, False)]
     return [(FRAME + MISSION_COUNT, False), *entry * entries, (FRAME + MISSION_ACK, True)]
 

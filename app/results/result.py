@@ -153,11 +153,16 @@ class Result:
         if self.command.route is not None:
             summary |= route_figures(self)
         if self.transfer is not None:
-            transfer = self.transfer.to_dict()
-            summary |= {key: transfer.pop(key) for key in TRANSFER_KEYS} | {"transfer": transfer}
+            summary |= transfer_figures(self.transfer)
         if self.outcome is not None:
             summary["true_plant"] = self.outcome.summary()
         return plain(summary | self.extra | {"notes": self.notes})
+
+
+def transfer_figures(transfer: Transfer) -> Summary:
+    """Keys for a summary: the main counts, and the others under "transfer"."""
+    counts = transfer.to_dict()
+    return {key: counts.pop(key) for key in TRANSFER_KEYS} | {"transfer": counts}
 
 
 def route_figures(result: Result) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from sparsecmd.results.figures import COLUMNS, all_notes, figure, further_figure
 
 if TYPE_CHECKING:
     from sparsecmd.comparison import Entry
+    from sparsecmd.results.missions import MissionResult
     from sparsecmd.results.result import Result, Summary
 
 
@@ -27,7 +28,7 @@ def summary_table(summaries: Sequence[Summary]) -> str:
 
 
 def show(
-    results: Result | Sequence[Result] | Sequence[Entry],
+    results: Result | MissionResult | Sequence[Result] | Sequence[MissionResult] | Sequence[Entry],
     args: Namespace,
     paper: bool = False,
     tabulate: Callable[[Sequence[Summary]], str] = summary_table,

@@ -1,0 +1,76 @@
+"""The arguments of a subcommand that takes either a plant and a file, or a mission with no plant."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+from sparsecmd.common.errors import InputError
+
+if TYPE_CHECKING:
+    from sparsecmd.common.codec.mission.method import MissionCommand
+    from sparsecmd.common.missions import Mission
+
+PLANT_ENDINGS = (".toml", ".mat", ".npz")
+
+
+def add_sources(parser: ArgumentParser) -> None:
+    """PLANT REFERENCE, or MISSION alone, which is then in `args.plant`."""
+    meaning = "plant file (.toml, .mat or .npz), or a mission to carry item for item"
+    parser.add_argument("plant", metavar="PLANT|MISSION", help=meaning)
+    _add_second(
+        parser, "reference", "REFERENCE", "after a plant: trajectory or route, or - for standard input"
+    )
+
+
+def add_command_sources(parser: ArgumentParser) -> None:
+    """PLANT COMMAND, or a mission's COMMAND alone, which is then in `args.plant`."""
+    meaning = "plant file (.toml, .mat or .npz), or a mission's command file, which needs none"
+    parser.add_argument("plant", metavar="PLANT|COMMAND", help=meaning)
+    _add_second(parser, "command", "COMMAND", "after a plant: command file, or - for standard input")
+    parser.add_argument(
+        "--after", metavar="FILE", help="the mission that an edit changes: a mission, command or plan file"
+    )
+
+
+def _add_second(parser: ArgumentParser, name: str, metavar: str, meaning: str) -> None:
+    # With nargs="?", argparse would miss an argument that comes after a flag.
+    parser.add_argument(name, metavar=metavar, help=meaning).required = False
+    parser.set_defaults(actions=parser._actions)
+
+
+def refuse_other_flags(args: Namespace, *allowed: str) -> None:
+    """Refuses any flag that was given and is not among those `allowed` for a mission, by their `dest`."""
+    for action in args.actions:
+        given = getattr(args, action.dest, action.default) != action.default
+        if action.option_strings and given and action.dest not in allowed:
+            raise InputError(
+                f"{action.option_strings[-1]} only applies with a plant; "
+                "without one, a mission is carried item for item"
+            )
+
+
+def mission_from(args: Namespace) -> Mission:
+    from sparsecmd.files import load_mission
+
+    if args.plant.lower().endswith(PLANT_ENDINGS):
+        raise InputError(f"{args.plant} is a plant, so a REFERENCE must follow it")
+    return load_mission(args.plant)
+
+
+def mission_command_from(args: Namespace) -> MissionCommand:
+    from sparsecmd.common.codec.mission.method import is_edit, read_mission
+    from sparsecmd.ends.held import held_in
+    from sparsecmd.files import load_command
+
+    if args.plant.lower().endswith(PLANT_ENDINGS):
+        raise InputError(f"{args.plant} is a plant, so a COMMAND file must follow it")
+    payload = load_command(args.plant, None)
+    if args.after is None and is_edit(payload):
+        raise InputError(f"{args.plant} is an edit: give the mission that it changes with --after FILE")
+    return read_mission(payload, None if args.after is None else held_in(args.after))
+
+
+def refuse_with_plant(args: Namespace, name: str) -> None:
+    if getattr(args, name) is not None:
+        raise InputError(f"--{name} only applies to a mission that is carried with no plant")

@@ -1,0 +1,53 @@
+"""What a corridor may change in a mission, and the measure of what it did change."""
+
+import math
+
+from sparsecmd.common.missions import Mission, MissionItem
+from sparsecmd.common.missions.commands import GLOBAL_FRAMES, SPLINE_WAYPOINT, WAYPOINT
+
+ALTITUDE_TOLERANCE = 0.05  # metres
+# The largest radius of curvature of WGS 84. A sphere of it understates no distance on the Earth.
+EARTH_RADIUS = 6_399_594.0
+
+
+def on_earth(item: MissionItem) -> bool:
+    """Whether the fifth and sixth parameters are a latitude and a longitude. At 0, 0 they mean "here"."""
+    latitude, longitude = item.parameters[4:6]
+    within = abs(latitude) <= 90 and abs(longitude) <= 180
+    return item.frame in GLOBAL_FRAMES and within and bool(latitude or longitude)
+
+
+def movable(number: int, item: MissionItem) -> bool:
+    return number > 0 and item.command in (WAYPOINT, SPLINE_WAYPOINT) and on_earth(item)
+
+
+def distance(one: MissionItem, other: MissionItem) -> float:
+    """Metres along the ground, by the haversine."""
+    north, east = (math.radians(one.parameters[axis] - other.parameters[axis]) for axis in (4, 5))
+    cosines = math.cos(math.radians(one.parameters[4])) * math.cos(math.radians(other.parameters[4]))
+    haversine = math.sin(north / 2) ** 2 + cosines * math.sin(east / 2) ** 2
+    return 2 * EARTH_RADIUS * math.asin(min(math.sqrt(haversine), 1.0))
+
+
+def altitude_serves(given: float, sent: float) -> bool:
+    """An altitude of 0 may mean "as you are", so none becomes 0 or stops being 0."""
+    close = abs(sent - given) <= ALTITUDE_TOLERANCE and (sent == 0) == (given == 0)
+    return close or repr(sent) == repr(given)
+
+
+def serves(number: int, given: MissionItem, sent: MissionItem, corridor: float) -> bool:
+    """Whether `sent` may stand for the given item of this number."""
+    if not (corridor and movable(number, given) and on_earth(sent)):
+        return sent == given
+    same = all(getattr(sent, name) == getattr(given, name) for name in ("command", "frame", "autocontinue"))
+    return (
+        same
+        and sent.parameters[:4] == given.parameters[:4]
+        and altitude_serves(given.parameters[6], sent.parameters[6])
+        and distance(given, sent) <= corridor
+    )
+
+
+def largest_move(given: Mission, sent: Mission) -> float:
+    pairs = zip(given, sent, strict=True)
+    return max((distance(one, other) for one, other in pairs if on_earth(one)), default=0.0)
