@@ -21,13 +21,32 @@ old_names.install()
 # Every part of the package imports this file, the receiver and `--help` included. So the names that need
 # numpy load on first use, and type checkers see the plain imports instead.
 _HOMES = {
-    "api": ("Controller", "Playback", "compare", "decode", "encode", "run"),
+    "api": (
+        "Controller",
+        "Playback",
+        "compare",
+        "decode",
+        "decode_mission",
+        "encode",
+        "encode_mission",
+        "run",
+    ),
+    "common.codec.mission.method": ("MissionCommand",),
+    "common.missions": ("Mission", "MissionItem"),
     "common.codec.command": ("Command",),
     "common.dynamics.plant": ("Plant",),
     "common.dynamics.references": ("Reference",),
     "common.dynamics.routes": ("Route",),
     "comparison": ("Entry",),
-    "files": ("load_plant", "load_reference", "load_route", "save_command", "save_route"),
+    "files": (
+        "load_mission",
+        "save_mission",
+        "load_plant",
+        "load_reference",
+        "load_route",
+        "save_command",
+        "save_route",
+    ),
     "identification": ("Identification", "identify"),
     "link.settings": ("LinkSettings",),
     "receiver.standing": ("Sample", "State"),
@@ -37,13 +56,32 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from sparsecmd.api import Controller, Playback, compare, decode, encode, run
+    from sparsecmd.api import (
+        Controller,
+        Playback,
+        compare,
+        decode,
+        decode_mission,
+        encode,
+        encode_mission,
+        run,
+    )
     from sparsecmd.common.codec.command import Command
+    from sparsecmd.common.codec.mission.method import MissionCommand
     from sparsecmd.common.dynamics.plant import Plant
     from sparsecmd.common.dynamics.references import Reference
     from sparsecmd.common.dynamics.routes import Route
+    from sparsecmd.common.missions import Mission, MissionItem
     from sparsecmd.comparison import Entry
-    from sparsecmd.files import load_plant, load_reference, load_route, save_command, save_route
+    from sparsecmd.files import (
+        load_mission,
+        load_plant,
+        load_reference,
+        load_route,
+        save_command,
+        save_mission,
+        save_route,
+    )
     from sparsecmd.identification import Identification, identify
     from sparsecmd.link.settings import LinkSettings
     from sparsecmd.receiver.standing import Sample, State
@@ -73,6 +111,9 @@ __all__ = [
     "Identification",
     "InputError",
     "LinkSettings",
+    "Mission",
+    "MissionCommand",
+    "MissionItem",
     "Plant",
     "PlantError",
     "Playback",
@@ -85,13 +126,17 @@ __all__ = [
     "TrajectoryError",
     "compare",
     "decode",
+    "decode_mission",
     "encode",
+    "encode_mission",
     "identify",
+    "load_mission",
     "load_plant",
     "load_reference",
     "load_route",
     "run",
     "save_command",
+    "save_mission",
     "save_route",
     "write_report",
 ]

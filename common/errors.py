@@ -37,3 +37,7 @@ class GoalError(SparsecmdError):
 
 class DeliveryError(SparsecmdError):
     """The command did not reach the receiver, or the sender cannot know that it did."""
+
+
+class RefusedError(DeliveryError):
+    """The provider of the link would not take a frame, so that frame is neither queued nor on its way."""

@@ -103,7 +103,10 @@ class Receiver:
                     yield self._conclude()
                 raise
             dropped = update.news == "abandoned" if update else port.alone > patience
-            if (update and update.news == "finished") or (dropped and (self._commands or self._stopped)):
+            if update and update.news == "finished" and self._asked and self._commands:
+                self._asked = False  # another operator's request has come in between a stream's segments
+                yield Reception((), self.mission, None)
+            elif (update and update.news == "finished") or (dropped and (self._commands or self._stopped)):
                 yield self._conclude()
 
     def linger(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 from sparsecmd.common.protocol.sender import Sender
@@ -16,7 +17,12 @@ ON_THE_PLAN = ("joining", "following", "finished")  # in other states the machin
 def outcome(sender: Sender, plan: Playback | None = None) -> dict[str, Any]:
     """Keys for a summary: "delivery", and "status" if one came. With the `plan`, that has "planned"."""
     state = "queued, not confirmed" if sender.unconfirmed else "confirmed"
-    delivery = {"state": "sent one way" if sender.path.one_way else state, "late_seconds": sender.late}
+    delivery: dict[str, Any] = {
+        "state": "sent one way" if sender.path.one_way else state,
+        "late_seconds": sender.late,
+    }
+    if sender.unrecorded:
+        delivery["recorded"] = False
     if sender.telemetry is None:
         return {"delivery": delivery}
     return {"delivery": delivery, "status": _status(sender.telemetry, plan)}
@@ -27,6 +33,11 @@ def delivery_notes(sender: Sender) -> list[str]:
     if sender.unconfirmed:
         until = "" if sender.terms.expires is None else ", until it expires"
         notes.append(f"queued, not confirmed: it may still take effect when the device checks in{until}")
+    if sender.unrecorded:
+        notes.append(
+            "warning: the machine is braking, but the stop could not be recorded in the receiver's state "
+            "file; send it again if the receiver restarts"
+        )
     if sender.late is not None:
         notes.append(f"the receiver says that the command came {sender.late:g} s after its time")
     if sender.terms.report and sender.telemetry is None and not sender.unconfirmed:
@@ -41,9 +52,12 @@ def _status(told: Telemetry, plan: Playback | None) -> dict[str, Any]:
     return {
         "state": told.state,
         "time": told.time,
-        "output": list(told.output) or None,
+        "output": None if told.state == "blind" else list(told.output) or None,
         "planned": planned,
-        "worst_error": max(told.worst_error, default=None),
+        "worst_error": max((one for one in told.worst_error if not math.isnan(one)), default=None),
         "channel_worst_error": list(told.worst_error) or None,
         "saturated": told.saturated,
+        "cause": told.cause,
+        "safe_place": told.safe_place,
+        "restarted": told.restarted,
     }

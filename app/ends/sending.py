@@ -109,7 +109,7 @@ class Sending:
         from sparsecmd.transmitter.process import deliver
 
         if self.modem is None:
-            with open_transport("transmitter", address, self.keys, None, note) as port:
+            with open_transport("transmitter", address, self.keys, None, note, sender.asks_only) as port:
                 account = deliver(sender, port, self.timeout, progress, self.patient)
         else:
             from sparsecmd.ends.right_of_way import shared_modem

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from sparsecmd.common.codec.check import fingerprint_of
 from sparsecmd.common.errors import DeliveryError
 from sparsecmd.common.protocol.message import Message
 from sparsecmd.common.protocol.numbering import Counter
@@ -19,14 +20,14 @@ if TYPE_CHECKING:
     from sparsecmd.common.dynamics.plant import Plant
 
 
-def simulate(plant: Plant, payloads: Sequence[bytes], link: LinkSettings, **sending: Any) -> Transfer:
+def simulate(plant: Plant | None, payloads: Sequence[bytes], link: LinkSettings, **sending: Any) -> Transfer:
     """What it costs to deliver these commands in order: the same counts as three processes give.
 
     `sending` are `retries` and `repair`. Raises `DeliveryError` if one of them does not arrive.
     """
     arrived: list[Message] = []
-    sender = Sender(plant.fingerprint, payloads, Counter(), **sending)
-    recipient = Recipient(plant.fingerprint, lambda message, _: arrived.append(message))
+    sender = Sender(fingerprint_of(plant), payloads, Counter(), **sending)
+    recipient = Recipient(fingerprint_of(plant), lambda message, _: arrived.append(message))
     transfer = exchange(sender, recipient, link)
     if sender.failure or len(arrived) < len(payloads):
         raise DeliveryError(sender.failure or not_arrived(link, len(arrived), len(payloads)))

@@ -15,7 +15,7 @@ def unheard(text: str) -> None:
 
 
 def open_transport(
-    side: Side, address: str, keys: Keys | None, modem: str | None, note: Note
+    side: Side, address: str, keys: Keys | None, modem: str | None, note: Note, asks_only: bool = False
 ) -> AbstractContextManager[Transport]:
     """The modem at this URL, if there is one, or else the link process at `address`."""
     if modem is not None:
@@ -24,4 +24,4 @@ def open_transport(
         return open_modem(modem, side, note)
     from sparsecmd.link.emulator.port import Port
 
-    return Port(side, address, keys.hop if keys else None)
+    return Port(side, address, keys.hop if keys else None, asks_only)

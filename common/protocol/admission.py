@@ -2,7 +2,7 @@
 
 - A message is handed on only if it passes the end-to-end check, and only once.
 - With a key, its number must be above every number accepted before.
-- A command is not handed on after it has expired, or after a stop that was sent later.
+- A command is not handed on after it has expired, or after a stop or a plan that was sent later.
 - A stop is not handed on after a plan that was sent later. A sender that is still there renumbers it.
 - A request for the status uses up no number, so it cannot get in the way of a command that it overtakes.
 """
@@ -35,6 +35,10 @@ Value = TypeVar("Value")
 Accept = Callable[[Message, bytes], float | None]
 
 
+class NotRecordedError(SparsecmdError):
+    """From `accept`: it has obeyed the stop, but could not put that on record."""
+
+
 @dataclass(frozen=True)
 class Decision:
     """The reply to one message, with the number that it carries. A `request` is answered by the status."""
@@ -65,6 +69,7 @@ class Admission:
         highest: int,
         last: bytes,
         clock: Callable[[], float],
+        held: Iterable[bytes] = (),
     ) -> None:
         self.refusals: list[str] = []
         self.awaiting: bytes | None = None
@@ -73,7 +78,8 @@ class Admission:
         self._key = key
         self._highest = highest
         self._clock = clock
-        self._plant = self._plan = plant_context(fingerprint)
+        self._plant = plant_context(fingerprint)
+        self._plan = plan_context(self._plant, held)
         self._orders = {last: Decision(Reply.ACCEPTED)} if last else {}
         self._requests: dict[bytes, Decision] = {}  # kept apart, so that they push no command out
         self.decided = ChainMap(self._orders, self._requests)
@@ -82,9 +88,18 @@ class Admission:
         stops = (Message(highest, False, b"", Terms(report=report, stop=True)) for report in (False, True))
         if any(digest(stop.seal(self._plant, key)) == last for stop in stops):
             self._precedence.stopped(highest)  # the last thing before a restart was a stop
+        elif last:
+            self._precedence.last_command = highest
 
     def intact(self, data: bytes) -> bool:
         return digest(data) in self.decided or self._unseal(data) is not None
+
+    def is_stop(self, data: bytes) -> bool:
+        """Whether `judge` would obey this as a stop. It changes nothing, so any thread may ask."""
+        message = unseal(data, self._plant, self._plant, self._key, self._clock())
+        if message is None or not message.terms.stop or digest(data) in self.decided:
+            return False
+        return not (self._is_replay(message) or self._precedence.superseded(message))
 
     def is_early(self, name: bytes) -> bool:
         return name in self._early
@@ -132,9 +147,11 @@ class Admission:
         now = self._clock()
         if not terms.stop and order.overtaken(message):
             return self._refuse("a command that a stop has overtaken", Reply.STOPPED, order.last_stop)
-        if self._key is not None and message.number <= self._highest:
+        if self._is_replay(message):
             why = f"a replay: its number, {message.number}, has been used"
             return self._refuse(why, Reply.REPLAYED, self._highest)
+        if not terms.stop and self._key is None and order.outdated(message):
+            return self._refuse("a plan that is older than the last", Reply.REPLAYED, order.last_command or 0)
         # On a one-way link nobody can renumber a stop, and stopping is the safer mistake.
         if terms.stop and order.superseded(message) and not path.one_way:
             return self._refuse("a stop that is older than the plan", Reply.REPLAYED, self._highest)
@@ -144,10 +161,18 @@ class Admission:
             return self._refuse(f"a command that expired {now - terms.expires:.1f} s ago", Reply.EXPIRED)
         return None
 
+    def _is_replay(self, message: Message) -> bool:
+        return self._key is not None and message.number <= self._highest
+
     def _act(self, message: Message, name: bytes, under_way: Iterable[int]) -> Decision:
         self._highest = message.number
         try:
             late = self._accept(message, name)
+            decision = Decision(Reply.ACCEPTED)
+            if late:
+                decision = Decision(Reply.LATE, min(math.ceil(10 * late), MAX_LATE_TENTHS))
+        except NotRecordedError:
+            decision = Decision(Reply.LATE)  # every release reads this as a receipt, and a stop is never late
         except SparsecmdError as error:
             return self._refuse(f"a command: {error}", Reply.UNUSABLE)
         if message.terms.stop:
@@ -158,9 +183,7 @@ class Admission:
             self.awaiting = None
         if message.terms.report:
             self.awaiting = name
-        if not late:
-            return Decision(Reply.ACCEPTED)
-        return Decision(Reply.LATE, min(math.ceil(10 * late), MAX_LATE_TENTHS))
+        return decision
 
     def _refuse(self, what: str, reply: Reply, number: int = 0) -> Decision:
         self.refusals.append(f"refused {what}")

@@ -1,4 +1,4 @@
-"""Which was sent first, a stop or a command? Either may have been held up on the way.
+"""Which was sent first, of two orders? Either may have been held up on the way.
 
 A transmitter numbers its messages in order. So whatever has a number a little below a stop's was sent
 before that stop, however much later it arrives.
@@ -14,11 +14,12 @@ STOPS = 4  # remembered at once
 
 
 class Precedence:
-    """`last_stop` and `last_plan` are the numbers of the last stop and of the plan's first command."""
+    """It keeps the numbers of the last stop, of the plan's first command, and of its last."""
 
     def __init__(self) -> None:
         self.last_stop = 0
         self.last_plan: int | None = None
+        self.last_command: int | None = None
         self._halted = False
         self._overtaken: deque[int] = deque(maxlen=STOPS * WINDOW)
         self._played_since = 0
@@ -34,6 +35,7 @@ class Precedence:
     def played(self, message: Message) -> None:
         self._halted = False
         self._played_since += 1
+        self.last_command = message.number
         if not message.follows:
             self.last_plan = message.number
         if self._played_since > WINDOW:
@@ -45,6 +47,13 @@ class Precedence:
 
     def superseded(self, stop: Message) -> bool:
         """Whether this stop was sent before the plan that is playing."""
-        if self.last_plan is None or self._halted:
-            return False
-        return 0 < (self.last_plan - stop.number) % NUMBERS <= WINDOW
+        return not self._halted and _is_before(stop.number, self.last_plan)
+
+    def outdated(self, command: Message) -> bool:
+        """Whether this command starts a plan, and was sent before one that has come."""
+        later = (self.last_plan, self.last_command)
+        return not command.follows and any(_is_before(command.number, one) for one in later)
+
+
+def _is_before(number: int, other: int | None) -> bool:
+    return other is not None and 0 < (other - number) % NUMBERS <= WINDOW

@@ -5,7 +5,7 @@
 - Where a receipt leaves room in a packet or a credit, the measured status goes in its place.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from sparsecmd.common.protocol import frames, padding
@@ -41,6 +41,8 @@ class Recipient:
         It refuses one by raising `SparsecmdError`.
     highest, last : int and bytes
         The number and hash of the last message accepted before a restart.
+    held : sequence of bytes
+        The commands of a plan that was kept across that restart.
     clock, telemetry : callables
         They give the Unix time, and the machine's status. Without a clock, a message with a time is refused.
 
@@ -62,8 +64,9 @@ class Recipient:
         last: bytes = b"",
         clock: Callable[[], float] = lambda: 0.0,
         telemetry: Callable[[], Telemetry] = Telemetry,
+        held: Iterable[bytes] = (),
     ) -> None:
-        self.admission = Admission(fingerprint, accept, key, highest, last, clock)
+        self.admission = Admission(fingerprint, accept, key, highest, last, clock, held)
         self.refusals = self.admission.refusals
         self.damaged = 0
         self._key = key
@@ -73,6 +76,7 @@ class Recipient:
         self._owed: int | None = None  # the tag whose status is due when the timer ends
         self._damage_told = 0
         self._started = False
+        self._last_request = b""
 
     def handle(self, event: Event) -> Response:
         if event.path is not None:
@@ -98,6 +102,10 @@ class Recipient:
             return ()
         final = replace(self._telemetry(), final=True)
         return self._answer(final.pack(name, self._key, self._path.mtu)).frames
+
+    def is_stop(self, padded: bytes) -> bool:
+        """Whether this frame holds a stop to be obeyed. It changes nothing, so any thread may ask."""
+        return self._started and any(map(self.admission.is_stop, padding.readings(padded, self._path)))
 
     def _hear(self, padded: bytes) -> Response:
         data, *others = padding.readings(padded, self._path)
@@ -182,7 +190,7 @@ class Recipient:
         """`receipt` is the short way to say "accepted", if this message has one."""
         path, reply = self._path, decision.reply
         if decision.request:
-            return self._answer(self._telemetry().pack(name, self._key, path.mtu))
+            return self._report(name)
         if reply == Reply.LATE and path.version < 2:
             reply = Reply.ACCEPTED
         data = frames.pack_reply(reply, name, self._key, decision.number)
@@ -190,9 +198,25 @@ class Recipient:
             return self._answer(data)
         data = receipt or data
         room = 0 if receipt and path.mini_packet else path.paid_for(len(data))
-        if path.version >= 2 and room >= BARE_BYTES + OUTPUT_BYTES and (status := self._telemetry()).output:
-            data = status.pack(name, self._key, room)
+        if path.version >= 2 and room >= BARE_BYTES + OUTPUT_BYTES:
+            status = self._telemetry()
+            if status.output and not status.is_extended:  # a receipt must be one that release 2 can read
+                data = status.pack(name, self._key, room)
         return self._answer(data)
 
-    def _answer(self, data: bytes) -> Response:
-        return Response((padding.pad(Frame(data, "ack"), self._path),))
+    def _report(self, name: bytes) -> Response:
+        """The status, on request. Release 2 drops an extended one and asks again, so a repeat also gets
+        what it can read: the plain status marked as final, or else a bare receipt. Later releases skip both.
+        """
+        status = self._telemetry()
+        answers = [status.pack(name, self._key, self._path.mtu)]
+        if status.is_extended and name == self._last_request:
+            if plain := status.plain():
+                answers.append(replace(plain, final=True).pack(name, self._key, self._path.mtu))
+            else:
+                answers.append(frames.pack_reply(Reply.ACCEPTED, name, self._key))
+        self._last_request = name
+        return self._answer(*answers)
+
+    def _answer(self, *answers: bytes) -> Response:
+        return Response(tuple(padding.pad(Frame(data, "ack"), self._path) for data in answers))

@@ -89,6 +89,8 @@ class Sender:
         It gave up waiting for a message that is in a mailbox, and may still play.
     late : float or None
         The most seconds by which a replacement, or a command with a start, came after its time.
+    unrecorded : bool
+        The receiver has obeyed the stop, but could not write it to its state file.
     telemetry : Telemetry or None
         The latest status of the machine.
     """
@@ -111,6 +113,7 @@ class Sender:
         self.sent = 0
         self.failure: str | None = None
         self.unconfirmed = False
+        self.unrecorded = False
         self.late: float | None = None
         self.telemetry: Telemetry | None = None
         self.terms = terms
@@ -133,6 +136,11 @@ class Sender:
     @property
     def finished(self) -> bool:
         return self.state == "finished"
+
+    @property
+    def asks_only(self) -> bool:
+        """Whether it sends nothing but a request for the status."""
+        return self.terms.report and not self.terms.stop and not any(self._payloads)
 
     @property
     def all_sent(self) -> bool:
@@ -299,6 +307,8 @@ class Sender:
         """Acts on a frame. False if it is no answer of ours."""
         receipt = frames.pack_receipt(self._message.number % NUMBERS, self.path.mini_packet)
         told = parse_telemetry(frame, self._reported or self._digest, self._key)
+        if self._is_for_release_2(frame):
+            return True
         if told and told.final:
             self.telemetry = told
             self.sent = len(self._payloads)
@@ -318,8 +328,17 @@ class Sender:
             return False
         return True
 
+    def _is_for_release_2(self, frame: bytes) -> bool:
+        """Whether this only stands in for an extended status. If that was lost, the request is repeated."""
+        if not self._message.is_request:
+            return False
+        told = parse_telemetry(frame, self._digest, self._key)
+        return told.final if told else frame == frames.pack_reply(Reply.ACCEPTED, self._digest, self._key)
+
     def _conclude(self, reply: Reply, number: int) -> None:
-        if reply == Reply.LATE:
+        if reply == Reply.LATE and self._message.terms.stop:
+            self.unrecorded = True
+        elif reply == Reply.LATE:
             self.late = max(self.late or 0.0, number / 10)
         if reply in (Reply.ACCEPTED, Reply.LATE):
             self._advance()

@@ -28,6 +28,7 @@ from sparsecmd.common.protocol.events import (
 VERSION = 1  # of reports
 NOTICE_VERSION = 2
 MARK = b"notice2"
+ASKS_ONLY = MARK + b"?"  # opens the token of a transmitter that only asks for the status
 SHEET_1_FIELDS, SETTINGS_1_FIELDS = 9, 18  # the leading fields of LinkSpec and LinkSettings
 ACCOUNT_2_KEYS = ("packets", "air_seconds", "credits")
 MAX_REPORT_BYTES = 1 << 20  # the largest batch of frames is a quarter of this
@@ -84,6 +85,10 @@ class Notice:
 def notice_version(token: bytes) -> int:
     """The latest that the end with this token reads."""
     return NOTICE_VERSION if token.startswith(MARK) else 1
+
+
+def asks_only(token: bytes) -> bool:
+    return token.startswith(ASKS_ONLY) and len(token) == MAX_TOKEN_BYTES  # other tokens are a byte shorter
 
 
 def _sheet_1(path: LinkSpec) -> tuple[Any, ...]:

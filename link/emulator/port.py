@@ -12,7 +12,8 @@ import zmq
 from sparsecmd.common.errors import DeliveryError
 from sparsecmd.common.protocol.events import Response, Side
 from sparsecmd.common.protocol.transport import Update
-from sparsecmd.link.emulator.envelope import MARK, MAX_NOTICE_BYTES, Notice, Report, parse_notice
+from sparsecmd.link.emulator.envelope import ASKS_ONLY, MARK, MAX_NOTICE_BYTES, Notice, Report, parse_notice
+from sparsecmd.link.emulator.polling import take_waiting
 from sparsecmd.link.emulator.sockets import connected, full_address
 
 BEAT_SECONDS = 0.1
@@ -25,11 +26,12 @@ class Port:
 
     lingering = False  # the link says "finished" only once the transmitter has all its answers
 
-    def __init__(self, side: Side, address: str, key: bytes | None) -> None:
+    def __init__(self, side: Side, address: str, key: bytes | None, asks_only: bool = False) -> None:
+        """A transmitter that `asks_only` for the status does not take the place of another."""
         self.links = 0
         self._address = full_address(address)
         self._key = key
-        self._report = Report(side, MARK + os.urandom(8))
+        self._report = Report(side, (ASKS_ONLY if asks_only else MARK) + os.urandom(8))
         self._link = b""
         self._step = 0
         self._lock, self._closing = threading.Lock(), threading.Event()  # sockets are not thread-safe
@@ -55,8 +57,8 @@ class Port:
     def receive(self, timeout: float | None) -> Update | None:
         with self._lock:
             self._beat()
-            waiting = self._socket.poll(round(1000 * BEAT_SECONDS / (1 if self.links else 10)))
-            notice = parse_notice(self._socket.recv_multipart()[0]) if waiting else None
+            parts = take_waiting(self._socket, BEAT_SECONDS / (1 if self.links else 10))
+            notice = parse_notice(parts[0]) if parts else None
             if notice is None and monotonic() - max(self._opened, self._link_heard) > REOPEN_SECONDS:
                 self._socket.close(linger=0)
                 self._socket = connected(self._context, self._address, MAX_NOTICE_BYTES, self._key)

@@ -5,7 +5,6 @@ seed alone, and not on the start order or on how busy the machines are, and a st
 the transfer up without anything piling up or being lost.
 """
 
-import math
 import os
 from collections import deque
 from collections.abc import Iterator
@@ -18,13 +17,15 @@ import zmq
 from sparsecmd.common.errors import DeliveryError
 from sparsecmd.common.protocol.events import Event, Side
 from sparsecmd.link.emulator.channel import Channel
-from sparsecmd.link.emulator.envelope import News, Notice, Report, notice_version, parse_report
+from sparsecmd.link.emulator.envelope import News, Notice, Report, asks_only, notice_version, parse_report
+from sparsecmd.link.emulator.polling import take_waiting
 from sparsecmd.link.settings import LinkSettings
 from sparsecmd.link.transfer import Transfer
 
 OTHER: dict[Side, Side] = {"transmitter": "receiver", "receiver": "transmitter"}
 IDLE_SECONDS = 0.1
 RESEND_SECONDS = 1.0
+GONE_SECONDS = 5.0  # fifty heartbeats
 RETIRED_TOKENS = 64
 
 
@@ -36,10 +37,20 @@ class _Peer:
     sent_at: float = 0.0
 
 
+@dataclass
+class _Paused:
+    """A transfer that waits while another operator asks for the status."""
+
+    transmitter: _Peer
+    channel: Channel
+    first_step: int
+
+
 class Link:
     """Joins one transmitter to one receiver. A newcomer takes the place of the one before.
 
-    Each transmitter that connects gets one transfer, on a channel whose clock starts at zero.
+    Each transmitter that connects gets one transfer, on a channel whose clock starts at zero. One that
+    only asks for the status goes in between, and the transfer under way then carries on.
     """
 
     def __init__(self, socket: zmq.Socket, settings: LinkSettings) -> None:
@@ -50,6 +61,7 @@ class Link:
         self._heard = dict.fromkeys(OTHER, monotonic())
         self._retired: deque[bytes] = deque(maxlen=RETIRED_TOKENS)
         self._channel: Channel | None = None
+        self._paused: list[_Paused] = []
         self._origin = 0.0  # the wall time of the channel's zero
         self._opened = self._steps = 0  # transfers and numbered notices so far
         self._first_step = 0  # answers up to this one belong to an earlier channel
@@ -61,6 +73,8 @@ class Link:
         """
         while True:
             wait = IDLE_SECONDS
+            if self._paused and self._is_asker_done():
+                self._resume(self._paused.pop())
             if self._channel and len(self._peers) == 2 and not self._waiting():
                 if due := self._channel.peek():
                     wait = min(wait, self._dispatch(self._channel, *due))
@@ -91,10 +105,9 @@ class Link:
         return IDLE_SECONDS
 
     def _listen(self, seconds: float) -> None:
-        if self._socket.poll(math.ceil(1000 * seconds)):
-            route, *parts = self._socket.recv_multipart()
-            if len(parts) == 1 and (report := parse_report(parts[0])):
-                self._hear(route, report)
+        parts = take_waiting(self._socket, seconds)
+        if len(parts) == 2 and (report := parse_report(parts[1])):
+            self._hear(parts[0], report)
 
     def _hear(self, route: bytes, report: Report) -> None:
         side = report.side
@@ -102,7 +115,14 @@ class Link:
             replaced = Notice(self._token, "replaced", version=notice_version(report.token))
             self._socket.send_multipart([route, replaced.pack()])
             return
-        if side not in self._peers or self._peers[side].token != report.token:
+        is_new = side not in self._peers or self._peers[side].token != report.token
+        if is_new and self._must_wait(report.token):
+            status = Notice(
+                self._token, "status", self._silence(OTHER[side]), version=notice_version(report.token)
+            )
+            self._socket.send_multipart([route, status.pack()])
+            return
+        if is_new:
             self._admit(side, report.token)
         peer = self._peers[side]
         peer.route = route
@@ -119,8 +139,40 @@ class Link:
         else:
             self._send(side, Notice(self._token, "status"))
 
+    def _must_wait(self, token: bytes) -> bool:
+        """A paused transmitter does. So does an asker, until the receiver has answered all so far."""
+        if any(token == paused.transmitter.token for paused in self._paused):
+            return True
+        receiver = self._peers.get("receiver")
+        return asks_only(token) and bool(self._channel and receiver and receiver.unanswered)
+
+    def _is_asker_done(self) -> bool:
+        """Whether the asker has had its answer or has gone, and the receiver has nothing left to answer."""
+        receiver = self._peers.get("receiver")
+        if receiver and receiver.unanswered:
+            return False
+        return not (self._channel or self._waiting()) or self._silence("transmitter") > GONE_SECONDS
+
+    def _resume(self, paused: _Paused) -> None:
+        self._retired.append(self._peers["transmitter"].token)
+        self._peers["transmitter"] = paused.transmitter
+        self._heard["transmitter"] = monotonic()
+        self._channel = paused.channel
+        self._first_step = paused.first_step
+        self._origin = monotonic() - paused.channel.now
+        paused.channel.greet("receiver")
+
+    def _silence(self, side: Side) -> float:
+        return monotonic() - self._heard[side]
+
     def _admit(self, side: Side, token: bytes) -> None:
         before = self._peers.get(side)
+        if before and self._channel and asks_only(token):
+            self._paused.append(_Paused(before, self._channel, self._first_step))
+            before = self._channel = None
+        elif side == "transmitter" and not asks_only(token):
+            self._retired.extend(paused.transmitter.token for paused in self._paused)
+            self._paused.clear()
         if before:
             self._retired.append(before.token)
         self._peers[side] = _Peer(token)
@@ -155,7 +207,7 @@ class Link:
         return any(peer.unanswered for peer in self._peers.values())
 
     def _check_ends(self, timeout: float | None) -> None:
-        silences = {side: monotonic() - heard for side, heard in self._heard.items()}
+        silences = {side: self._silence(side) for side in OTHER}
         if timeout is not None and max(silences.values()) > timeout:
             missing = " or the ".join(side for side, silence in silences.items() if silence > timeout / 2)
             raise DeliveryError(f"timed out: the link has not heard from the {missing} for {timeout:g} s")

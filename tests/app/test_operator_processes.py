@@ -8,6 +8,9 @@ import pytest
 from processes import L2, PLANT, REFERENCE, ROOT, until
 
 from sparsecmd.ends.keys import make_keys
+from sparsecmd.files import load_plant, load_reference
+from sparsecmd.transmitter.design import Design
+from sparsecmd.transmitter.stream import encode_stream
 
 
 def order(system, *flags, status=0):
@@ -36,6 +39,23 @@ def test_a_playing_machine_is_asked_stopped_and_sent_on(system, keyed):
     replacement = system.transmit_words("--plan", "plan.json", "--at", 300, *key)
     assert "overtaken by a stop" in system.call(*replacement, status=1)[1]
     assert system.transmit(*key)["delivery"]["state"] == "confirmed"
+
+
+def test_a_second_operator_is_answered_and_the_transfer_under_way_carries_on(system):
+    system.link("--mtu", 16, "--loss", 0.1, "--virtual-clock")
+    receiver = system.receive("--count", 2)
+    reference = load_reference(REFERENCE, 1)
+    stream = encode_stream(load_plant(PLANT), reference, Design("l2", mu=0.01, step=0.001), 2)
+    statuses = []
+
+    def progress(stage, fraction):
+        if 0.5 < fraction < 1 and not statuses:
+            statuses.append(order(system, "--status")["status"])
+
+    system.send([command.payload for command in stream], progress=progress)
+    assert statuses[0]["state"] in ("following", "holding")
+    (result,) = receiver.results()
+    assert result["mission"]["segments"] == 2
 
 
 def test_a_command_starts_at_its_time_and_reports_at_its_end(system):

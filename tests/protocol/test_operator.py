@@ -16,11 +16,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sparsecmd.common.errors import InputError
+from sparsecmd.common.protocol.admission import NotRecordedError
 from sparsecmd.common.protocol.events import Event, Response
 from sparsecmd.common.protocol.numbering import Counter
 from sparsecmd.common.protocol.recipient import Recipient
 from sparsecmd.common.protocol.sender import Sender
-from sparsecmd.common.protocol.telemetry import STATES, Telemetry, parse_telemetry
+from sparsecmd.common.protocol.telemetry import (
+    CAUSES,
+    EXTENDED_STATES,
+    SAFE_PLACE,
+    STATES,
+    Telemetry,
+    parse_telemetry,
+)
 from sparsecmd.common.protocol.terms import TIME_TICKS, Terms, take_terms
 from sparsecmd.ends.keys import Keys
 from sparsecmd.ends.sending import Sending
@@ -160,6 +168,76 @@ def test_a_live_stop_gets_through_whatever_its_number(key):
     rig = Rig(key)
     rig.send(SHORT)
     assert rig.send(STOP, stop=True, numbers=Counter(0x1230)).sent == 1 and rig.played == [SHORT, STOP]
+
+
+@either_key
+@pytest.mark.parametrize("one_way", [False, True])
+@pytest.mark.parametrize("restart", [False, True])
+def test_an_older_plan_that_comes_late_does_not_override_a_newer(key, one_way, restart):
+    rig = Rig(key, replace(LINK, one_way=one_way))
+    rig.hold(b"older")
+    rig.send(b"newer")
+    if restart:
+        rig.restart()
+    rig.release()
+    assert rig.played == [b"newer"] and rig.recipient.refusals
+
+
+def test_a_live_transmitter_whose_numbers_are_behind_gets_its_plan_through():
+    rig = Rig()
+    rig.send(SHORT)
+    assert rig.send(b"other", numbers=Counter(0x1220)).sent == 1 and rig.played == [SHORT, b"other"]
+
+
+@either_key
+def test_a_stop_that_is_not_recorded_is_confirmed_and_says_so(key):
+    class FullDisk(Rig):
+        def accept(self, message, digest):
+            raise NotRecordedError
+
+    rig = FullDisk(key)
+    rig.hold(SHORT)
+    sender = rig.send(STOP, stop=True)
+    assert (sender.sent, sender.unrecorded, sender.late) == (1, True, None)
+    rig.release()
+    assert "a stop has overtaken" in rig.recipient.refusals[0]
+
+
+@either_key
+def test_a_stop_is_known_before_it_is_handled_and_nothing_else_is_taken_for_one(key):
+    rig = Rig(key)
+    for payload, terms in ((SHORT, {}), (b"", {"report": True}), (STOP, {"stop": True})):
+        rig.hold(payload, **terms)
+    stop = rig.held[-1]
+    frames = [*rig.held, stop[:-1] + bytes([stop[-1] ^ 1])]
+    assert list(map(rig.recipient.is_stop, frames)) == [False, False, True, False] and not rig.played
+    rig.send(b"later")
+    assert not rig.recipient.is_stop(stop)
+
+
+@given(
+    st.sampled_from(EXTENDED_STATES),
+    st.booleans(),
+    st.sampled_from(CAUSES),
+    st.sampled_from(SAFE_PLACE),
+    st.integers(8, 40),
+)
+def test_a_status_keeps_its_words_in_any_room(state, restarted, cause, safe_place, room):
+    status = replace(MEASURED, state=state, restarted=restarted, cause=cause, safe_place=safe_place)
+    frame = status.pack(b"hash", KEY, room)
+    fits = room >= 13 + status.is_extended
+    assert len(frame) <= room
+    assert parse_telemetry(frame, b"hash", KEY) == (
+        status if fits else replace(status, output=(), worst_error=())
+    )
+
+
+@pytest.mark.parametrize("words", [{"state": "blind"}, {"state": "stopped", "restarted": True}])
+def test_an_extended_status_is_never_taken_for_less_whatever_is_lost(words):
+    status = replace(MEASURED, **words)
+    for seed in range(30):
+        rig = Rig(link=replace(LINK, loss=0.4, seed=seed), status=status)
+        assert rig.send(b"", report=True).telemetry == status
 
 
 def test_on_a_one_way_link_a_stop_in_doubt_is_obeyed():
@@ -318,7 +396,7 @@ def test_a_runaway_machine_can_still_report():
 
 
 def test_every_state_of_the_machine_can_be_told():
-    assert {*State} - {State.BLIND, State.UNEVEN, State.CLOCK_JUMP} == {*STATES}
+    assert {*State} - {State.UNEVEN, State.CLOCK_JUMP} == {*EXTENDED_STATES}
 
 
 @either_key
