@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.missions.commands import (
     FENCE_COMMANDS,
@@ -64,6 +66,13 @@ class MissionItem:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return MissionItem, (self.command, self.frame, self.parameters, self.autocontinue)
+
+    @property
+    def decimals(self) -> tuple[float, ...]:
+        """The parameters as a person would write them: 0.1, and not the 0.10000000149 that is sent."""
+        *first, x, y, z = self.parameters
+        *first, z = (float(str(np.float32(value))) for value in (*first, z))
+        return *first, x, y, z
 
     @property
     def is_on_earth(self) -> bool:

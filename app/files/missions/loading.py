@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from numbers import Integral
 from typing import Any
 
@@ -12,7 +12,7 @@ from sparsecmd.common.dynamics.plant import MAX_CHANNELS, MAX_MAGNITUDE
 from sparsecmd.common.dynamics.references import Place
 from sparsecmd.common.dynamics.routes import Route
 from sparsecmd.common.errors import InputError, TrajectoryError
-from sparsecmd.common.missions import Mission, Vehicle
+from sparsecmd.common.missions import Mission
 from sparsecmd.common.settings import named
 from sparsecmd.files.disk import FilePath, display_name
 from sparsecmd.files.missions.flight import fly
@@ -72,7 +72,7 @@ def load_mission(source: Mission | FilePath) -> Mission:
         mission = found if isinstance(found, Mission) else found.mission()
     except InputError as error:
         raise TrajectoryError(f"{display_name(source)}: {error}") from None
-    if mission.vehicle != Vehicle():
+    if any(astuple(mission.vehicle)):
         return replace(mission, notes=(*mission.notes, "not carried: the vehicle's type and default speeds"))
     return mission
 

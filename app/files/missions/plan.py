@@ -24,7 +24,11 @@ Entry = dict[str, Any]
 
 MALFORMED = (AttributeError, LookupError, TypeError, ValueError, OverflowError)
 LANDING_PATTERNS = {"fwLandingPattern": commands.LAND, "vtolLandingPattern": commands.VTOL_LAND}
-STOP_CAMERA = {"stopTakingPhotos": (206, 2001), "stopVideoPhotos": (2501,)}
+NO_VALUES = (0, *[math.nan] * 6)
+STOP_CAMERA = {  # no more triggers by distance, and no more pictures; no more video
+    "stopTakingPhotos": {206: (0,) * 7, 2001: NO_VALUES},
+    "stopVideoPhotos": {2501: NO_VALUES},
+}
 AS_WAYPOINTS = "upload the plan, download it again and save that, which lists plain waypoints"
 
 
@@ -67,7 +71,7 @@ def _home(position: Any) -> MissionItem:
 
 def _vehicle(listed: Entry) -> Vehicle:
     codes = (listed.get("vehicleType"), listed.get("firmwareType", listed.get("MAV_AUTOPILOT")))
-    kind, firmware = (int(float(code or 0)) or None for code in codes)
+    kind, firmware = (None if code is None else int(float(code)) for code in codes)
     cruise, hover = (float(listed.get(key) or 0) or None for key in ("cruiseSpeed", "hoverSpeed"))
     return Vehicle(kind, firmware, cruise, hover)
 
@@ -105,7 +109,7 @@ def _expanded(entry: Entry, number: int) -> Iterator[tuple[float | None, Mission
     if kind in LANDING_PATTERNS:
         yield from ((None, item) for item in _landing_pattern(entry))
     elif "command" in entry or kind in (None, "SimpleItem"):
-        yield float(entry.get("doJumpId", entry.get("id", number))), _simple_item(entry)
+        yield float(entry.get("doJumpId") or entry.get("id") or number), _simple_item(entry)
     elif inner := entry.get("TransectStyleComplexItem", {}).get("Items"):
         yield from ((float(one.get("doJumpId", k)), _simple_item(one)) for k, one in enumerate(inner, number))
     else:
@@ -121,7 +125,12 @@ def _simple_item(entry: Entry) -> MissionItem:
 
 
 def _landing_pattern(entry: Entry) -> Iterator[MissionItem]:
-    frame = AltitudeFrame.HOME if entry.get("altitudesAreRelative", True) else AltitudeFrame.SEA
+    """The items that QGroundControl makes of it. Version 1 gave each of the two points a frame."""
+    keys = ("altitudesAreRelative", "loiterAltitudeRelative", "landAltitudeRelative")
+    relative = {_truth(entry[key]) for key in keys if key in entry}
+    if len(relative) > 1:
+        raise InputError(f"this landing pattern mixes heights above home and above the sea; {AS_WAYPOINTS}")
+    frame = AltitudeFrame.SEA if False in relative else AltitudeFrame.HOME
     approach = _numbers(entry.get("landingApproachCoordinate") or entry["loiterCoordinate"], 3)
     landing = _numbers(entry["landCoordinate"], 3)
     yield MissionItem(commands.LAND_START, commands.NO_FRAME, (0,) * 7)
@@ -129,13 +138,15 @@ def _landing_pattern(entry: Entry) -> Iterator[MissionItem]:
         speed = float(entry["finalApproachSpeed"])
         yield MissionItem(commands.CHANGE_SPEED, commands.NO_FRAME, (0, speed, -1, 0, 0, 0, 0))
     for key, stops in STOP_CAMERA.items():
-        yield from (MissionItem(command, commands.NO_FRAME, (0,) * 7) for command in stops if entry.get(key))
+        if entry.get(key):
+            yield from (MissionItem(command, commands.NO_FRAME, values) for command, values in stops.items())
     if entry.get("useLoiterToAlt", True):
         radius = float(entry["loiterRadius"]) * (1 if entry.get("loiterClockwise", True) else -1)
         yield MissionItem(commands.LOITER_TO_ALTITUDE, frame, (1, radius, 0, 1, *approach))
     else:
-        yield MissionItem(commands.WAYPOINT, frame, (0, 0, 0, 0, *approach))
-    yield MissionItem(LANDING_PATTERNS[entry["complexItemType"]], frame, (0, 0, 0, 0, *landing))
+        yield MissionItem(commands.WAYPOINT, frame, (0, 0, 0, math.nan, *approach))
+    command = LANDING_PATTERNS[entry["complexItemType"]]
+    yield MissionItem(command, frame, (0, 0, 0, 0 if command == commands.LAND else math.nan, *landing))
 
 
 def _fence(fence: Entry) -> Iterator[MissionItem]:

@@ -5,8 +5,6 @@ import math
 from collections import Counter
 from typing import Any
 
-import numpy as np
-
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.missions import Mission, MissionItem, commands
 from sparsecmd.files.mavlink import FRAMES, AltitudeFrame
@@ -69,10 +67,8 @@ def _obstacle(item: MissionItem, last: int) -> str | None:
 
 
 def _values(item: MissionItem) -> list[float | None]:
-    """Each with the fewest digits that give it back. JSON's null stands for NaN."""
-    *first, x, y, z = item.parameters
-    values = [*map(np.float32, first), x, y, np.float32(z)]
-    return [None if math.isnan(value) else float(str(value)) for value in values]
+    """JSON's null stands for NaN."""
+    return [None if math.isnan(value) else value for value in item.decimals]
 
 
 def _entry(number: int, item: MissionItem) -> Entry:

@@ -100,9 +100,7 @@ def wpl_text(mission: Mission) -> tuple[str, list[str]]:
     is_mixed = len({item.mission_type for item in mission.items[mission.has_home :]}) > 1
     lines = [TITLE]
     for number, item in enumerate(mission):
-        *first, x, y, z = item.parameters
-        values = [*map(np.float32, first), x, y, np.float32(z)]
-        decimals = [np.format_float_positional(value, trim="-") for value in values]
+        decimals = [np.format_float_positional(value, trim="-") for value in item.decimals]
         fields = [number, int(number == 0), item.frame, item.command, *decimals, item.autocontinue]
         lines.append(f"{ASIDE} " * (is_mixed and item.mission_type > 0) + "\t".join(map(str, fields)))
     note = (

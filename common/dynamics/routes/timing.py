@@ -183,7 +183,8 @@ def _corner_speeds(
         bounds = np.where(cuts > 0, np.minimum(bounds, cuts / turns**2), 0.0)
     bounds[0] = entry if len(gains) else 0.0
     if len(gains) and turns[1] > 1:  # such a corner takes more of the leg than it spares in braking
-        bounds[1] = min(bounds[1], max(gains[0] - entry, 0.0) / (turns[1] - 1))
+        spare = gains[0] - entry  # 0 on a leg that is all braking, where a root would magnify its rounding
+        bounds[1] = min(bounds[1], spare / (turns[1] - 1) if spare > ROUNDING * entry else 0.0)
     squares, gain, turn = bounds.tolist(), gains.tolist(), turns.tolist()
     forwards = [(leg, leg, leg + 1) for leg in range(len(gain))]
     backwards = [(leg, leg + 1, leg) for leg in reversed(range(len(gain)))]
