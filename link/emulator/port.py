@@ -25,6 +25,7 @@ class Port:
     """A `Transport` that gives each of the link's notices once. It keeps up a heartbeat in a thread."""
 
     lingering = False  # the link says "finished" only once the transmitter has all its answers
+    backlog = False  # the link takes every frame at once
 
     def __init__(self, side: Side, address: str, key: bytes | None, asks_only: bool = False) -> None:
         """A transmitter that `asks_only` for the status does not take the place of another."""
