@@ -55,6 +55,7 @@ def listening(address: str, limit: int, key: bytes | None) -> Iterator[zmq.Socke
             Thread(target=_authenticate, args=(requests, _curve_pair(key, b"end")[0]), daemon=True).start()
             socket.curve_secretkey = _curve_pair(key, b"link")[1]
             socket.curve_server = True
+            socket.zap_domain = b"sparsecmd"  # libzmq may be set to ask only about sockets that name one
         bind(socket, address)
         yield socket
 
@@ -93,14 +94,26 @@ def safe_socket(context: zmq.Context, kind: int, address: str, limit: int) -> zm
     socket = context.socket(kind)
     socket.linger = LINGER_MS
     socket.maxmsgsize = limit
-    socket.ipv6 = address.startswith("tcp://[")
+    socket.ipv6 = _needs_ipv6(address)
     socket.sndhwm = socket.rcvhwm = QUEUED_MESSAGES
     return socket
 
 
+def _host(address: str) -> str:
+    return address.removeprefix("tcp://").rpartition(":")[0].strip("[]")
+
+
+def _needs_ipv6(address: str) -> bool:
+    """ZeroMQ tries only one of a name's addresses, so a name that has both kinds stays with IPv4."""
+    if re.match(r"tcp://\w", address):
+        with suppress(OSError, UnicodeError):  # ZeroMQ keeps asking for a name that is not known yet
+            return all(found[0] == system.AF_INET6 for found in system.getaddrinfo(_host(address), None))
+    return address.startswith("tcp://[")
+
+
 def _is_loopback(address: str) -> bool:
     try:
-        return ipaddress.ip_address(address.removeprefix("tcp://").rpartition(":")[0].strip("[]")).is_loopback
+        return ipaddress.ip_address(_host(address)).is_loopback
     except ValueError:
         return False
 
