@@ -12,6 +12,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from sparsecmd.common.errors import InputError
+from sparsecmd.link.modems import devices
 
 MOMENT = 0.02  # seconds that a read waits
 STALL_SECONDS = 5.0  # a write or a connection that takes longer has failed
@@ -64,17 +65,20 @@ class SerialLine(Line):
         self.byte_seconds = 10 / baud  # with a start bit and a stop bit
 
     def open(self) -> None:
+        if other := devices.holder(self._device):  # opening it would change its speed under them
+            raise OSError(errno.EBUSY, f"another program is using it ({other})")
         try:
             self._handle = self._serial.Serial(
                 self._device, self._baud, timeout=MOMENT, write_timeout=STALL_SECONDS, exclusive=True
             )
         except Exception as error:  # pyserial also lets through ValueError and termios.error
             number = getattr(error, "errno", None)
-            if number == errno.EAGAIN:
+            if number in (errno.EAGAIN, errno.EBUSY):
                 raise OSError(errno.EBUSY, "another program is using it") from None
             if str(error).startswith("Could not configure port"):
                 raise OSError("it is not a serial port") from None
             raise OSError(os.strerror(number) if number else str(error)) from None
+        devices.claim(self._handle)
 
     def write(self, data: bytes) -> None:
         self._handle.write(data)
