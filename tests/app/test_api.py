@@ -67,10 +67,10 @@ def test_names_are_complete_and_every_setting_has_a_flag_and_help():
 def test_a_worker_process_gives_the_same_commands():
     news = SimpleQueue()
     with ExitStack() as cleanup:
-        worker = Child("encode", news.put, cleanup)
+        worker = Child("call", news.put, cleanup)
         for design in (paper.DESIGNS[1], Design(rms=0.05, effort="fast")):
             job = (paper.PLANT, paper.REFERENCE, design)
-            worker.order(*job)
+            worker.order(pool.attempt, *job)
             there, here = news.get()[1].command, pool.attempt(*job).command
             assert (there.payload, there.settings) == (here.payload, here.settings)
             assert there.playback.y(T) == pytest.approx(here.playback.y(T))

@@ -82,4 +82,4 @@ def test_links_lead_somewhere_and_no_block_escapes(page):
 
 def test_the_readme_lists_every_page():
     linked = set(LINK.findall(PAGES[0].read_text()))
-    assert {f"docs/{page.name}" for page in PAGES[1:]} <= linked
+    assert {page.relative_to(ROOT).as_posix() for page in PAGES[1:]} <= linked

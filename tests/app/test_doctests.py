@@ -25,6 +25,10 @@ def test_the_examples_are_found():
 def test_the_examples_hold(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     module = import_module(name)
-    failed, attempted = doctest.testmod(module)
-    assert not failed
-    assert attempted == Path(module.__file__).read_text().count(">>> ")
+    source = Path(module.__file__).read_text()
+    runner = doctest.DocTestRunner()
+    for test in doctest.DocTestFinder().find(module):
+        if test.examples and test.examples[0].source in source:  # a borrowed docstring runs at its home
+            runner.run(test)
+    assert not runner.failures
+    assert runner.tries == source.count(">>> ")
