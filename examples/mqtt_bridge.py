@@ -6,9 +6,11 @@ It needs paho-mqtt. If the broker wants a login, set MQTT_USER and MQTT_PASSWORD
 
 import json
 import os
+import re
 import sys
 import time
 from base64 import b64decode, b64encode
+from contextlib import suppress
 from pathlib import Path
 
 from paho.mqtt.client import CallbackAPIVersion, Client, MQTTMessage
@@ -29,10 +31,24 @@ def pass_up(inbox: Path, message: MQTTMessage) -> None:
     draft.rename(draft.with_suffix(".frame"))
 
 
+def pass_down(path: Path, client: Client, topic: str, device: str) -> None:
+    """The file stays until the broker has the frame."""
+    data = b64encode(path.read_bytes()).decode()
+    downlink = {"devEui": device, "fPort": F_PORT, "confirmed": False, "data": data}
+    sending = client.publish(f"{topic}/command/down", json.dumps(downlink), qos=1)
+    with suppress(RuntimeError):  # the connection has just gone, and the client sends it on the next one
+        sending.wait_for_publish()
+    path.unlink()
+
+
 def main(folder: str, host: str, port: str, application: str, device: str) -> None:
+    # Topics are case-sensitive. ChirpStack's are in lower case, and a device's label seldom is.
+    device = re.sub(r"[-: ]", "", device.lower())
+    if not re.fullmatch(r"[0-9a-f]{16}", device):
+        sys.exit(f"a device's EUI is 16 hexadecimal digits, not {device!r}")
     outbox, inbox = Path(folder, "to-receiver"), Path(folder, "to-transmitter")
     inbox.mkdir(parents=True, exist_ok=True)
-    topic = f"application/{application}/device/{device}"
+    topic = f"application/{application.lower()}/device/{device}"
 
     client = Client(CallbackAPIVersion.VERSION2)
     client.username_pw_set(os.environ.get("MQTT_USER"), os.environ.get("MQTT_PASSWORD"))
@@ -43,13 +59,8 @@ def main(folder: str, host: str, port: str, application: str, device: str) -> No
 
     while True:
         for path in sorted(outbox.glob("*.frame")) if client.is_connected() else []:
-            try:
-                data = b64encode(path.read_bytes()).decode()
-                path.unlink()
-            except FileNotFoundError:  # the transmitter has taken it back
-                continue
-            downlink = {"devEui": device, "fPort": F_PORT, "confirmed": False, "data": data}
-            client.publish(f"{topic}/command/down", json.dumps(downlink), qos=1)
+            with suppress(FileNotFoundError):  # the transmitter has taken it back
+                pass_down(path, client, topic, device)
         time.sleep(0.1)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from sparsecmd.common.errors import DeliveryError
+from sparsecmd.common.errors import DeliveryError, RefusedError
 from sparsecmd.common.protocol.events import LinkSpec, Response
 from sparsecmd.common.protocol.sender import Sender
 from sparsecmd.common.protocol.transport import Transport
@@ -62,7 +62,7 @@ def data_sheet(port: Transport, timeout: float | None) -> LinkSpec:
 
 def _cut_short(sender: Sender, port: Transport, error: DeliveryError) -> dict[str, Any]:
     """A silent peer is no failure if all is acknowledged, or the rest waits in its mailbox."""
-    if sender.in_mailbox or sender.all_sent:
+    if sender.all_sent or (sender.in_mailbox and not isinstance(error, RefusedError)):
         sender.give_up(str(error))
     if not sender.finished:
         raise error

@@ -21,7 +21,7 @@ class Driver(ABC):
     """A field that is made by a `Setting` is a parameter of the URL. Making a driver opens nothing.
 
     The methods may block, for they run in the port's thread. An `OSError` from any of them has the
-    driver closed and opened again.
+    driver closed and opened again. A `RefusedError` goes to the port's user.
 
     Attributes
     ----------
@@ -64,6 +64,10 @@ class Driver(ABC):
 
     def withdraw(self) -> None:  # noqa: B027
         """Takes back the frames that have not left yet, if it can."""
+
+    def remarks(self) -> list[str]:
+        """Notes on frames that were reported as sent and have gone no further. Asked for first and last."""
+        return []
 
     def interrupt(self) -> None:  # noqa: B027
         """Called from another thread, to end a long wait with an `OSError`."""

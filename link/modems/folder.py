@@ -3,6 +3,9 @@
 Frames wait in `to-receiver/` and `to-transmitter/` as `*.frame`, and are taken in the order of their
 names. A writer gives a file that name only once it is whole. The reader deletes it. An empty one says
 that a device with a mailbox has called in with nothing to say.
+
+A stop is named `*.stop.frame`, so that a gateway can empty the mailbox ahead of it. When the provider
+will not take `NAME.frame`, the gateway puts the reason in `to-transmitter/NAME.refused`.
 """
 
 import os
@@ -11,10 +14,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from time import sleep, time_ns
 
+from sparsecmd.common.errors import RefusedError
 from sparsecmd.common.protocol.events import MAX_MTU
+from sparsecmd.common.protocol.terms import take_terms
 from sparsecmd.link.modems.driver import Driver
 
 POLL_SECONDS = 0.05
+REASON_BYTES = 200
 
 
 @dataclass
@@ -27,6 +33,7 @@ class Folder(Driver):
         self._inbox, self._outbox = self._root / f"to-{self.side}", self._root / f"to-{other}"
         self._writer = os.urandom(4).hex()
         self._stamp = 0
+        self._sent: list[str] = []  # the names of the frames whose refusal would still be news
 
     def open(self) -> None:
         for folder in (self._root, self._inbox, self._outbox):
@@ -40,17 +47,50 @@ class Folder(Driver):
 
     def send(self, frame: bytes) -> None:
         self._stamp = max(self._stamp + 1, time_ns())  # in order, even if the clock is set back
-        draft = self._outbox / f"{self._stamp:020}-{self._writer}.part"
+        name = f"{self._stamp:020}-{self._writer}"
+        if self.side == "transmitter" and take_terms(frame)[0].stop:
+            name += ".stop"
+            self._clear_the_way()
+        draft = self._outbox / f"{name}.part"
         draft.write_bytes(frame)
         draft.rename(draft.with_suffix(".frame"))
+        self._sent.append(name)
 
     def listen(self) -> None:
         self._take_all()
+        for path in sorted(self._inbox.glob(f"*-{self._writer}*.refused")):
+            self._heed(path)
         sleep(POLL_SECONDS)
 
     def withdraw(self) -> None:
         for path in self._outbox.glob(f"*-{self._writer}.*"):
             path.unlink(missing_ok=True)
+
+    def remarks(self) -> list[str]:
+        if self.side != "transmitter":
+            return []
+        paths = sorted(self._inbox.glob(f"*-{self._writer}*.refused" if self._stamp else "*.refused"))
+        reasons = dict.fromkeys(map(_take_reason, paths))
+        remarks = [f"warning: the gateway refused a frame that was left as queued: {one}" for one in reasons]
+        if any(self._outbox.glob(f"*-{self._writer}*.frame")):
+            remarks.append(f"warning: no gateway has yet taken what is queued in {self._outbox}")
+        return remarks
+
+    def _clear_the_way(self) -> None:
+        """A stop cancels whatever still waits in the folder, whoever wrote it."""
+        self._sent.clear()
+        for path in self._outbox.glob("*.frame"):
+            if path.is_file() and not path.name.endswith(".stop.frame"):
+                path.unlink(missing_ok=True)
+
+    def _heed(self, refusal: Path) -> None:
+        """One refusal ends the transfer, and those of its other frames add nothing."""
+        reason = _take_reason(refusal)
+        if refusal.stem in self._sent:
+            others = "; those before it may still arrive" if self._sent.index(refusal.stem) else ""
+            self._sent.clear()
+            self.withdraw()
+            raise RefusedError(f"the gateway refused a frame: {reason}{others}")
 
     def _take_all(self) -> None:
         for path in sorted(self._inbox.iterdir()):
@@ -64,3 +104,10 @@ class Folder(Driver):
         path.unlink()
         if len(frame) <= MAX_MTU:
             self.heard.append(frame)
+
+
+def _take_reason(refusal: Path) -> str:
+    with refusal.open("rb") as file:
+        reason = file.read(REASON_BYTES).decode(errors="replace").strip()
+    refusal.unlink(missing_ok=True)
+    return repr(reason)

@@ -53,6 +53,7 @@ class ModemPort:
             self._driver.close()
             kind = ModemInUseError if error.errno in (errno.EBUSY, errno.EADDRINUSE) else DeliveryError
             raise kind(f"cannot open {self._driver.place}: {error.strerror or error}") from None
+        self._pass_on_remarks()
         self._origin = self._peer_heard = self._troubled_at = monotonic()
         self._worker.start()
         return self
@@ -66,6 +67,8 @@ class ModemPort:
             if self._transmits and not (self._path.one_way or self._path.mailbox):
                 with suppress(OSError):  # what was reported as failed must not play later
                     self._driver.withdraw()
+            if self._path.mailbox:
+                self._pass_on_remarks()
             self._driver.close()
 
     @property
@@ -86,6 +89,11 @@ class ModemPort:
             return False
         quiet = monotonic() - self._silent_from
         return self._replying or quiet < LINGER_TRIES * self._try_seconds(self._heard_bytes)
+
+    @property
+    def backlog(self) -> bool:
+        """Whether a frame of ours has yet to leave the modem."""
+        return self._unsent > 0 or monotonic() < self._silent_from
 
     def account(self) -> dict[str, Any]:
         """What has gone to the modem and come from it, as `Transfer.to_dict` gives it."""
@@ -111,6 +119,11 @@ class ModemPort:
         if response.finished:
             self._updates.appendleft(Update("finished", account=self.account() if self._transmits else None))
 
+    def _pass_on_remarks(self) -> None:
+        with suppress(OSError):
+            for remark in self._driver.remarks():
+                self._note(remark)
+
     def _try_seconds(self, size: int) -> float:
         """From one try with a frame of this size to the next."""
         path = self._path
@@ -122,7 +135,7 @@ class ModemPort:
         patience = max(DEFAULT_TIMEOUT, self._try_seconds(MIN_MTU))
         if self._trouble and monotonic() - self._troubled_at > patience:
             return False
-        return self._unsent > 0 or monotonic() < self._silent_from
+        return self.backlog
 
     def _wait(self) -> None:
         """What the modem has brought comes before an alarm, so a late reader causes no retry."""

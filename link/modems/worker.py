@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from queue import SimpleQueue
 from time import monotonic
 
+from sparsecmd.common.errors import RefusedError
 from sparsecmd.common.protocol.events import Frame, LinkSpec
 from sparsecmd.link.modems.driver import Driver, ModemError
 
@@ -66,6 +67,8 @@ class Worker(threading.Thread):
         trouble = None
         try:
             self._step()
+        except RefusedError as error:
+            self.news.put(error)
         except ModemError as error:
             trouble = str(error)
         except OSError as error:

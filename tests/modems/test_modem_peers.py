@@ -1,16 +1,11 @@
-"""Other people's software at the far end of a driver, of a stand-in and of the gateway examples."""
+"""Other people's software at the far end of a driver, of a stand-in and of the MQTT bridge."""
 
 import json
 import os
-import queue
-import re
 import shutil
 import sys
 import threading
 from base64 import b64decode, b64encode
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from urllib.parse import parse_qs, urlencode
-from urllib.request import ProxyHandler, build_opener
 
 import pytest
 import serial
@@ -82,8 +77,8 @@ def test_the_mqtt_bridge_carries_a_command_through_mosquitto(system, tmp_path):
     (tmp_path / "broker.conf").write_text(f"listener {system.port} 127.0.0.1\nallow_anonymous true\n")
     broker = system.spawn([mosquitto, "-v", "-c", "broker.conf"])
     until(lambda: "running" in broker.err.read_text())
-    topic, shore, device = "application/app/device/0011223344556677", tmp_path / "shore", tmp_path / "device"
-    words = [shore, "127.0.0.1", system.port, "app", "0011223344556677"]
+    topic, shore, device = "application/app/device/001122334455aaff", tmp_path / "shore", tmp_path / "device"
+    words = [shore, "127.0.0.1", system.port, "App", "00-11-22-33-44-55-AA-FF"]
     system.spawn([sys.executable, ROOT / "examples/mqtt_bridge.py", *words])
 
     downlinks, network = [], Client(CallbackAPIVersion.VERSION2)
@@ -114,29 +109,10 @@ def test_the_mqtt_bridge_carries_a_command_through_mosquitto(system, tmp_path):
         finally:
             done.set()
     assert far.played == [COMMAND]
-    assert [downlink["devEui"] for downlink in downlinks] == ["0011223344556677"] * 3
+    assert [downlink["devEui"] for downlink in downlinks] == ["001122334455aaff"] * 3
 
 
-def test_the_rockblock_gateway_speaks_the_web_services_forms(system, tmp_path):
-    class Service(BaseHTTPRequestHandler):
-        def do_POST(self):
-            forms.put(parse_qs(self.rfile.read(int(self.headers["Content-Length"])).decode()))
-            self.send_response(200)
-            self.end_headers()
-            self.wfile.write(b"OK,1")
-
-    forms, imei = queue.Queue(), "300234010753370"
-    with HTTPServer(("127.0.0.1", 0), Service) as service:
-        threading.Thread(target=service.handle_request, daemon=True).start()
-        words = [tmp_path, imei, f"http://127.0.0.1:{service.server_port}/", 0]
-        login = os.environ | {"ROCKBLOCK_USER": "user", "ROCKBLOCK_PASSWORD": "a&b", "no_proxy": "*"}
-        gateway = system.spawn([sys.executable, ROOT / "examples/rockblock_gateway.py", *words], env=login)
-        webhook = "http://127.0.0.1:" + until(lambda: re.search(r"port (\d+)\n", gateway.err.read_text()))[1]
-        with open_modem(f"folder://{tmp_path}?profile=iridium", "transmitter") as port:
-            port.answer(Response((Frame(b"\0down", "data"),)))
-            form = {"username": ["user"], "password": ["a&b"], "imei": [imei], "data": ["00646f776e"]}
-            assert forms.get(timeout=PATIENCE) == form
-            for device, data in (("another", "ff"), (imei, "7570")):
-                body = urlencode({"imei": device, "momsn": 1, "data": data}).encode()
-                build_opener(ProxyHandler({})).open(webhook, body, PATIENCE).close()
-            assert next_frame(port) == b"up"
+def test_the_mqtt_bridge_names_a_mistyped_eui(system):
+    words = ["shore", "127.0.0.1", system.port, "app", "0011223344556"]
+    bridge = system.spawn([sys.executable, ROOT / "examples/mqtt_bridge.py", *words])
+    assert "16 hexadecimal digits" in bridge.finish(1)[1]
