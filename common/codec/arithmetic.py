@@ -31,6 +31,9 @@ class Coder(Protocol):
     def mark(self, name: str, value: object, part: Part = "header") -> None:
         """Names what was coded since the last mark."""
 
+    def tally(self, name: str) -> None:
+        """Counts what was coded since the last mark towards a field of the body that comes in many parts."""
+
 
 def raw(coder: Coder, width: int, value: int) -> int:
     """Codes `width` bits at even odds, most significant first."""
@@ -91,6 +94,9 @@ class Encoder(_Interval):
     def mark(self, name: str, value: object, part: Part = "header") -> None:
         """Only the decoder keeps a record."""
 
+    def tally(self, name: str) -> None:
+        """Only the decoder keeps a record."""
+
     def close(self) -> None:
         self._undecided += 1
         self._shift(HALF if self.low >= QUARTER else 0)
@@ -114,6 +120,7 @@ class Decoder(_Interval):
         self._code = int(self._bits[:PRECISION].to01(), 2)
         self._shifts = 0
         self._fields: list[Field] = []
+        self._tallies: dict[str, float] = {}
         self._marked = 0.0
 
     def bit(self, chance: int, value: int) -> int:
@@ -131,15 +138,24 @@ class Decoder(_Interval):
         return self._take(cumulative, bisect_right(cumulative, place) - 1)
 
     def mark(self, name: str, value: object, part: Part = "header") -> None:
-        spent = self._shifts + PRECISION - math.log2(self.range)
-        self._fields.append(Field(name, str(value), spent - self._marked, part))
-        self._marked = spent
+        self._fields.append(Field(name, str(value), self._unmarked(), part))
+
+    def tally(self, name: str) -> None:
+        self._tallies[name] = self._tallies.get(name, 0.0) + self._unmarked()
+
+    def _unmarked(self) -> float:
+        before = self._marked
+        self._marked = self._shifts + PRECISION - math.log2(self.range)
+        return self._marked - before
 
     def close(self) -> None:
         """Moves the reader past the code, and hands it the fields."""
         length = self._shifts + CLOSING_BITS
         self._reader.take(length)
-        self._reader.record([*self._fields, Field("end of code", "", length - self._marked, "body")])
+        tallied = [Field(name, "", bits, "body") for name, bits in self._tallies.items()]
+        self._reader.record(
+            [*self._fields, *tallied, Field("end of code", "", length - self._marked, "body")]
+        )
 
     def _shift(self, offset: int) -> None:
         if self._shifts + CLOSING_BITS >= self._available:
@@ -163,4 +179,7 @@ class Meter:
         return value
 
     def mark(self, name: str, value: object, part: Part = "header") -> None:
+        """Only the decoder keeps a record."""
+
+    def tally(self, name: str) -> None:
         """Only the decoder keeps a record."""

@@ -1,41 +1,85 @@
 """Encodes a mission, exactly or within a corridor, and checks what its bits give back."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from numbers import Real
 
 from sparsecmd.common.codec.arithmetic import Encoder
 from sparsecmd.common.codec.command import write_preamble
-from sparsecmd.common.codec.mission.digest import pack_mission
-from sparsecmd.common.codec.mission.method import EDIT_ODDS, MissionCommand, code_held_check, read_mission
-from sparsecmd.common.codec.route.numbers import flag, plain
-from sparsecmd.common.errors import InputError
+from sparsecmd.common.codec.mission.corridor import serves
+from sparsecmd.common.codec.mission.layout import Action, Step, code_corridor, code_edit, code_whole
+from sparsecmd.common.codec.mission.method import (
+    EDIT_ODDS,
+    MissionCommand,
+    code_first_check,
+    last_check,
+    read_mission,
+)
+from sparsecmd.common.codec.mission.odds import Odds
+from sparsecmd.common.codec.route.numbers import flag
+from sparsecmd.common.errors import GoalError, InputError
 from sparsecmd.common.missions import Mission
 from sparsecmd.common.settings import named
+from sparsecmd.transmitter.mission.alignment import edit_steps
+from sparsecmd.transmitter.mission.choices import Chooser
+
+WIDEST_CORRIDOR = 1000.0  # metres; no waypoint is moved farther, whatever is allowed
+UNCHANGED = "the receiver already holds this mission, so the command changes nothing"
 
 
 def encode_mission(
     mission: Mission, corridor: float | None = None, held: Mission | None = None
 ) -> MissionCommand:
-    """The shortest command found: the whole mission, or an edit of the one that the receiver holds."""
+    """An edit of the mission that the receiver holds, or the whole mission if most of it is new."""
     corridor = 0.0 if corridor is None else corridor
-    if isinstance(corridor, bool) or not isinstance(corridor, Real) or not 0 <= corridor < math.inf:
+    if isinstance(corridor, bool) or not isinstance(corridor, Real) or not 0 <= float(corridor) < math.inf:
         raise InputError(f"{named('corridor')} must be a number of metres, 0 or more, not {corridor!r}")
+    corridor = float(corridor)
+    notes = mission.notes
+    if held is None:
+        payload = write(mission, corridor)
+    else:
+        steps = edit_steps(held, mission, corridor)
+        notes += () if steps else (UNCHANGED,)
+        payload = write(mission, corridor, held, steps)
+        if 2 * sum(step.action != Action.DROP for step in steps) > len(mission):
+            payload = min(payload, write(mission, corridor), key=len)
+    command = read_mission(payload, held)
+    _check(mission, command.mission, corridor)
+    return replace(command, corridor=corridor, notes=notes)
+
+
+def write(
+    mission: Mission,
+    corridor: float,
+    held: Mission | None = None,
+    steps: Sequence[Step] = (),
+    make_odds: Callable[[], Odds] = Odds,
+) -> bytes:
+    """The payload of the whole mission, or of these steps from the one that is held."""
+
+    def make_code(centimetres: int, most: int) -> Chooser:
+        return Chooser(mission, corridor, centimetres, most, make_odds())
+
     writer = write_preamble("mission")
     coder = Encoder(writer)
-    items = mission.items
-    head = tail = 0
-    if held is not None:
-        most = min(len(held), len(items))
-        head = next((n for n in range(most) if held[n] != items[n]), most)
-        tail = next((n for n in range(most - head) if held[-1 - n] != items[-1 - n]), most - head)
-    if flag(coder, EDIT_ODDS, head + tail) and held is not None:
-        code_held_check(coder, held)
-        plain(coder, 16, head)
-        plain(coder, 16, tail)
-    items = items[head : len(items) - tail]
-    plain(coder, 16, len(items))
-    for byte in pack_mission(Mission(items)):
-        plain(coder, 8, byte)
-    coder.close()
-    return replace(read_mission(writer.payload(), held), corridor=float(corridor), notes=mission.notes)
+    centimetres = int(round(100 * min(corridor, WIDEST_CORRIDOR), 6))
+    flag(coder, EDIT_ODDS, held is not None)
+    if held is None:
+        code_whole(coder, make_code, code_corridor(coder, centimetres), mission.items)
+        coder.close()
+    else:
+        check = code_first_check(coder, held)
+        code_edit(coder, make_code, code_corridor(coder, centimetres), held, steps, mission.items)
+        coder.close()
+        writer.fixed(*last_check(check, len(writer.bits)))
+    return writer.payload()
+
+
+def _check(given: Mission, decoded: Mission, corridor: float) -> None:
+    if len(decoded) != len(given):
+        raise GoalError(f"the command would give {len(decoded)} items for {len(given)}; this is a bug")
+    for number, item in enumerate(given):
+        if not serves(number, item, decoded[number], corridor):
+            raise GoalError(f"the command would change item {number}; this is a bug")

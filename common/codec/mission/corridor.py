@@ -13,12 +13,16 @@ EARTH_RADIUS = 6_399_594.0
 def on_earth(item: MissionItem) -> bool:
     """Whether the fifth and sixth parameters are a latitude and a longitude. At 0, 0 they mean "here"."""
     latitude, longitude = item.parameters[4:6]
-    within = abs(latitude) <= 90 and abs(longitude) <= 180
+    within = abs(latitude) <= 90 and -180 < longitude <= 180
     return item.frame in GLOBAL_FRAMES and within and bool(latitude or longitude)
 
 
+def movable_kind(number: int, command: int) -> bool:
+    return number > 0 and command in (WAYPOINT, SPLINE_WAYPOINT)
+
+
 def movable(number: int, item: MissionItem) -> bool:
-    return number > 0 and item.command in (WAYPOINT, SPLINE_WAYPOINT) and on_earth(item)
+    return movable_kind(number, item.command) and on_earth(item)
 
 
 def distance(one: MissionItem, other: MissionItem) -> float:

@@ -5,13 +5,18 @@ from dataclasses import dataclass
 from sparsecmd.common.codec.arithmetic import Coder, Decoder
 from sparsecmd.common.codec.bits import BitReader, Field
 from sparsecmd.common.codec.command import ALONE, read_preamble
-from sparsecmd.common.codec.mission.digest import ITEM, mission_hash, unpack_mission
+from sparsecmd.common.codec.mission.digest import mission_hash
+from sparsecmd.common.codec.mission.items import ItemCode
+from sparsecmd.common.codec.mission.layout import code_corridor, code_edit, code_whole
+from sparsecmd.common.codec.mission.odds import Odds
 from sparsecmd.common.codec.route.numbers import flag, plain
 from sparsecmd.common.errors import CommandError
 from sparsecmd.common.missions import Mission
 
-EDIT_ODDS = 16  # one command in so many is taken to be an edit
-HELD_CHECK_BITS = 20  # an edit is taken for one of another mission once in a million
+EDIT_ODDS = 4  # one command in so many is taken to be an edit
+HALF_CHECK_BITS = 16
+SHORT_EDIT_BITS = 80
+OTHER_MISSION = "the command edits another mission than the one that is held"
 
 
 class OtherMissionError(CommandError):
@@ -80,30 +85,43 @@ def read_mission(payload: bytes, held: Mission | None = None) -> MissionCommand:
     reader = _opened(payload)
     coder = Decoder(reader)
     origins = None
-    head = tail = 0
     if flag(coder, EDIT_ODDS, False):
         if held is None:
             raise OtherMissionError("the command edits a mission, and none is held")
-        code_held_check(coder, held)
-        head, tail = plain(coder, 16, 0), plain(coder, 16, 0)
-        if head + tail > len(held):
-            raise CommandError("the edit keeps more items than are held")
-    count = plain(coder, 16, 0)
-    items = unpack_mission(bytes(plain(coder, 8, 0) for _ in range(count * ITEM.size))).items
-    if held is not None and is_edit(payload):
-        origins = (*range(head), *[None] * count, *range(len(held) - tail, len(held)))
-        items = held.items[:head] + items + held.items[len(held) - tail :]
-    coder.mark("items", count, "body")
-    coder.close()
+        check = code_first_check(coder, held)
+        mission, origins = code_edit(coder, _item_code, code_corridor(coder, 0), held, (), ())
+        coder.close()
+        expected, width = last_check(check, reader.position)
+        if reader.fixed(width) != expected:
+            raise OtherMissionError(OTHER_MISSION)
+        reader.mark("rest of the check", f"{width} bits")
+    else:
+        mission = code_whole(coder, _item_code, code_corridor(coder, 0), ())
+        coder.close()
     reader.finish()
-    return MissionCommand(bytes(payload), reader.position, tuple(reader.fields), Mission(items), origins)
+    return MissionCommand(bytes(payload), reader.position, tuple(reader.fields), mission, origins)
 
 
-def code_held_check(coder: Coder, held: Mission) -> None:
-    check = int.from_bytes(mission_hash(held)[:4]) >> (32 - HELD_CHECK_BITS)
-    if plain(coder, HELD_CHECK_BITS, check) != check:
-        raise OtherMissionError("the command edits another mission than the one that is held")
-    coder.mark("edit of", f"{check:05x}")
+def code_first_check(coder: Coder, held: Mission) -> int:
+    """Codes the first half of an edit's check, which is the start of the held mission's hash.
+
+    Returns the other half.
+    """
+    first, last = divmod(int.from_bytes(mission_hash(held)[:4]), 1 << HALF_CHECK_BITS)
+    if plain(coder, HALF_CHECK_BITS, first) != first:
+        raise OtherMissionError(OTHER_MISSION)
+    coder.mark("edit of", f"the mission whose hash starts with {first:04x}")
+    return last
+
+
+def last_check(half: int, bits: int) -> tuple[int, int]:
+    """The value and the width of the check that follows so many bits. It is cut to keep an edit short."""
+    width = SHORT_EDIT_BITS - bits if 0 <= SHORT_EDIT_BITS - bits < HALF_CHECK_BITS else HALF_CHECK_BITS
+    return half >> (HALF_CHECK_BITS - width), width
+
+
+def _item_code(centimetres: int, most: int) -> ItemCode:
+    return ItemCode(centimetres, most, Odds())
 
 
 def _opened(payload: bytes) -> BitReader:

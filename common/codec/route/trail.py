@@ -107,6 +107,24 @@ class Trails:
         directions[:, Kind.ARC] = turned(heading, cosine, sine)
         return anchors, directions
 
+    def periodic(self, period: Integers | int) -> tuple[Plane, Plane, Plane]:
+        """Three guesses for a pattern of any period, as lanes with turning points have.
+
+        They are the leg one period back, that leg reversed, and the waypoint one period back plus its own
+        shift. With an array of periods, each has a column for each.
+        """
+        here = self.points[:, 0 * period]
+        back = self.points[:, period - 1]
+        leg = back - self.points[:, period]
+        return here + leg, here - leg, back + (back - self.points[:, 2 * period - 1])
+
+    def lane(self) -> Plane:
+        """The direction of the longest of the last four legs, of which the latest wins a tie."""
+        legs = self.points[:, :4] - self.points[:, 1:5]
+        leg = legs[np.arange(len(legs)), dot(legs, legs).argmax(axis=1)]
+        size = length(leg)
+        return np.where(size < SHORTEST, self.heading, leg * (1 / np.maximum(size, SHORTEST)))
+
     def level_guesses(self, rows: Integers, kinds: Integers, lags: Integers, points: Plane) -> Floats:
         """Each way to `Climb` to these next points of these trails, (len(rows), CLIMBS)."""
         here = self.points[rows, 0]
