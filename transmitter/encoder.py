@@ -22,7 +22,7 @@ from sparsecmd.transmitter.task import DEFAULT_RMS, Goal, Task, Verdict, default
 
 Solver = Callable[[Task], Verdict]
 
-TIGHTENINGS = 4  # of the tolerance that a paper's method is given, for the sake of the path or the end
+TIGHTENINGS = 4  # of the tolerance that a paper's method is given, for the sake of the path
 WIDER = 1.3  # times the least departure found: what is asked of a path that cannot be followed
 
 
@@ -146,29 +146,28 @@ def _pursue_path(task: Task, solver: Solver) -> tuple[Task, Verdict]:
 
 
 def _pursue_by_paper(task: Task, solver: Solver) -> tuple[Task, Verdict]:
-    """The paper's methods know only samples. They get more of them for a path, and a smaller tolerance."""
-    goal = task.goal
-    path = task.path
-    inner = task.on_rows(task.times, task.y)
-    if goal is None or path is None:
-        return task, _again(task, solver(inner))
-    if task.slack is not None:
-        times = path.samples(goal.tolerance)
-        inner = task.on_rows(times, path.at(times))
-    elif task.rests:
-        inner = task
-    verdicts = [_again(task, solver(inner))]
-    tolerance = goal.tolerance
-    while len(verdicts) <= TIGHTENINGS and not goal.bits and verdicts[-1].error > 1:
-        if verdicts[-1].peak > 1 or (task.slack is None and verdicts[-1].at_rows.max() > 1):
-            break
-        tolerance = tolerance / np.clip(1.1 * verdicts[-1].excess, 1, 3)
-        tighter = replace(inner, goal=replace(goal, tolerance=tolerance), rests=False)
-        verdicts.append(_again(task, solver(tighter)))
-    if not verdicts[-1].met and task.rests:
+    """The paper's methods may end without coming to rest. The user is then warned."""
+    verdicts = _along_path(task, solver) if task.slack is not None else [solver(task)]
+    if task.rests and not any(verdict.met for verdict in verdicts):
         task = replace(task, rests=False)
-        verdicts = [_again(task, verdict) for verdict in verdicts]
-    return task, min(verdicts, key=lambda verdict: verdict.rank)
+    return task, min((_again(task, verdict) for verdict in verdicts), key=lambda verdict: verdict.rank)
+
+
+def _along_path(task: Task, solver: Solver) -> list[Verdict]:
+    """The paper's methods know only samples. For a path they get more, and an ever smaller tolerance."""
+    goal = task.goal
+    assert goal is not None and task.path is not None
+    times = task.path.samples(goal.tolerance)
+    sampled = task.on_rows(times, task.path.at(times))
+    verdicts = []
+    for _ in range(TIGHTENINGS + 1):
+        verdict = _again(task, solver(replace(sampled, goal=goal)))
+        verdicts.append(verdict)
+        excess = np.maximum(verdict.at_rows, verdict.between)
+        if goal.bits or excess.max() <= 1 or verdict.peak > 1:
+            break
+        goal = replace(goal, tolerance=goal.tolerance / np.clip(1.1 * excess, 1, 3))
+    return verdicts
 
 
 def _again(task: Task, verdict: Verdict) -> Verdict:

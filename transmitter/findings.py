@@ -105,9 +105,14 @@ def _after_the_end(task: Task, verdict: Verdict) -> tuple[str, ...]:
         if at_rest
         else "the reference ends moving"
     )
+    way_out = ""
+    if at_rest and task.design.method != "auto":
+        way_out = (
+            f"; {named('between', 'line')} spends more bits on the end, and method auto needs few for it"
+        )
     return (
         f"{opening}, so the receiver brakes: {_output(task, worst)} overruns the last row by "
-        f"{overrun[worst]:.3g}, and is at rest {playback.rest_time - path.times[-1]:.3g} s after it",
+        f"{overrun[worst]:.3g}, and is at rest {playback.rest_time - path.times[-1]:.3g} s after it{way_out}",
     )
 
 

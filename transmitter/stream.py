@@ -58,6 +58,7 @@ def _piecewise(task: Task, segments: int) -> list[Command]:
         at = float(f"{task.t[begin - 1]:.12g}") if index else None
         placement = replace(task.placement, at=at, more=index + 1 < segments)
         part = replace(task, goal=goal, placement=placement, after=commands[-1] if index else None)
+        part = replace(part, rests=task.rests and not placement.more)
         alone = replace(part, times=task.times[own], y=task.y[own])
         command = solve(replace(part, times=task.times[ahead], y=task.y[ahead])).command
         commands.append(command if alone.measure(command).met else solve(alone).command)

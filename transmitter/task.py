@@ -213,5 +213,5 @@ class Task:
         return Verdict(command, miss, error, peak, size, at_rows, between, overrun, segments)
 
     def on_rows(self, times: Floats, y: Floats) -> Task:
-        """The task of following these samples, and nothing between or after them."""
-        return replace(self, times=times, y=y, path=None, slack=None, rests=False)
+        """The task of following these samples, and nothing between them."""
+        return replace(self, times=times, y=y, slack=None)

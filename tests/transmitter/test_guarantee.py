@@ -234,9 +234,38 @@ def test_a_track_with_a_place_is_sent(method, segments):
     assert last.place == track.place and last.playback.error(track).rms <= 0.01
 
 
-def test_resting_at_the_end_costs_the_papers_methods_few_bits(shared):
-    plant, reference = (shared / "bench" / "figure8" / name for name in ("plant.toml", "reference.csv"))
-    command = encode(plant, reference, rms=0.00397, method="l2")
-    after = command.playback.y(np.linspace(7.28, 100, 5000))
-    assert np.abs(after).max() <= 0.00397
-    assert command.bits <= 1.1 * 254  # what release 1 took, with no care for the end
+@pytest.mark.parametrize(
+    ("case", "rms", "method", "release_1_bits"),  # which took no care of the end
+    [("figure8", 0.00397, "l2", 254), ("arm_y", 0.00104, "l2", 1584), ("arm_y", 0.00104, "sparse", 1545)],
+)
+def test_resting_at_the_end_costs_the_papers_methods_few_bits(shared, case, rms, method, release_1_bits):
+    t, y = np.loadtxt(shared / "bench" / case / "reference.csv", delimiter=",", skiprows=1).T
+    command = encode(shared / "bench" / case / "plant.toml", (t, y), rms=rms, method=method)
+    assert np.sqrt(np.mean((command.playback.y(t)[:, 0] - y) ** 2)) <= rms
+    assert np.abs(command.playback.y(t[-1] + np.linspace(0, 100, 5000)) - y[-1]).max() <= rms
+    assert command.bits <= 1.1 * release_1_bits
+
+
+@pytest.mark.parametrize(
+    ("method", "fixed"),
+    [("l2", {}), ("eta", {"step": 0.00125}), ("samples", {"knots": 30}), ("sparse", {"solver": "fista"})],
+)
+def test_the_papers_methods_rest_at_a_level_that_takes_input_to_hold(method, fixed):
+    """A spline's input ends where it began, so the output sags at the end unless the design allows for it."""
+    t = np.linspace(0, 40, 100)
+    reference = t, 2 * smooth(np.minimum(t / 36, 1))
+    command = encode(tf([1], [25, 10, 1]), reference, rms=0.025, method=method, effort="fast", **fixed)
+    assert np.abs(command.playback.y(np.linspace(40, 400, 5000)) - 2).max() <= 0.025
+    assert all(command.settings.get(name, value) == value for name, value in fixed.items())
+
+
+def test_a_rest_that_would_double_the_bits_is_left_to_the_user():
+    t = np.linspace(0, 40, 400)
+    plant = tf([1], [1, 2, 1])
+    reference = t, 2 * smooth(np.minimum(t / 36, 1))
+    later = np.linspace(40, 400, 5000)
+    short = encode(plant, reference, rms=0.02, method="l2", effort="fast")
+    assert "ends at rest, but the plan does not" in short.notes[-1] and "between=line" in short.notes[-1]
+    resting = encode(plant, reference, rms=0.02, method="l2", effort="fast", between="line")
+    assert np.abs(resting.playback.y(later) - 2).max() <= 0.02 < np.abs(short.playback.y(later) - 2).max()
+    assert resting.bits > 2 * short.bits

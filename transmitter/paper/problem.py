@@ -45,7 +45,7 @@ class SplineProblem:
             self.level = np.array(list(map(shortest, task.y[0] - slack, task.y[0] + slack)))
             start = self.plant.rest(self.level)
         self.start = start
-        self._clock = task.times - (task.placement.at or 0.0)
+        self.clock = task.times - (task.placement.at or 0.0)
         # A sample that is at time 0 but for the rounding of the dead time is no knot.
         moved = task.t > min(1e-12 * task.times[-1], task.t[-1] / 2)
         self.t, self.y = task.t[moved], task.y[moved]
@@ -66,7 +66,7 @@ class SplineProblem:
 
     def miss(self, playback: Playback) -> Floats:
         """Output minus reference at all of the task's samples."""
-        return playback.y(self._clock) - self.task.y
+        return playback.y(self.clock) - self.task.y
 
     def errors(self, playback: Playback) -> Floats:
         """Each output's error over its tolerance."""

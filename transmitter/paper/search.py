@@ -6,9 +6,8 @@ the error after rounding is partly luck. The ceiling never changes what is tried
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from sparsecmd.common.settings import named
 from sparsecmd.transmitter.paper.designer import Designer
 from sparsecmd.transmitter.paper.knots import even_grid, round_grid, thinned_grid
 from sparsecmd.transmitter.paper.problem import SplineProblem
+from sparsecmd.transmitter.paper.resting import aimed
 from sparsecmd.transmitter.paper.trial import (
     StepTrial,
     WeightedFit,
@@ -52,9 +52,11 @@ EFFORTS = {
     "default": Effort((1.6, 1.25, 1.1, 1.04), (4,), 4, 24),
     "max": Effort((2, 1.6, 1.4, 1.25, 1.17, 1.1, 1.07, 1.04, 1.02), (8, 3, 1.5), 20, 60),
 }
-RESTING_GRIDS = 12
-RESTING_STEPS = np.geomspace(1, 0.4, 12)
-RESTING_TRIES = 100
+RESTING_STEPS = np.geomspace(1, 0.4, 12)[1:]
+FINER_GRID = 1.4
+# Unless the whole path was asked for, a rest is given up if it takes this many times the bits,
+MAX_RESTING_RATIO = 2
+SMALLEST_FRAME_BITS = 256  # and the command then no longer fits one frame of the slowest link, WHOI's
 NARROWING = (16, 4, 2, 1.4, 1.15)  # an input limit can leave only a narrow range of weights
 
 Grids = Callable[[int], Grid]  # a family of grids, by about how many knots they have
@@ -115,29 +117,52 @@ class Search:
             return None
         finalists = sorted(self.best.values(), key=lambda trial: trial.rank)[: self.effort.finalists]
         trial = min(map(self._polish, finalists), key=lambda trial: trial.rank)
+        trial = self._at_rest(trial, self._ever_longer(trial, grids))
         designer, notes = trial.fit.designer.revised(trial.fit.weight)
         if designer is not trial.fit.designer:
             trial = self._polish(quantised(WeightedFit(designer, trial.fit.weight)))
-            return trial.judge(notes)
-        verdict = trial.judge(notes)
-        only_overruns = trial.met and verdict.overrun.max() > 1
-        return (only_overruns and self._resting(trial, notes)) or verdict
+            trial = self._at_rest(trial, [trial])
+        return trial.judge(notes)
 
-    def _resting(self, best: StepTrial, notes: tuple[str, ...]) -> Verdict | None:
-        """The shortest of the nearby commands that also stays within the tolerance after the end.
+    def _at_rest(self, best: StepTrial, trials: Iterable[StepTrial]) -> StepTrial:
+        """`best`, or if it overruns the end, the shortest command near these trials that does not."""
+        if not best.met or best.verdict.overrun.max() <= 1:
+            return best
+        ceiling = self.task.ceiling
+        if self.task.design.between not in ("line", "hold"):
+            ceiling = min(ceiling, max(MAX_RESTING_RATIO * best.bits, SMALLEST_FRAME_BITS))
+        too_few_knots = 0
+        for trial in trials:
+            if trial.bits >= ceiling:
+                break
+            if trial.fit.designer.grid.count <= too_few_knots:
+                continue
+            self._report()
+            fit = aimed(trial)
+            if fit is None:
+                too_few_knots = trial.fit.designer.grid.count
+                continue
+            # Where the plant comes to rest also depends on how the last values happen to be rounded.
+            rivals = [fit.trial(trial.steps)]
+            if self.task.design.step is None:
+                rivals += [rivals[0].rescaled(factor) for factor in RESTING_STEPS]
+            for rival in sorted(rivals, key=lambda rival: rival.bits):
+                if rival.bits < ceiling and rival.met and rival.verdict.met:
+                    best = rival
+                    ceiling = rival.bits
+        return best
 
-        The speed at which a command ends depends on its rounding, so one is soon found among finer steps.
-        """
-        grids = sorted(self.best.values(), key=lambda trial: trial.rank)[:RESTING_GRIDS]
-        nearby = [
-            trial.fit.trial(np.array([rounded(step * factor) for step in trial.steps]))
-            for trial in (best, *grids)
-            for factor in RESTING_STEPS
-            if trial.met
-        ]
-        within = (trial for trial in sorted(nearby, key=lambda trial: trial.bits) if trial.met)
-        verdicts = (trial.judge(notes) for trial in islice(within, RESTING_TRIES))
-        return next((verdict for verdict in verdicts if verdict.met), None)
+    def _ever_longer(self, best: StepTrial, grids: Grids | None) -> Iterator[StepTrial]:
+        """The best trial, then that of each other grid tried, then ever finer grids, which sag less."""
+        others = sorted(self.best.values(), key=lambda trial: trial.rank)
+        others = [trial for trial in others if trial.met and trial.fit is not best.fit]
+        yield from (best, *others)
+        knots = max(trial.fit.designer.grid.count for trial in (best, *others))
+        while grids is not None and knots < len(self.problem.t):
+            knots = math.ceil(knots * FINER_GRID)
+            grid = self._grid(grids, knots)
+            self._try(grid)
+            yield self.best[_key(grid)]
 
     def _hopeless(self, saving: float) -> bool:
         leader = self._leader()

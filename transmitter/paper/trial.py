@@ -35,14 +35,15 @@ def rounded(value: float, digits: int = 2) -> float:
 
 @dataclass(frozen=True, eq=False)
 class WeightedFit:
-    """A grid and a weight: the design before the quantiser."""
+    """A grid and a weight: the design before the quantiser. `adjustment` is added to the method's values."""
 
     designer: Designer
     weight: float
+    adjustment: Floats | float = 0.0
 
     @cached_property
     def coefficients(self) -> Floats:
-        return self.designer.coefficients(self.weight)
+        return self.designer.coefficients(self.weight) + self.adjustment
 
     @cached_property
     def error(self) -> float:
@@ -116,6 +117,9 @@ class StepTrial:
     def met(self) -> bool:
         return self.rank[:2] == (1, 1)
 
+    def rescaled(self, factor: float) -> "StepTrial":
+        return self.fit.trial(np.array([rounded(step * factor) for step in self.steps]))
+
     def promising(self, rival: "StepTrial") -> bool:
         """Whether this could beat `rival`, by the measures that are cheaper than the whole rank."""
         if not rival.met:
@@ -124,15 +128,21 @@ class StepTrial:
             return self.bits <= budget and self.error <= rival.error
         return self.error <= 1 and self.bits <= rival.bits
 
-    def judge(self, notes: tuple[str, ...]) -> Verdict:
+    @cached_property
+    def verdict(self) -> Verdict:
         """Writes the command, and has the task decode and measure it."""
-        fit, designer, problem = self.fit, self.fit.designer, self.fit.designer.problem
-        writer = designer.writer(fit.weight)
+        designer = self.fit.designer
+        problem = designer.problem
+        writer = designer.writer(self.fit.weight)
         write_vector(writer, QuantisedVector(designer.grid, problem.level, self.steps, self._counts()))
-        verdict = problem.task.judge(writer.payload())
-        settings = verdict.command.settings | {designer.knob: fit.weight}
-        command = replace(verdict.command, coefficients=fit.coefficients, settings=settings, notes=notes)
-        return replace(verdict, command=command)
+        return problem.task.judge(writer.payload())
+
+    def judge(self, notes: tuple[str, ...]) -> Verdict:
+        """The verdict, with what only the transmitter knows added to its command."""
+        command = self.verdict.command
+        settings = command.settings | {self.fit.designer.knob: self.fit.weight}
+        command = replace(command, coefficients=self.fit.coefficients, settings=settings, notes=notes)
+        return replace(self.verdict, command=command)
 
     def _counts(self) -> Integers:
         return quantise(self.fit.coefficients, self.steps)
@@ -226,7 +236,7 @@ def quantised(fit: WeightedFit) -> StepTrial:
         trial = coarsest(fit, 1.0 if fit.error < 1 else NEAR_MISS * fit.error)
     # Rounding noise can be what breaks the input's limit, and then a finer step mends it.
     for divisor in () if problem.goal.bits else (2, 2, 4):
-        finer = fit.trial(np.array([rounded(step / divisor) for step in trial.steps]))
+        finer = trial.rescaled(1 / divisor)
         if trial.peak <= 1 or finer.steps.min() * MAX_LEVEL < 2 * np.abs(fit.coefficients).max():
             break
         if finer.peak > 0.99 * trial.peak and finer.peak > 1:
