@@ -20,7 +20,9 @@ ZERO_OR_MORE = (0, math.inf)
 class Design:
     """A request to the transmitter. A method's setting that is given stays fixed during a goal search."""
 
-    method: str = Setting("our codec, or one of the paper's methods", str, choices=METHODS)("auto")
+    method: str = Setting("auto or route, ours; or one of the paper's", str, choices=(*METHODS, "route"))(
+        "auto"
+    )
     rms: PerChannel | None = Setting("the fewest bits with at most this RMS error", list, "E", usual=True)()
     max_error: PerChannel | None = Setting("the fewest bits with at most this error", list, "E", usual=True)()
     bits: int | None = Setting("the least error within this many bits", int, "B")()
@@ -43,7 +45,8 @@ class Design:
     corridor: float | None = Setting("a route: stay within this of its legs", float, "METRES", usual=True)()
     cruise: float | None = Setting("a route's speed", float, "M_PER_S")()
     acceleration: float | None = Setting("a route's largest acceleration", float, "M_PER_S2")()
-    format: int | None = Setting("the newest format to use; release 1 reads 1", int, "N", within=(1, 2))()
+    format: int | None = Setting("the newest format to use; release 1 reads 1", int, "N", within=(1, 3))()
+    turn_radius: float | None = Setting("a route holds its cruise, and turns no tighter", float, "METRES")()
 
     def __post_init__(self) -> None:
         check_settings(self)

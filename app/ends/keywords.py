@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from sparsecmd.receiver.mismatch import PlantTrial
 
 TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "d")
-ROUTE_SETTINGS = ("corridor", "cruise", "acceleration")
+ROUTE_SETTINGS = ("corridor", "cruise", "acceleration", "turn_radius")
 ANY_NUMBER = (-math.inf, math.inf)
 
 
@@ -71,10 +71,13 @@ def target_from(
 ) -> Reference | Route:
     """What the plant should follow: a route if it is one or has a route's settings, or else a reference."""
     from sparsecmd.common.dynamics.routes import Route
+    from sparsecmd.common.missions import Mission
     from sparsecmd.files import load_reference, load_route
 
-    route = route or isinstance(source, Route) or any(given.get(name) is not None for name in ROUTE_SETTINGS)
-    return (load_route if route else load_reference)(source, plant.outputs, **pick(given, Reading))
+    is_asked = given.get("method") == "route" or any(given.get(name) is not None for name in ROUTE_SETTINGS)
+    if route or is_asked or isinstance(source, Route | Mission):
+        return load_route(source, plant.outputs, hovers=not given.get("turn_radius"), **pick(given, Reading))
+    return load_reference(source, plant.outputs, **pick(given, Reading))
 
 
 def link_from(given: Mapping[str, Any]) -> LinkSettings:

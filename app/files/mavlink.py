@@ -1,7 +1,8 @@
-"""The words of a MAVLink mission: its commands, its altitude frames and its items."""
+"""What flying makes of MAVLink's frames and commands."""
 
-from dataclasses import dataclass, field
 from enum import IntEnum
+
+from sparsecmd.common.missions import commands
 
 
 class AltitudeFrame(IntEnum):
@@ -12,7 +13,6 @@ class AltitudeFrame(IntEnum):
     TERRAIN = 10
 
 
-NO_FRAME = 2  # of an item that has no position
 FRAMES = {
     0: AltitudeFrame.SEA,
     5: AltitudeFrame.SEA,
@@ -22,34 +22,15 @@ FRAMES = {
     11: AltitudeFrame.TERRAIN,
 }
 
-# MAV_CMD
-WAYPOINT, LOITER_FOR_EVER, LOITER_TIME, RETURN, LOITER_TO_ALTITUDE = 16, 17, 19, 20, 31
-LAND, TAKE_OFF, VTOL_TAKE_OFF, VTOL_LAND = 21, 22, 84, 85
-DELAY, JUMP, CHANGE_SPEED, SET_HOME, LAND_START, JUMP_TAG, JUMP_TO_TAG = 93, 177, 178, 179, 189, 600, 601
-LAST_NAVIGATION = 95  # commands up to this one steer the vehicle
-
-TAKE_OFFS = (TAKE_OFF, VTOL_TAKE_OFF)
-LANDINGS = (LAND, VTOL_LAND, RETURN)
-MOVES = (WAYPOINT, LOITER_FOR_EVER, LOITER_TIME, LOITER_TO_ALTITUDE, *TAKE_OFFS, *LANDINGS)
-LOCATED_EVENTS = (SET_HOME, 188, LAND_START, 195, 201)  # these hold a position, such as a camera's aim
-NOT_CARRIED = dict.fromkeys(range(5000, 5005), "fence point") | {5100: "rally point"}
-
-
-@dataclass(frozen=True)
-class MissionItem:
-    """`number` is the one that jumps and messages use. The last three of seven parameters are a position."""
-
-    number: int
-    command: int
-    frame: int
-    parameters: tuple[float, ...]
-
-
-@dataclass
-class MavlinkMission:
-    """`home` is a latitude, a longitude and an altitude above the sea. An aeroplane `glides`."""
-
-    items: list[MissionItem]
-    home: tuple[float, float, float] | None = None
-    glides: bool = False
-    notes: list[str] = field(default_factory=list)
+LAST_NAVIGATION = 95  # MAVLink keeps the numbers up to this one for commands that navigate
+TAKE_OFFS = (commands.TAKE_OFF, commands.VTOL_TAKE_OFF)
+LANDINGS = (commands.LAND, commands.VTOL_LAND, commands.RETURN)
+LOITERS = (commands.LOITER_FOR_EVER, commands.LOITER_TIME, commands.LOITER_TO_ALTITUDE)
+MOVES = (
+    commands.WAYPOINT,
+    *LOITERS,
+    *TAKE_OFFS,
+    *LANDINGS,
+)  # the navigation that straight legs can stand for
+LOCATED_EVENTS = tuple(sorted(commands.WITH_POSITION - {*MOVES}))  # such as a camera's aim
+NOT_CARRIED = dict.fromkeys(commands.FENCE_COMMANDS, "fence point") | {commands.RALLY_POINT: "rally point"}

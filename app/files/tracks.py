@@ -19,6 +19,9 @@ from sparsecmd.files.tables.documents import DEEPEST, MAX_JSON_BYTES, parse_json
 from sparsecmd.files.tables.table import counted, quoted
 
 TIME_KEYS = ("coordTimes", "times", "timestamps", "time", "timestamp", "datetime")
+KML_FRAMES = {"absolute": AltitudeFrame.SEA, "relativeToGround": AltitudeFrame.TERRAIN, "clampToGround": None}
+DJI_TAGS = ("executeHeightMode", "templateId")
+DJI_FRAMES = {"relativeToStartPoint": AltitudeFrame.HOME, "realTimeFollowSurface": AltitudeFrame.TERRAIN}
 WGS84_NAMES = re.compile(r"CRS84|4326|4979")
 
 
@@ -47,17 +50,21 @@ Shapes = dict[str, list[list[Fix]]]  # the lines of each kind, the kind most lik
 
 def read_track(text: str, form: str, timed: bool) -> GeoTrack:
     """The file's lines of one kind, joined: a kind that has times if `timed`, or else the likeliest route."""
-    frame = AltitudeFrame.SEA
+    frame: AltitudeFrame | None = AltitudeFrame.SEA
     notes = list[str]()
     if form == formats.GEOJSON:
         shapes = _geojson(parse_json(text))
     elif (root := _parse_xml(text)).tag == "gpx":
         form = "GPX"
         shapes = _gpx(root)
+    elif root.tag == "kml" and any(root.find(f".//{tag}") is not None for tag in DJI_TAGS):
+        form = "DJI wayline"
+        shapes, frame = _wayline(root)
+        notes.append("warning: not carried: the wayline's speeds, headings, turns and actions")
     elif root.tag == "kml":
         form = "KML"
         shapes = _kml(root)
-        frame = _kml_frame(root, notes)
+        frame = _kml_frame(root)
     else:
         raise InputError(f"this is XML of the kind {quoted(root.tag)}; of XML, only GPX and KML are read")
     shapes = {kind: [line for line in lines if line] for kind, lines in shapes.items() if any(lines)}
@@ -76,6 +83,13 @@ def read_track(text: str, form: str, timed: bool) -> GeoTrack:
         notes.append("left out " + ", ".join(counted(len(lines), other) for other, lines in shapes.items()))
     positions = np.array([_position(fix, number) for number, fix in enumerate(paths[kind], 1)])
     check_degrees(positions, "point")
+    if frame is None and not timed and not np.nan_to_num(positions[:, 2]).any():
+        positions[:, 2] = 0
+        frame = AltitudeFrame.TERRAIN
+        notes.append("warning: it is clamped to the ground, so its altitudes are 0")
+    elif frame is None:
+        frame = AltitudeFrame.SEA
+        notes.append("it is clamped to the ground, but any altitudes are taken as written")
     return GeoTrack(form, positions, [str(fix.time or "") for fix in paths[kind]], frame, notes)
 
 
@@ -156,18 +170,38 @@ def _kml(root: Element) -> Shapes:
     }
 
 
-def _kml_frame(root: Element, notes: list[str]) -> AltitudeFrame:
-    """What the lines' altitudes count from, or the points' if there is no line."""
+def _kml_frame(root: Element) -> AltitudeFrame | None:
+    """What the lines' altitudes count from, or else the points'. None is KML's default: on the ground."""
     lines = [*root.iter("LineString"), *root.iter("Track")] or [*root.iter("Point")]
     modes = {_text(shape, "altitudeMode") for shape in [*lines, *root.iter("MultiTrack")]} - {""}
-    if len(modes) > 1 or modes - {"absolute", "relativeToGround", "clampToGround"}:
+    if len(modes) > 1 or modes - {*KML_FRAMES}:
         raise InputError(
             f"its altitudeMode is {' and '.join(map(quoted, sorted(modes)))}; "
             "give it one of absolute, relativeToGround and clampToGround throughout"
         )
-    if modes == {"clampToGround"}:
-        notes.append("the line is clamped to the ground, but its altitudes are taken as written")
-    return AltitudeFrame.TERRAIN if modes == {"relativeToGround"} else AltitudeFrame.SEA
+    return KML_FRAMES[modes.pop()] if modes else None
+
+
+def _wayline(root: Element) -> tuple[Shapes, AltitudeFrame]:
+    """DJI's WPML is KML whose points keep their order and their heights in tags of its own."""
+    modes = {(mode.text or "").strip() for mode in root.iter("executeHeightMode")}
+    if not modes:
+        raise InputError("this is the template of a DJI wayline; give the whole KMZ, or its waylines.wpml")
+    if len(modes) > 1 or modes - {*DJI_FRAMES}:
+        raise InputError(
+            f"its executeHeightMode is {' and '.join(map(quoted, sorted(modes)))}, for which MAVLink has no "
+            "frame; export it with heights relative to the start point"
+        )
+
+    def fix(mark: Element) -> Fix:
+        position = _longitude_first(_text(mark, "Point/coordinates").split(","))
+        return position._replace(altitude=_text(mark, "executeHeight"))
+
+    def in_order(folder: Element) -> list[Element]:
+        return sorted(folder.findall("Placemark"), key=lambda mark: _text(mark, "index").zfill(9))
+
+    lines = [[*map(fix, in_order(folder))] for folder in root.iter("Folder")]
+    return {"wayline": lines}, DJI_FRAMES[modes.pop()]
 
 
 def _longitude_first(numbers: Any, time: Any = None) -> Fix:

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sparsecmd.files import mavlink
-from sparsecmd.files.missions.mission_files import read_plan, read_wpl
+from sparsecmd.common.missions.commands import WAYPOINT
+from sparsecmd.files import load_mission
 from sparsecmd.files.tables import formats
 from sparsecmd.files.tracks import read_track
 
@@ -33,8 +33,7 @@ def positions(file):
     """Rows of latitude, longitude and altitude. A car's track is taken as level."""
     if file.suffix == ".gpx":
         return read_track(file.read_text(), formats.XML, timed=False).positions * [1, 1, 0]
-    mission = (read_plan if file.suffix == ".plan" else read_wpl)(file.read_text())
-    return np.array([item.parameters[4:] for item in mission.items if item.command == mavlink.WAYPOINT])
+    return np.array([item.decimals[4:] for item in load_mission(file).items[1:] if item.command == WAYPOINT])
 
 
 def metres(positions):

@@ -191,10 +191,10 @@ def test_take_offs_and_landings_shape_the_route(read):
 def test_an_aeroplane_glides_down_its_landing_pattern(read):
     pattern = {"type": "ComplexItem", "complexItemType": "fwLandingPattern", "loiterRadius": 75}
     pattern |= {"landingApproachCoordinate": [*degrees(400, 0), 40], "landCoordinate": [*HOME, 0]}
-    fence = {"geoFence": {"polygons": [{}]}, "rallyPoints": {"points": [[1, 2, 3]] * 2}}
+    fence = {"geoFence": {"polygon": [[1, 2], [3, 4], [5, 6]]}, "rallyPoints": {"points": [[1, 2, 3]] * 2}}
     route = read(plan(simple(go(0, 300, 50, 22)), pattern, vehicle=1, **fence))
     same(route.points, [(0, 0, 0), (0, 300, 50), (400, 0, 40), (0, 0, 0)])
-    assert {"not carried: 1 fence", "not carried: 2 rally points"} <= set(route.notes)
+    assert {"not carried: 3 fence points", "not carried: 2 rally points"} <= set(route.notes)
 
 
 @pytest.mark.parametrize(
@@ -224,7 +224,7 @@ def test_what_is_left_out_is_listed(read):
         (wpl(*LEGS, do(177, 1, -1)), "item 4 .*for ever.*laps"),
         (wpl(*LEGS, do(177, 9, 1)), "item 4: .*item 9"),
         (wpl(*LEGS, do(177, 1, 1e9)), "limit"),
-        (wpl(*LEGS, go(0, 0, 9, 82)), "item 4: .*spline"),
+        (wpl(*LEGS, go(0, 0, 9, 82)), "item 4: .*SPLINE"),
         (wpl(*LEGS, go(0, 0, 9, 18)), "item 4: .*circles"),
         (wpl(*LEGS, go(0, 0, 9, frame=1)), "item 4: its frame"),
         (wpl(*LEGS, go(0, 0, 9, frame=10)), "item 1: .*terrain"),
@@ -278,7 +278,12 @@ def test_published_missions_come_back(shared, tmp_path, name, ending):
     save_route(path := tmp_path / f"back{ending}", route)
     back = load_route(path, 3)
     same(back.points, route.points)
-    assert (repr(back.items), back.frame, back.place) == (repr(route.items), route.frame, route.place)
+    assert (back.frame, back.place) == (route.frame, route.place)
+    no_yaw = "command=16, parameters=(0.0, 0.0, 0.0, nan)"  # a .plan spells out what the other leaves unsaid
+    added = ending == ".plan" and name.endswith(".txt")
+    assert [*map(repr, route.items)] == [
+        one for one in map(repr, back.items) if not (added and no_yaw in one)
+    ]
 
 
 def test_metres_alone_make_a_table_and_no_mission(tmp_path):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sparsecmd.common.arrays import Integers
+from sparsecmd.common.arrays import Floats, Integers
 from sparsecmd.common.codec.arithmetic import Encoder, Meter
 from sparsecmd.common.codec.bits import BitWriter
 from sparsecmd.common.codec.command import Command, Placement, read_command, write_preamble
@@ -36,18 +36,19 @@ from sparsecmd.transmitter.route.search import BeamSearch
 COARSE_STEPS = (1.1, 2.6)
 FINE_STEPS = (0.6, 0.3, 0.12)
 USUAL_CLIMBS = (0.45, 1.3)
-CUT = 0.35  # the most that the search leaves room for
-WIDTHS = {"fast": 16, "default": 32, "max": 256}  # trails in the beam
-SHORT = 192  # points; a shorter outline gets a wider beam
+CUT_SHARE = 0.35  # of the corridor: the deepest cut of a corner that the search leaves room for
+BEAM_WIDTHS = {"fast": 16, "default": 32, "max": 256}  # trails in the beam
+SHORT_OUTLINE = 192  # points; a shorter outline gets a wider beam
 
 
 @dataclass(frozen=True, eq=False)
-class Occasion:
-    """Where the commands stand in the mission."""
+class Recipient:
+    """What commands are written for: a plant, the plan that it holds, their place in that, and a format."""
 
     plant: Plant
     placement: Placement
     after: Command | None
+    version: int = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,25 +74,26 @@ class WholeRoute:
             return None
         return replace(self, header=replace(self.header, cut_index=index))
 
-    def commands(self, occasion: Occasion) -> list[Command]:
-        header = replace(self.header, pace=self.pace)
+    def commands(self, recipient: Recipient) -> list[Command]:
+        header = replace(self.header, pace=self.pace, version=recipient.version, reserve=self.ahead.reserve)
         code = MoveCode(bool(header.grid.climb))
-        commands = [occasion.after]
+        commands = [recipient.after]
         ends = [math.ceil(self.stretch.legs * index / self.segments) for index in range(self.segments + 1)]
         for index in range(self.segments):
             more = index + 1 < self.segments
             placement = (
-                Placement(more=more, continues=True) if index else replace(occasion.placement, more=more)
+                Placement(more=more, continues=True) if index else replace(recipient.placement, more=more)
             )
-            writer = write_preamble("route", placement)
+            writer = write_preamble("route", placement, recipient.version)
             coder = Encoder(writer)
             if placement.at is not None and not more:
                 code_is_edit(coder, False)
             if not index:
-                code_header(coder, Context(occasion.plant, None, place=placement.place), header)
+                context = Context(recipient.plant, None, version=recipient.version, place=placement.place)
+                code_header(coder, context, header)
             code_stretch(coder, header, code, not index, self._part(ends[index], ends[index + 1], not index))
             coder.close()
-            commands.append(read_command(occasion.plant, writer.payload(), commands[-1]))
+            commands.append(read_command(recipient.plant, writer.payload(), commands[-1]))
         return [command for command in commands[1:] if command]
 
     def _part(self, begin: int, end: int, opening: bool) -> RouteStretch:
@@ -124,18 +126,18 @@ class RouteEdit:
         """An edit keeps the plan's cut."""
         return None
 
-    def commands(self, occasion: Occasion) -> list[Command]:
-        return [read_command(occasion.plant, self.written(occasion).payload(), occasion.after)]
+    def commands(self, recipient: Recipient) -> list[Command]:
+        return [read_command(recipient.plant, self.written(recipient).payload(), recipient.after)]
 
-    def written(self, occasion: Occasion) -> BitWriter:
-        writer = write_preamble("route", occasion.placement)
+    def written(self, recipient: Recipient) -> BitWriter:
+        writer = write_preamble("route", recipient.placement)
         coder = Encoder(writer)
         code_is_edit(coder, True)
         pace = None if self.pace == self.held.header.pace else self.pace
         code_edit(
             coder,
             len(self.held.tight),
-            occasion.plant.outputs,
+            recipient.plant.outputs,
             replace(self.edit, tight=self.tight, pace=pace),
         )
         coder.close()
@@ -143,11 +145,17 @@ class RouteEdit:
 
 
 def draft_whole(
-    route: Route, reach: float, pace: Pace, segments: int, effort: str, progress: Progress
+    route: Route,
+    reach: float,
+    pace: Pace,
+    segments: int,
+    effort: str,
+    progress: Progress,
+    radius: float | None = None,
 ) -> WholeRoute:
     """The cheapest waypoints that the search finds whose legs are within `reach` of the route's."""
-    shape = outline(route, reach)
-    width = round(WIDTHS[effort] * min(max(SHORT / len(shape.points), 1), 8))
+    shape = outline(route, reach, keep_all=bool(radius))
+    width = round(BEAM_WIDTHS[effort] * min(max(SHORT_OUTLINE / len(shape.points), 1), 8))
     grids = _grids(shape, reach)
     found = BeamSearch(shape, grids, [_cut_index(grid, reach) for grid in grids], pace, width).run(progress)
     if found is None:  # every grid left in the race met a point that it could not reach
@@ -155,7 +163,7 @@ def draft_whole(
         found = BeamSearch(shape, [grid], [_cut_index(grid, reach)], pace, width).run(progress)
     assert found is not None
     items = _items_at(route, shape.source[found.stages])
-    header = RouteHeader(pace, found.grid, found.cut_index, route.frame)
+    header = RouteHeader(pace, found.grid, found.cut_index, route.frame, radius=radius)
     return WholeRoute(route, header, RouteStretch(found.start, found.moves, items), segments, pace)
 
 
@@ -184,20 +192,26 @@ def _grids(shape: Outline, reach: float) -> list[WaypointGrid]:
     steps = [index for index in STEPS if low * reach <= WaypointGrid(index).step <= high * reach]
     steps += [max(round(4 * math.log2(share * reach)), STEPS[0]) for share in FINE_STEPS]
     heights = np.unique(shape.points[:, 2])
-    if np.abs(heights).max() <= reach / 3:
+    if np.abs(heights).max() <= min(reach / 3, shape.height_error):
         return [WaypointGrid(index) for index in steps]
     grids = []
     for index in steps:
         choices = [WaypointGrid(index, climb) for climb in CLIMBS]
         usual = [grid for grid in choices if USUAL_CLIMBS[0] <= grid.climb / reach <= USUAL_CLIMBS[1]]
         coarse = [grid for grid in choices if grid.climb > USUAL_CLIMBS[1] * reach]
-        misses = [np.abs(heights - grid.climb * np.rint(heights / grid.climb)).max() for grid in coarse]
+        misses = [_height_miss(heights, grid) for grid in coarse]
         for share in (0.1, 0.6):  # the coarsest that the altitudes fit well, and that they fit at all
             grids += [grid for grid, miss in zip(coarse, misses, strict=True) if miss <= share * reach][-1:]
         grids += usual if WaypointGrid(index).step >= low * reach else usual[:1]
-    return list(dict.fromkeys(grids))
+        if shape.height_error < reach:
+            grids += [grid for grid in choices if _height_miss(heights, grid) <= shape.height_error][-1:]
+    return [grid for grid in dict.fromkeys(grids) if _height_miss(heights, grid) <= shape.height_error]
+
+
+def _height_miss(heights: Floats, grid: WaypointGrid) -> float:
+    return float(np.abs(heights - grid.climb * np.rint(heights / grid.climb)).max())
 
 
 def _cut_index(grid: WaypointGrid, reach: float) -> int:
     cuts = [RouteHeader(grid=grid, cut_index=index).cut for index in range(len(CUT_WEIGHTS))]
-    return max((index for index, cut in enumerate(cuts) if cut <= CUT * reach), default=0)
+    return max((index for index, cut in enumerate(cuts) if cut <= CUT_SHARE * reach), default=0)

@@ -1,5 +1,6 @@
 """A new route as a change to the one that the receiver holds."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
@@ -10,11 +11,11 @@ from sparsecmd.common.arrays import Floats
 from sparsecmd.common.codec.route.edit import PLACES, UNITS, Anchor, Edit
 from sparsecmd.common.codec.route.header import Pace
 from sparsecmd.common.codec.route.plan import HeldRoute, added_points, edit_origin, edit_unit, edited, on_leg
-from sparsecmd.common.dynamics.routes import Route
+from sparsecmd.common.dynamics.routes import PlacedItem, Route
 from sparsecmd.common.dynamics.routes.error import follows
 from sparsecmd.transmitter.route.drafts import RouteEdit
 from sparsecmd.transmitter.route.matching import Match, between, changed_items, remainder
-from sparsecmd.transmitter.route.outline import simplified
+from sparsecmd.transmitter.route.outline import height_error, simplified
 
 MOST_ADDED = 32  # waypoints; beyond that, sending the route anew is shorter
 SLACKS = (0.8, 0.3, 0.1)  # of the corridor, for dropping points from the part that changed
@@ -41,9 +42,21 @@ def changes(held: HeldRoute, found: Match, route: Route, reach: float, pace: Pac
                 continue
             inheriting = [edit] if edit.can_inherit or not edit.added else []
             for option in (*inheriting, replace(edit, items=items)):
-                if not any(changed_items(edited(held, option).route, found.origin, route, reach)):
+                if _is_faithful(option, edited(held, option).route, found.origin, route, reach):
                     yield RouteEdit(ahead, held, option, pace)
                     break
+
+
+def _is_faithful(edit: Edit, result: Route, origin: int, route: Route, reach: float) -> bool:
+    """Whether the edited plan has the route's items and, over known ground, its heights."""
+    if any(isinstance(item, PlacedItem) for item in edit.items or ()):  # an edit has no field for a frame
+        return False
+    if any(changed_items(result, origin, route, reach)):
+        return False
+    if route.ground is None:
+        return True
+    stretch = [1, 1, reach / height_error(route, reach)]
+    return follows(result.points[origin:] * stretch, route.points * stretch, math.sqrt(2) * reach)
 
 
 def _placings(held: HeldRoute, found: Match, wanted: Floats, passed: int, reach: float) -> Iterator[Edit]:

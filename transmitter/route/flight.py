@@ -1,4 +1,7 @@
-"""Flies a draft as the receiver will, and adjusts it until the plant's output meets the goal."""
+"""Flies a draft as the receiver will, and adjusts it until the plant's output meets the goal.
+
+Among the adjustments that meet it, the choice minimises log(bits) + TIME_WEIGHT log(seconds of flight).
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,25 +15,27 @@ from sparsecmd.common.codec.command import Command
 from sparsecmd.common.codec.route.flight import Flight
 from sparsecmd.common.codec.route.layout import STOP
 from sparsecmd.common.dynamics.plant.limits import Limits
-from sparsecmd.common.dynamics.routes import Route, speeds
+from sparsecmd.common.dynamics.routes import Route, delays, speeds
 from sparsecmd.common.dynamics.routes.error import breaches, peaks, sampled
 from sparsecmd.common.dynamics.routes.playback import LAG_STEPS, inverse, tracking_step
-from sparsecmd.transmitter.route.drafts import Occasion, RouteEdit, WholeRoute
+from sparsecmd.transmitter.route.drafts import Recipient, RouteEdit, WholeRoute
 from sparsecmd.transmitter.route.goal import RouteGoal, rounded_down
+from sparsecmd.transmitter.route.outline import height_error
 from sparsecmd.transmitter.route.search import TIGHT_BITS
 
 Draft = TypeVar("Draft", WholeRoute, RouteEdit)
 
 SAMPLING = 0.005  # of the corridor: how far the output may be from the polyline that is checked for it
 OVERSHOOT = 1.005  # of the speed and the acceleration, for a plant that the tracker drives
-SLOWINGS = 16
-REPAIRS = 8
+SAG = 0.05  # of its height above the ground: how far under a waypoint its rounded corner may pass
+SLOWINGS = 16  # the most rounds of lowering the pace
+REPAIRS = 8  # and of tightening corners
 TIME_WEIGHT = 0.25  # 1% more bits are worth paying if they save 4% of the time
 HANDOVER_STEPS = 8  # in which the tracker may still be undoing what the earlier plan did
 
 
 @dataclass(frozen=True, eq=False)
-class Flown(Generic[Draft]):
+class CheckedDraft(Generic[Draft]):
     """A draft's commands, and the route that they should follow.
 
     `load` is the largest share of a limit that they take, and `strays` are the times on the course at
@@ -59,12 +64,14 @@ class Flown(Generic[Draft]):
 
 
 @dataclass(frozen=True, eq=False)
-class Judge:
-    occasion: Occasion
+class FlightCheck:
+    """Decodes drafts as the receiver will, and holds the plant's output to the goal and the limits."""
+
+    recipient: Recipient
     goal: RouteGoal
     limits: Limits
 
-    def settle(self, draft: Draft) -> Flown[Draft]:
+    def settle(self, draft: Draft) -> CheckedDraft[Draft]:
         """Slows the draft until it keeps the limits, and then fits its corners to the corridor."""
         flown = self._slowed(self.fly(draft))
         if flown.load > 1:
@@ -74,9 +81,9 @@ class Judge:
             return widened
         return self._slowed(self._repaired(flown))
 
-    def fly(self, draft: Draft) -> Flown[Draft]:
-        commands = draft.commands(self.occasion)
-        plant = self.occasion.plant
+    def fly(self, draft: Draft) -> CheckedDraft[Draft]:
+        commands = draft.commands(self.recipient)
+        plant = self.recipient.plant
         playback = commands[-1].playback
         begins = commands[0].begins
         flight = flight_of(commands[-1])
@@ -84,22 +91,23 @@ class Judge:
         step = tracking_step(plant, flight.plan.header.grid.step, pace.acceleration)
         load = float(self.limits.load(playback.needs(begins)).max()) if self.limits else 0.0
         if not inverse(plant):
-            settled = begins + HANDOVER_STEPS * step * (self.occasion.after is not None)
+            settled = begins + HANDOVER_STEPS * step * (self.recipient.after is not None)
             speed, acceleration = peaks(playback, settled)
             entry = np.linalg.norm(flight.course.expansion(np.array([begins]))[0, 1])
             fastest = max(speeds(flight.plan.route, self.goal.cruise).max(), entry)
             load = max(load, speed / fastest / OVERSHOOT, acceleration / self.goal.acceleration / OVERSHOOT)
         times, path = sampled(playback, begins, SAMPLING * corridor)
         route = draft.ahead
-        if self.occasion.after is not None or plant.start == "zero":
+        if self.recipient.after is not None or plant.start == "zero":
             lead_in = np.vstack([path[0], flight_of(commands[0]).course.lead_in])
             items = tuple(replace(item, waypoint=item.waypoint + len(lead_in)) for item in route.items)
             route = replace(route, points=np.vstack([lead_in, route.points]), items=items)
         strays = [times[max(one - 1, 0)] for one in breaches(path, route.points, (1 - SAMPLING) * corridor)]
         strays += _misplaced_events(commands[-1], route, begins, corridor)
-        return Flown(draft, commands, route, load, np.array(strays) - plant.delay - LAG_STEPS * step)
+        on_course = np.array(strays) - plant.delay - LAG_STEPS * step
+        return CheckedDraft(draft, commands, route, load, np.r_[on_course, _sagging(flight, route, corridor)])
 
-    def _slowed(self, flown: Flown[Draft]) -> Flown[Draft]:
+    def _slowed(self, flown: CheckedDraft[Draft]) -> CheckedDraft[Draft]:
         """Lowers the acceleration or the top speed until the load is borne.
 
         At first it takes whichever eases the load most for its cost; later, to finish, whichever eases
@@ -124,7 +132,7 @@ class Judge:
             flown = best
         return flown
 
-    def _widened(self, flown: Flown[Draft]) -> Flown[Draft]:
+    def _widened(self, flown: CheckedDraft[Draft]) -> CheckedDraft[Draft]:
         """Cuts the corners further for as long as the time saved is worth the bits."""
         while draft := flown.draft.wider():
             wider = self.fly(draft)
@@ -133,7 +141,7 @@ class Judge:
             flown = wider
         return flown
 
-    def _repaired(self, flown: Flown[Draft]) -> Flown[Draft]:
+    def _repaired(self, flown: CheckedDraft[Draft]) -> CheckedDraft[Draft]:
         """Tightens the corner nearest to each place where the output leaves the corridor."""
         for _ in range(REPAIRS):
             flight = flight_of(flown.commands[-1])
@@ -159,9 +167,19 @@ def flight_of(command: Command) -> Flight:
     return command.course
 
 
-def _price_of_easing(flown: Flown[Draft], eased: Flown[Draft]) -> float:
+def _price_of_easing(flown: CheckedDraft[Draft], eased: CheckedDraft[Draft]) -> float:
     """What is lost for each share of the excess load that is shed."""
     return (eased.cost - flown.cost) / (flown.load - max(eased.load, 1))
+
+
+def _sagging(flight: Flight, route: Route, corridor: float) -> Floats:
+    """The times at which a rounded corner passes too far under its waypoint."""
+    if route.ground is None or flight.plan.header.radius:
+        return np.zeros(0)
+    times = flight.course.passing[flight.first :]
+    heights = flight.plan.route.points[flight.first :, 2]
+    allowed = np.maximum(SAG * np.abs(heights - route.ground), height_error(route, corridor))
+    return times[heights - flight.course.expansion(times)[:, 0, 2] > allowed]
 
 
 def _misplaced_events(command: Command, route: Route, begins: float, corridor: float) -> list[float]:
@@ -173,4 +191,4 @@ def _misplaced_events(command: Command, route: Route, begins: float, corridor: f
     times = np.array(coming[len(coming) - count :])
     wanted = route.points[[item.waypoint for item in route.items[len(route.items) - count :]]]
     misses = np.linalg.norm(command.playback.y(times) - wanted, axis=1)
-    return times[misses > corridor].tolist()
+    return times[(misses > corridor) & (delays(route)[len(route.items) - count :] == 0)].tolist()

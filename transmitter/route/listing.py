@@ -53,6 +53,8 @@ def _listed(shape: Outline, header: RouteHeader) -> RouteStretch | None:
     sent = (start / parts + np.vstack([np.zeros(3), centres(cells, square)])) * units
     if np.any(np.linalg.norm(sent - shape.points, axis=1) > shape.reach):
         return None
+    if np.abs(sent - shape.points)[:, 2].max() > shape.height_error:
+        return None
     return RouteStretch(tuple(start.tolist()), cells=tuple(map(tuple, cells.tolist())))
 
 

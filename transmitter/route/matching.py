@@ -9,11 +9,19 @@ import numpy as np
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.codec.route.items import same_action
-from sparsecmd.common.dynamics.routes import Item, Route, speed_set
+from sparsecmd.common.dynamics.routes import (
+    AIRSPEED,
+    CLIMB_SPEED,
+    DESCENT_SPEED,
+    GROUND_SPEED,
+    Item,
+    Route,
+    speed_set,
+)
 from sparsecmd.common.dynamics.routes.error import Walkers, walk
 from sparsecmd.transmitter.route.outline import squared_misses
 
-MOST_SPOILT = 3  # held waypoints; on a curve, one change can leave those beside it out of the corridor
+MOST_DISTURBED = 3  # held waypoints; on a curve, one change can leave those beside it out of the corridor
 
 
 @dataclass(frozen=True)
@@ -35,7 +43,7 @@ class Match:
 
 
 def match(plan: Route, target: int, position: Floats, route: Route, reach: float) -> Match:
-    """The new route may be the whole mission again, or only what is left of it."""
+    """The new route may be the whole route again, or only what is left of it."""
     held, points = plan.points, route.points
     count = len(held)
     origin, front = _front(held, target, position, points, reach)
@@ -85,11 +93,14 @@ def changed_items(held: Route, origin: int, route: Route, reach: float) -> tuple
 
 
 def remainder(route: Route, onward: float, reach: float) -> Route:
-    """The route from this many legs on. It keeps the speed that earlier items set."""
+    """The route from this many legs on. It keeps the speeds that earlier items set."""
     points = between(route.points, onward, len(route.points) - 1.0)
     skipped = int(onward)
     passed = skipped + (np.linalg.norm(points[0] - route.points[skipped]) > reach)
-    speed = [item for item in route.items if item.waypoint < passed and speed_set(item, 1.0)][-1:]
+    earlier = [item for item in route.items if item.waypoint < passed]
+    speed = []
+    for kinds in ((AIRSPEED, GROUND_SPEED), (CLIMB_SPEED,), (DESCENT_SPEED,)):
+        speed += [item for item in earlier if speed_set(item, 1.0, kinds)][-1:]
     items = [*speed, *(item for item in route.items if item.waypoint >= passed)]
     return replace(
         route,
@@ -108,8 +119,8 @@ def _front(
     held: Floats, target: int, position: Floats, points: Floats, reach: float
 ) -> tuple[int, list[float]]:
     """The held waypoint with which the new route begins, and the marks of those that follow it."""
-    marks = {origin: _marks(held[origin:], points, reach) for origin in (0, max(target - 1, 0), target)}
-    from_here = _marks(np.vstack([position, held[target:]]), points, reach)[1:]
+    marks = {origin: marks_along(held[origin:], points, reach) for origin in (0, max(target - 1, 0), target)}
+    from_here = marks_along(np.vstack([position, held[target:]]), points, reach)[1:]
     marks[target] = max(marks[target], from_here, key=len)
     origins = [origin for origin in marks if marks[origin]]
     origin = max(origins, key=lambda one: (one + len(marks[one]), -one), default=0)
@@ -118,7 +129,7 @@ def _front(
 
 def _back(held: Floats, points: Floats, reach: float) -> list[float]:
     """The marks of the held waypoints with which the new route ends, from the last one back."""
-    return [len(points) - 1 - mark for mark in _marks(held[::-1], points[::-1], reach)]
+    return [len(points) - 1 - mark for mark in marks_along(held[::-1], points[::-1], reach)]
 
 
 def _only_start_differs(
@@ -135,8 +146,10 @@ def _only_start_differs(
 
 def _is_one_change(held: Floats, found: Match, inside: Floats, reach: float) -> bool:
     """Whether a single waypoint behind the plant was moved, added or dropped, with some still ahead."""
-    spoilt = MOST_SPOILT if found.kept < len(held) - 1 else 1  # a loop that only shares its home is no edit
-    if found.kept - found.first > spoilt or not found.kept <= found.target < len(held):
+    disturbed = (
+        MOST_DISTURBED if found.kept < len(held) - 1 else 1
+    )  # a loop that only shares its home is no edit
+    if found.kept - found.first > disturbed or not found.kept <= found.target < len(held):
         return False
     old = held[max(found.first - 1, 0) : found.kept + 1]
     return int(np.count_nonzero(_distances(inside, old) > reach)) <= 1
@@ -162,7 +175,7 @@ def _distances(points: Floats, line: Floats) -> Floats:
     return np.sqrt([squared_misses(starts, ends, point[None]).min() for point in points])
 
 
-def _marks(path: Floats, points: Floats, reach: float) -> list[float]:
+def marks_along(path: Floats, points: Floats, reach: float) -> list[float]:
     """How many legs along the route each point of the path stands, for as long as the path follows it."""
     if not len(path):
         return []

@@ -7,8 +7,11 @@ from numpy.typing import NDArray
 
 from sparsecmd.common.arrays import Floats, Integers
 from sparsecmd.common.dynamics.routes import Route, stops
+from sparsecmd.common.errors import TrajectoryError
 
 SLACK = 0.1  # of the corridor: what dropping a point beforehand may use up
+HEIGHT_ERROR = 0.05  # metres, over known ground
+MOST_POINTS = 5000  # that the search is given, at about a hundred a second
 LONGEST_SPAN = 512  # points; it keeps the work linear
 
 
@@ -17,6 +20,7 @@ class Outline:
     """`points` is (M, 3). Each has its `reach` in metres, and its `source`, the number of its waypoint.
 
     A `pinned` point needs a waypoint of its own, and at one that is `resting` the plant stops.
+    An altitude may be off by `height_error` at most.
     """
 
     points: Floats
@@ -24,17 +28,32 @@ class Outline:
     source: Integers
     pinned: NDArray[np.bool_]
     resting: NDArray[np.bool_]
+    height_error: float = np.inf
 
 
-def outline(route: Route, corridor: float) -> Outline:
+def height_error(route: Route, corridor: float) -> float:
+    """How far a waypoint's altitude may move. A hundredth of the corridor is about the format's finest."""
+    return corridor if route.ground is None else min(max(HEIGHT_ERROR, corridor / 100), corridor / 3)
+
+
+def outline(route: Route, corridor: float, keep_all: bool = False) -> Outline:
+    """With `keep_all`, each point gets a waypoint, and no room is left for cutting its corner."""
     points = np.pad(route.points, ((0, 0), (0, 3 - route.points.shape[1])))
-    pinned = np.zeros(len(points), bool)
-    resting = stops(route)
+    pinned = np.full(len(points), keep_all)
+    resting = stops(route) | keep_all
     pinned[[0, -1, *(item.waypoint for item in route.items)]] = True
     resting[[0, -1]] = True
+    if route.ground is not None:  # a waypoint is dropped or slid only where the route is level
+        slopes = np.diff(points[:, 2]) != 0
+        pinned |= np.r_[False, slopes] | np.r_[slopes, False]
     kept, strays = simplified(points, SLACK * corridor, np.flatnonzero(pinned))
+    if len(kept) > MOST_POINTS:
+        raise TrajectoryError(
+            f"this corridor leaves {len(kept):,} waypoints, and the limit for a flight is {MOST_POINTS:,}; "
+            "widen the corridor, split the route, or leave out the plant to carry a mission item for item"
+        )
     reach = corridor - np.maximum(np.r_[0, strays], np.r_[strays, 0])
-    return Outline(points[kept], reach, kept, pinned[kept], resting[kept])
+    return Outline(points[kept], reach, kept, pinned[kept], resting[kept], height_error(route, corridor))
 
 
 def simplified(points: Floats, slack: float, pinned: Integers | None = None) -> tuple[Integers, Floats]:

@@ -11,10 +11,10 @@ from sparsecmd.common.codec.route.trail import UNITS, Plane, Trails, dot, turned
 from sparsecmd.transmitter.route.outline import Outline
 from sparsecmd.transmitter.route.rows import take
 
-GENTLE = 0.5  # the cosine of the sharpest turn at which a waypoint may slide along the legs
-DEAREST_EXTRA = 7.0  # bits above a trail's cheapest move
+SLIDING_COSINE = 0.5  # the cosine of the sharpest turn at which a waypoint may slide along the legs
+PRICING_MARGIN_BITS = 7.0  # bits above a trail's cheapest move
 HALF_DIAGONAL = 0.71  # of a cell: the finest grid always has a point this near
-SLIDE = 0.499  # of a leg, so that the waypoints at its two ends stay in order
+MOST_SLIDE = 0.499  # of a leg, so that the waypoints at its two ends stay in order
 CLIMBS_TRIED = np.array([Climb.HOLD, Climb.RECALL, Climb.GROUND, Climb.SLOPE, Climb.RISE, Climb.RISE])
 
 
@@ -69,7 +69,8 @@ def propose(
     sure = (kind == Kind.FINE) & (np.abs(offset) < HALF_DIAGONAL * unit * step[trail])
     inside = inside[_promising(trail[inside], moves[inside], prices) | sure[inside]]
     found = take(found, inside)
-    return _with_levels(found, trails, climb, spare[inside]) if climb.any() else found
+    spare = np.minimum(spare[inside], outline.height_error**2)
+    return _with_levels(found, trails, climb, spare) if climb.any() else found
 
 
 def _corrections(
@@ -87,7 +88,7 @@ def _corrections(
     if legs is not None:  # the target moves along the leg on whose side the rounded waypoint falls
         before, after = (complex(leg[0], leg[1]) * frames for leg in legs)
         leg = np.where(overshoot * before.real > 0, before, after)
-        share = np.clip(overshoot * leg.real / (leg.real**2 + 1e-9), 0, SLIDE)
+        share = np.clip(overshoot * leg.real / (leg.real**2 + 1e-9), 0, MOST_SLIDE)
         share *= np.abs(overshoot) > room / 2
         wanted, overshoot = wanted + share * leg.imag, overshoot - share * leg.real
     option, trail, kind = np.nonzero(np.abs(overshoot) <= room)
@@ -104,7 +105,7 @@ def _promising(trail: Integers, moves: Integers, prices: Floats) -> NDArray[np.b
     rough = prices[trail, kind] + np.log2((1.0 + 2 * along) * (1 + 2 * across))
     least = np.full(len(prices), np.inf)
     np.minimum.at(least, trail, rough)
-    return rough <= least[trail] + DEAREST_EXTRA
+    return rough <= least[trail] + PRICING_MARGIN_BITS
 
 
 def _sliding_legs(outline: Outline, stage: int) -> Floats | None:
@@ -113,7 +114,7 @@ def _sliding_legs(outline: Outline, stage: int) -> Floats | None:
         return None
     legs = outline.points[[stage - 1, stage + 1]] - outline.points[stage]
     lengths = np.hypot(legs[:, 0], legs[:, 1])
-    return legs if -legs[0, :2] @ legs[1, :2] > GENTLE * lengths[0] * lengths[1] > 0 else None
+    return legs if -legs[0, :2] @ legs[1, :2] > SLIDING_COSINE * lengths[0] * lengths[1] > 0 else None
 
 
 def _options(exact: Floats) -> Floats:
@@ -134,7 +135,7 @@ def _nearest(offset: Plane, legs: Floats | None) -> tuple[Floats, Floats]:
     if legs is None:
         return np.zeros(len(offset)), np.zeros((len(offset), 3))
     flat = (legs[:, 0] + 1j * legs[:, 1])[:, None]
-    shares = np.clip(dot(flat, offset) / dot(flat, flat), 0, SLIDE)
+    shares = np.clip(dot(flat, offset) / dot(flat, flat), 0, MOST_SLIDE)
     misses = np.abs(offset - shares * flat)
     back = misses[0] < misses[1]
     slide = np.where(back, -shares[0], shares[1])

@@ -1,4 +1,9 @@
-"""A beam search for the cheapest moves whose legs stay within reach of an outline.
+"""A beam search for the waypoints that take the fewest bits. It minimises
+
+    the bits of the grid and the moves + TIGHT_BITS for each corner that cannot be cut as far as the others,
+
+subject to each point of the outline being within its reach of the legs, in order. A trail is one candidate:
+a list of moves so far.
 
 At each point of the outline, every trail that could get there in one leg proposes its next waypoint, and
 the cheapest few live on. A trail that waits for a later point has dropped the ones between. Several grids
@@ -26,7 +31,7 @@ Flags = NDArray[np.bool_]
 
 TIGHT_BITS = 9.0  # about what it costs to name a corner that cannot be cut as far as the others
 IDLE_BITS = 4.0  # held against a waiting trail for each point in a row that it could not reach
-FEWEST = 4  # trails for a grid
+FEWEST_TRAILS = 4  # trails for a grid
 HALVING_POINTS = 12  # points after which half of the grids are out of the race
 LONGEST_WAIT = 256  # points
 
@@ -243,7 +248,7 @@ class BeamSearch:
             : max(2, len(self.grids) * HALVING_POINTS // (HALVING_POINTS + stage))
         ]
         racing = np.bincount(grid[sure], minlength=len(self.grids)) > 0
-        share = max(self.width // max(len(sure), 1), FEWEST)
+        share = max(self.width // max(len(sure), 1), FEWEST_TRAILS)
         if len(sure):
             order = order[racing[grid[order]]]
         return np.union1d(order[_ranks(grid[order]) < share], sure), share

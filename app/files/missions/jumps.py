@@ -1,25 +1,37 @@
 """The order in which an autopilot runs a mission's items: jumps are followed, and a last landing ends it."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import groupby
 
 from sparsecmd.common.errors import InputError
+from sparsecmd.common.missions import commands
+from sparsecmd.common.missions.commands import ROLES, Role
 from sparsecmd.common.settings import named
 from sparsecmd.files import mavlink
-from sparsecmd.files.mavlink import MissionItem
+from sparsecmd.files.missions.itinerary import NumberedItem
 
-MAX_ITEMS = 200_000  # once unrolled
-JUMPS = (mavlink.JUMP, mavlink.JUMP_TO_TAG)
+MAX_ITEMS = 65_535  # once unrolled
+JUMPS = (commands.JUMP, commands.JUMP_TO_TAG)
+MARKERS = (commands.LAND_START, commands.RETURN_PATH_START)  # a fail-safe goes to the nearest
 LISTED = 8
+CARRY_IT = "or leave out the plant, and the mission is carried item for item"
 
 
-def unrolled(items: Sequence[MissionItem], laps: int | None, notes: list[str]) -> list[MissionItem]:
+def unrolled(items: Sequence[NumberedItem], laps: int | None, notes: list[str]) -> list[NumberedItem]:
     """The items as they are run, without the jumps. An endless loop is run `laps` times, and is the end."""
+    return run_order(items, laps, notes)[0]
+
+
+def run_order(
+    items: Sequence[NumberedItem], laps: int | None, notes: list[str]
+) -> tuple[list[NumberedItem], list[NumberedItem]]:
+    """The items as they are run, and the landings that only a fail-safe would start."""
     closing = _endless_jump(items)
     if closing is not None and laps is None:
         raise InputError(
-            f"item {items[closing].number} jumps back for ever; say how often with {named('laps')}"
+            f"item {items[closing].number} jumps back for ever; "
+            f"say how often with {named('laps')}, {CARRY_IT}"
         )
     if closing is None:
         refuse_laps(laps)
@@ -31,9 +43,34 @@ def unrolled(items: Sequence[MissionItem], laps: int | None, notes: list[str]) -
         if flown == laps:
             break
     reached = set(order)
-    if missed := [item.number for index, item in enumerate(items) if index not in reached]:
-        notes.append(f"not carried, because the mission never reaches them: items {ranges(missed)}")
-    return [items[index] for index in order if items[index].command not in (*JUMPS, mavlink.JUMP_TAG)]
+    reserve = _fail_safe_landings(items, reached)
+    missed = set(range(len(items))) - reached - reserve
+    if markers := [items[index].number for index in missed if items[index].command in MARKERS]:
+        notes.append(
+            f"warning: a fail-safe landing with a jump or no end is left out: {items_named(markers)}"
+        )
+    for left, words in ((missed, "not carried"), (reserve, "kept for a fail-safe and not flown")):
+        if numbers := [items[index].number for index in left]:
+            notes.append(f"{words}, because the mission never reaches them: {items_named(numbers)}")
+    run = [items[index] for index in order if items[index].command not in (*JUMPS, commands.JUMP_TAG)]
+    return run, [items[index] for index in sorted(reserve)]
+
+
+def _fail_safe_landings(items: Sequence[NumberedItem], reached: set[int]) -> set[int]:
+    """The indices from each marker that is never reached to the landing that follows it, with no jump."""
+    kept: set[int] = set()
+    lands = False
+    sequence: list[int] = []
+    for index in reversed(range(len(items))):
+        command = items[index].command
+        if command in (*mavlink.LANDINGS, commands.LOITER_FOR_EVER, *JUMPS):
+            lands = command not in JUMPS
+            sequence = []
+        sequence.append(index)
+        if command in MARKERS and lands and index not in reached:
+            kept.update(sequence)
+            sequence = []
+    return kept
 
 
 def refuse_laps(laps: int | None) -> None:
@@ -41,7 +78,11 @@ def refuse_laps(laps: int | None) -> None:
         raise InputError(f"it has no endless loop, so {named('laps')} does not apply")
 
 
-def ranges(numbers: Sequence[int]) -> str:
+def items_named(numbers: Collection[int]) -> str:
+    return f"{'items' if len(numbers) > 1 else 'item'} {ranges(numbers)}"
+
+
+def ranges(numbers: Collection[int]) -> str:
     """As in "3 to 5, 8"."""
     pairs = enumerate(sorted(set(numbers)))
     runs = [[number for _, number in run] for _, run in groupby(pairs, lambda pair: pair[1] - pair[0])]
@@ -49,7 +90,7 @@ def ranges(numbers: Sequence[int]) -> str:
     return ", ".join(texts[:LISTED]) + " and others" * (len(texts) > LISTED)
 
 
-def _endless_jump(items: Sequence[MissionItem]) -> int | None:
+def _endless_jump(items: Sequence[NumberedItem]) -> int | None:
     """The index of the jump that closes an endless loop: the run comes back with no repeat used up."""
     seen: set[tuple[int, int]] = set()
     closing, previous = None, 0
@@ -63,7 +104,7 @@ def _endless_jump(items: Sequence[MissionItem]) -> int | None:
     return None
 
 
-def _run(items: Sequence[MissionItem]) -> Iterator[tuple[int, int]]:
+def _run(items: Sequence[NumberedItem]) -> Iterator[tuple[int, int]]:
     """The index of each item as it is run, with the count of repeats used up so far.
 
     A jump's count is not restored when an outer loop comes round again.
@@ -71,17 +112,17 @@ def _run(items: Sequence[MissionItem]) -> Iterator[tuple[int, int]]:
     targets = _targets(items)
     taken: Counter[int] = Counter()
     index, used, landed = 0, 0, False
-    for _ in range(MAX_ITEMS):
+    for _ in range(MAX_ITEMS + 1):
         if index == len(items):
             return
         command = items[index].command
         repeats = items[index].parameters[1]
-        if command in mavlink.MOVES:
+        if ROLES.get(command) == Role.NAVIGATE or command in MARKERS:
             if landed and command not in mavlink.TAKE_OFFS:
                 return
             landed = command in mavlink.LANDINGS
         yield index, used
-        if command == mavlink.LOITER_FOR_EVER:
+        if command == commands.LOITER_FOR_EVER:
             return
         if command in JUMPS and (repeats == -1 or taken[index] < repeats):
             taken[index] += 1
@@ -89,26 +130,26 @@ def _run(items: Sequence[MissionItem]) -> Iterator[tuple[int, int]]:
             index = targets[index]
         else:
             index += 1
-    raise InputError(f"unrolled, it has more than the limit of {MAX_ITEMS:,} items")
+    raise InputError(
+        f"unrolled, it has more than the {MAX_ITEMS:,} items that are the limit for a flight; "
+        f"take fewer laps, {CARRY_IT}"
+    )
 
 
-def _targets(items: Sequence[MissionItem]) -> dict[int, int]:
+def _targets(items: Sequence[NumberedItem]) -> dict[int, int]:
     """From the index of each jump to that of the item it goes to."""
     numbered: dict[float, int] = {item.number: index for index, item in enumerate(items)}
-    uses: Counter[float] = Counter(item.number for item in items)
     tagged: dict[float, int] = {}
     for index, item in enumerate(items):
-        if item.command == mavlink.JUMP_TAG:
+        if item.command == commands.JUMP_TAG:
             tagged.setdefault(item.parameters[0], index)
     targets = {}
     for index, item in enumerate(items):
         if item.command in JUMPS:
             target, repeats = item.parameters[:2]
-            known, noun = (numbered, "item") if item.command == mavlink.JUMP else (tagged, "tag")
-            if target not in known or (known is numbered and uses[target] > 1):
-                raise InputError(
-                    f"item {item.number}: it jumps to {noun} {target:g}, which is missing or not unique"
-                )
+            known, noun = (numbered, "item") if item.command == commands.JUMP else (tagged, "tag")
+            if target not in known:
+                raise InputError(f"item {item.number}: it jumps to {noun} {target:g}, which is missing")
             if not (repeats >= -1 and repeats % 1 == 0):
                 raise InputError(
                     f"item {item.number}: a jump's count must be whole, or -1 for ever, not {repeats:g}"

@@ -22,6 +22,7 @@ from sparsecmd.files.tracks import check_degrees
 
 UP = "alt|altitude|ele|elev|elevation|height|up|z|amsl|agl|depth"
 ABOVE_THE_SEA = {"amsl", "msl", "asl", "ele", "elev", "elevation", "depth"}
+LOOKED_AT = {"poi", "roi"}
 AXES = (("east|easting", "north|northing"), ("x", "y"))
 METRES_IN = {"ft": 0.3048, "feet": 0.3048, "km": 1000.0, "cm": 0.01, "mm": 0.001}
 
@@ -74,6 +75,11 @@ def _on_earth(table: Table, chosen: list[int], points: Floats) -> GeoWaypoints:
     if "depth" in words:
         points[:, 2] *= -1
     frame = AltitudeFrame.SEA if words & ABOVE_THE_SEA else AltitudeFrame.HOME
+    if "altitudemode" in table.names:  # Litchi's: 1 is above the ground
+        modes = set(every_row(table, [table.names.index("altitudemode")]).ravel())
+        if modes not in ({0}, {1}):
+            raise InputError("its altitudemode must be 0 throughout, or else 1; the terrain is not known")
+        words |= {"agl"} if modes == {1} else set()
     return GeoWaypoints(points, frame=AltitudeFrame.TERRAIN if "agl" in words else frame, notes=table.notes)
 
 
@@ -84,8 +90,10 @@ def _may_be_degrees(points: Floats) -> bool:
 
 
 def _column(table: Table, among: Sequence[int], pattern: str) -> int | None:
-    """The one whose name has a word of this pattern."""
-    found = [i for i in among if any(re.fullmatch(pattern, word) for word in headings.words(table.names[i]))]
+    """The one whose name has a word of this pattern. A point of interest is looked at, and not flown to."""
+    names = {index: headings.words(table.names[index]) for index in among}
+    found = [index for index, words in names.items() if any(re.fullmatch(pattern, word) for word in words)]
+    found = [index for index in found if not LOOKED_AT.intersection(names[index])] or found
     if len(found) > 1:
         raise InputError(
             f"{listed(table, found)} could each be the same axis; choose with {named('columns')}"

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
+from itertools import compress
 from numbers import Integral
 from typing import Any
 
@@ -14,11 +15,11 @@ from sparsecmd.common.dynamics.routes import Route
 from sparsecmd.common.errors import InputError, TrajectoryError
 from sparsecmd.common.missions import Mission
 from sparsecmd.common.settings import named
-from sparsecmd.files.disk import FilePath, display_name
+from sparsecmd.files.disk import FilePath, display_name, too_large
 from sparsecmd.files.missions.flight import fly
+from sparsecmd.files.missions.itinerary import Itinerary, itinerary
 from sparsecmd.files.missions.jumps import refuse_laps
-from sparsecmd.files.missions.lists import table_route, table_waypoints
-from sparsecmd.files.missions.mission_files import read_plan, read_wpl
+from sparsecmd.files.missions.lists import table_waypoints
 from sparsecmd.files.missions.plan import parse_plan
 from sparsecmd.files.missions.waypoints import GeoWaypoints
 from sparsecmd.files.missions.wpl import parse_wpl
@@ -28,7 +29,7 @@ from sparsecmd.files.tables.table import Table, counted
 from sparsecmd.files.text import decode
 from sparsecmd.files.tracks import read_track
 
-MISSION_READERS = {formats.WPL: read_wpl, formats.PLAN: read_plan}
+NO_VEHICLE = "not carried: the vehicle's type and default speeds"
 MISSION_PARSERS = {formats.WPL: parse_wpl, formats.PLAN: parse_plan}
 
 
@@ -73,7 +74,7 @@ def load_mission(source: Mission | FilePath) -> Mission:
     except InputError as error:
         raise TrajectoryError(f"{display_name(source)}: {error}") from None
     if any(astuple(mission.vehicle)):
-        return replace(mission, notes=(*mission.notes, "not carried: the vehicle's type and default speeds"))
+        return replace(mission, notes=(*mission.notes, NO_VEHICLE))
     return mission
 
 
@@ -85,6 +86,8 @@ def _waypoints(
         return table_waypoints(found, outputs, time, columns)
     if found.format in MISSION_PARSERS:
         return MISSION_PARSERS[found.format](found.text)
+    if len(found.text) > formats.MAX_MAP_BYTES:
+        raise too_large(formats.MAX_MAP_BYTES)
     track = read_track(found.text, found.format, timed=False)
     return GeoWaypoints(track.positions, frame=track.frame, notes=track.notes)
 
@@ -98,12 +101,13 @@ def load_route(
     time_unit: str | None = None,
     laps: int | None = None,
     place: Place | None = None,
+    hovers: bool = True,
 ) -> Route:
     """Reads waypoints, in metres. What was chosen or left out is in the result's `notes`.
 
     Parameters
     ----------
-    source : Route, path, "-", array with a row for each waypoint, dict of columns, or DataFrame
+    source : Route, Mission, path, "-", array with a row for each waypoint, dict of columns, or DataFrame
         A file is a QGroundControl plan, a QGC WPL mission, GPX, KML, KMZ, GeoJSON or a table.
     outputs : int, optional
         How many channels the plant has. With two, a route on the Earth loses its altitudes.
@@ -115,6 +119,8 @@ def load_route(
         How many times to fly a mission's endless loop.
     place : Place, optional
         Where a route on the Earth counts from. By default that is home, or else its first waypoint.
+    hovers : bool
+        False for a vehicle with a turning radius, whose take-offs and landings slope.
 
     Raises
     ------
@@ -126,25 +132,35 @@ def load_route(
     try:
         if laps is not None and not (isinstance(laps, Integral) and laps >= 1):
             raise InputError(f"{named('laps')} must be a whole number above 0, not {laps!r}")
+        found: Table | Document | Mission | GeoWaypoints | Route
         found = open_file(source, wanted_names(time, columns)) if is_file else _from_object(source)
         if not isinstance(found, Table) and (columns or time is not None):
             raise InputError(f"it is not a table, so {named('time')} and {named('columns')} do not apply")
-        if isinstance(found, Document) and found.format in MISSION_READERS:
-            mission = MISSION_READERS[found.format](found.text)
-            return _checked(fly(mission, laps, outputs != 2).route(outputs, place), outputs)
-        refuse_laps(laps)
-        if isinstance(found, Document):
-            track = read_track(found.text, found.format, timed=False)
-            found = GeoWaypoints(track.positions, frame=track.frame, notes=track.notes).route(outputs, place)
-        elif isinstance(found, Table):
-            found = table_route(found, outputs, time, columns, place)
+        if isinstance(found, Table | Document):
+            found = _waypoints(found, outputs, time, columns)
+        if isinstance(found, Mission):
+            found = fly(_itinerary(found, hovers), laps, outputs != 2)
+        else:
+            refuse_laps(laps)
+        if isinstance(found, GeoWaypoints):
+            found = found.route(outputs, place)
         return _checked(found, outputs)
     except InputError as error:
         raise TrajectoryError(f"{display_name(source) if is_file else 'the route'}: {error}") from None
 
 
-def _from_object(source: Any) -> Table | Route:
-    if isinstance(source, Route):
+def _itinerary(mission: Mission, hovers: bool) -> Itinerary:
+    found = itinerary(replace(mission, notes=tuple(note for note in mission.notes if note != NO_VEHICLE)))
+    if found.glides and hovers:
+        found.notes.append(
+            "warning: an aeroplane cannot stop or slow down to turn, as this route does; "
+            f"give {named('turn_radius')}, or leave out the plant to carry the mission"
+        )
+    return replace(found, glides=found.glides or not hovers)
+
+
+def _from_object(source: Any) -> Table | Route | Mission:
+    if isinstance(source, Route | Mission):
         return source
     if hasattr(source, "columns") or isinstance(source, Mapping):
         columns = memory.named_columns(source)
@@ -186,4 +202,5 @@ def _checked(route: Route, outputs: int | None) -> Route:
         return route
     merged = np.cumsum(is_new) - 1
     items = tuple(replace(item, waypoint=int(merged[item.waypoint])) for item in route.items)
-    return replace(route, points=points[is_new].astype(float), items=items)
+    numbers = tuple(compress(route.numbers, is_new))
+    return replace(route, points=points[is_new].astype(float), items=items, numbers=numbers)

@@ -1,12 +1,12 @@
 """Waypoints in degrees, and their way onto the map."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.references import Place
-from sparsecmd.common.dynamics.routes import Item, Route
+from sparsecmd.common.dynamics.routes import Item, PlacedItem, Route
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.missions import MAX_ITEMS, UNSET_HOME, Mission, MissionItem, too_many_items
 from sparsecmd.common.missions.commands import WAYPOINT
@@ -20,13 +20,20 @@ DATUMS = {AltitudeFrame.SEA: "the sea", AltitudeFrame.HOME: "home", AltitudeFram
 
 @dataclass
 class GeoWaypoints:
-    """`positions` has a row of latitude, longitude and altitude for each. An altitude is NaN if unknown."""
+    """`positions` has a row of latitude, longitude and altitude for each. An altitude is NaN if unknown.
+
+    With `is_flight`, even altitudes above the sea are meant to clear the ground, unlike a recorded track's.
+    """
 
     positions: Floats
     items: list[Item] = field(default_factory=list)
     frame: AltitudeFrame = AltitudeFrame.HOME
     home: tuple[float, float, float] | None = None
     notes: list[str] = field(default_factory=list)
+    reserve: tuple[PlacedItem, ...] = ()
+    cruise: float | None = None
+    is_flight: bool = False
+    numbers: tuple[int, ...] = ()
 
     def mission(self) -> Mission:
         """Plain waypoints behind an unset home, with no heading asked for."""
@@ -52,14 +59,32 @@ class GeoWaypoints:
         place = place or geodesy.place_at(origin[0], origin[1], PLACE_DECIMALS)
         points = geodesy.to_metres(place, self.positions[:, 0], self.positions[:, 1]).round(6)
         notes = self.notes + geodesy.stretch_notes(points)
+        level = Route(
+            points,
+            tuple(self.items),
+            place,
+            ("east", "north"),
+            reserve=self.reserve,
+            cruise=self.cruise,
+            numbers=self.numbers,
+        )
         given = self.positions[~np.isnan(self.positions[:, 2]), 2]
         if outputs == 2 or (outputs is None and not len(given)):
             if given.any():
                 notes.append("not carried: altitudes, since the plant has two outputs")
-            return Route(points, tuple(self.items), place, ("east", "north"), tuple(notes))
+            return replace(level, notes=tuple(notes))
         altitudes, frame, note = self._altitudes()
-        points = np.column_stack([points, altitudes])
-        return Route(points, tuple(self.items), place, ("east", "north", "up"), (*notes, note), int(frame))
+        ground: float | None = 0.0
+        if frame == AltitudeFrame.SEA:
+            ground = float(np.nan_to_num(self.home[2] if self.home else 0.0)) if self.is_flight else None
+        return replace(
+            level,
+            points=np.column_stack([points, altitudes]),
+            names=("east", "north", "up"),
+            notes=(*notes, note),
+            frame=int(frame),
+            ground=ground,
+        )
 
     def _altitudes(self) -> tuple[Floats, AltitudeFrame, str]:
         """With their frame, and a note that tells it."""

@@ -7,12 +7,13 @@ import zipfile
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.settings import named
 from sparsecmd.files import archives
-from sparsecmd.files.disk import MEBIBYTE, FilePath, read_bytes, reading
+from sparsecmd.files.disk import MEBIBYTE, FilePath, read_bytes, reading, too_large
 from sparsecmd.files.tables import headings
 from sparsecmd.files.tables.table import Table
 from sparsecmd.files.text import unpack
 
 MAX_REFERENCE_BYTES = 512 * MEBIBYTE
+MAX_MAP_BYTES = 16 * MEBIBYTE  # a KMZ unpacked, or any map that is read as a route
 HEAD = 1 << 16
 OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 
@@ -20,7 +21,8 @@ WPL, PLAN, GEOJSON, XML = "a QGC WPL mission", "a QGroundControl plan", "GeoJSON
 MARKS = {
     WPL: r'(?:[ \t]*(?:(?:#|```).*)?\n)*+[ "]*QGC WPL',
     XML: r"\s*<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?(?:gpx|kml|html|svg)\b|[\w:]+\s+xmlns|\w+>\s*<)",
-    PLAN: r'(?s)\s*\{.*?"(?:fileType"\s*:\s*"(?:Plan|Mission|GeoFence|RallyPoints)|SimpleItem|ComplexItem)"',
+    PLAN: r'(?s)\s*\{.*?"(?:fileType"\s*:\s*"(?:Plan|Mission|GeoFence|RallyPoints)'
+    r'|SimpleItem|ComplexItem|missionItem)"',
     GEOJSON: r'(?s)\s*\{.*?"type"\s*:\s*"(?:Feature(?:Collection)?|(?:Multi)?(?:Point|LineString|Polygon))"',
 }
 
@@ -61,6 +63,7 @@ FOREIGN_TEXT = (
     (r"^1 [ \d]{5}[UCS] .{55,}\n2 ", "a two-line element set", "propagate the orbit to a table of times"),
     (r"^(?:N\d+ +)?G0?[0-3] +[XYZF]-?[\d.]", "G-code", "list its points as a table of x, y and z"),
     (r"\Aply\nformat |^# \.PCD v|^ *facet normal |^f \d\S* \d\S* \d", "a mesh or point cloud", NO_SERIES),
+    (r"^\s*<start:waypoints>", "a Slocum glider's goto list", "list its points as lat and lon, in degrees"),
     (r"^# Onboard parameters for ", "a list of autopilot parameters", NO_SERIES),
     (r"^ *[ABC] *= *\[\s*\[|^ *(?:num|den) *= *\[.*\n *(?:num|den) *= *\[", "a plant file", NO_SERIES),
 )
@@ -73,10 +76,14 @@ def file_contents(path: FilePath) -> bytes:
         if re.match(mark, data, re.DOTALL):
             raise InputError(f"this is {name}, which is not read; {way_out}")
     if data.startswith(archives.ZIP_MAGIC):
-        maps = [name for name in archives.zip_members(data, MAX_REFERENCE_BYTES) if name.endswith(".kml")]
-        if maps:
+        names = archives.zip_members(data, MAX_REFERENCE_BYTES)
+        if maps := [name for name in names if name.endswith((".kml", ".wpml"))]:
+            # DJI's aircraft fly the .wpml, and the .kml beside it is only its template.
+            name = min(maps, key=lambda name: (not name.endswith(".wpml"), name != "doc.kml"))
             with reading("KMZ"), zipfile.ZipFile(io.BytesIO(data)) as archive:
-                return archive.read("doc.kml" if "doc.kml" in maps else maps[0])
+                if archive.getinfo(name).file_size > MAX_MAP_BYTES:
+                    raise InputError(f"unpacked, {too_large(MAX_MAP_BYTES)}")
+                return archive.read(name)
     return data
 
 

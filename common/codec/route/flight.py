@@ -1,4 +1,4 @@
-"""The held route on the mission's clock: its course, and when the output reaches each item."""
+"""The held route on the plan's clock: its course, and when the output reaches each item."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,9 @@ from sparsecmd.common.arrays import Floats
 from sparsecmd.common.codec.context import Context
 from sparsecmd.common.codec.route.edit import Edit
 from sparsecmd.common.codec.route.plan import HeldRoute, resumed_at
-from sparsecmd.common.dynamics.routes import Item
+from sparsecmd.common.dynamics.routes import Item, delays
 from sparsecmd.common.dynamics.routes.playback import LAG_STEPS, tracking_step
+from sparsecmd.common.dynamics.routes.steering import steered_course
 from sparsecmd.common.dynamics.routes.timing import RouteCourse, diverted, next_waypoint, time_course
 
 SLOPE_INTERVAL = 1e-6  # seconds over which the input's slope is taken
@@ -31,13 +32,15 @@ def tracker_step(context: Context, plan: HeldRoute) -> float:
 
 def begun(context: Context, plan: HeldRoute) -> Flight:
     """A new route, from rest at its first waypoint or from wherever the plant is."""
-    position = plan.route.points[0]
-    velocity = np.zeros(context.plant.outputs)
-    if context.start is not None:
-        velocity = _velocity(context)
-        position = context.plant.output(context.start) + velocity * LAG_STEPS * tracker_step(context, plan)
+    position, velocity = takeover_state(context, plan.route.points[0])
+    position = position + velocity * LAG_STEPS * tracker_step(context, plan)
     acceleration = plan.header.pace.acceleration
-    course = time_course(position, velocity, context.begins, plan.waypoints(0), acceleration, context.more)
+    if radius := plan.header.radius:
+        course = steered_course(position, velocity, context.begins, plan.waypoints(0), acceleration, radius)
+    else:
+        course = time_course(
+            position, velocity, context.begins, plan.waypoints(0), acceleration, context.more
+        )
     now = context.begins + context.plant.delay
     past = tuple(event for event in context.after.events if event[0] <= now) if context.after else ()
     return Flight(plan, course, 0, past + _events(context, plan, course, 0))
@@ -60,18 +63,24 @@ def resumed(context: Context, plan: HeldRoute, held: Flight, edit: Edit | None) 
 def _events(
     context: Context, plan: HeldRoute, course: RouteCourse, first: int
 ) -> tuple[tuple[float, Item], ...]:
-    times = course.passing + context.plant.delay + LAG_STEPS * tracker_step(context, plan)
-    return tuple((float(times[item.waypoint]), item) for item in plan.route.items if item.waypoint >= first)
+    """An item that is held up fires with the next one, or at the end, if that comes sooner."""
+    items = plan.route.items
+    times = course.passing[[item.waypoint for item in items]]
+    if plan.header.version >= 3:
+        times = np.minimum.accumulate(np.minimum(times + delays(plan.route), course.end)[::-1])[::-1]
+    times = times + context.plant.delay + LAG_STEPS * tracker_step(context, plan)
+    return tuple(event for event in zip(times.tolist(), items, strict=True) if event[1].waypoint >= first)
 
 
-def _velocity(context: Context) -> Floats:
-    """The delay-free output's velocity when the command takes over."""
+def takeover_state(context: Context, first: Floats) -> tuple[Floats, Floats]:
+    """The delay-free output and its velocity when a command begins. A new plan rests at `first`."""
     plant, start, after = context.plant, context.start, context.after
-    assert start is not None
+    if start is None:
+        return first, np.zeros(plant.outputs)
     velocity = plant.C @ plant.derivative(start)
     if after is not None and plant.D.any():
         velocity = (
             velocity
             + plant.D @ (start.u - after.playback.u(context.begins - SLOPE_INTERVAL)) / SLOPE_INTERVAL
         )
-    return velocity
+    return plant.output(start), velocity

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 
 from sparsecmd.common.codec.arithmetic import Coder
 from sparsecmd.common.codec.context import Context
+from sparsecmd.common.codec.route.items import code_items
 from sparsecmd.common.codec.route.numbers import decimal, flag, weighted
+from sparsecmd.common.dynamics.routes import PlacedItem
 from sparsecmd.common.errors import CommandError
 
 # Values that people choose, and their weights.
@@ -62,6 +64,8 @@ class RouteHeader:
     """The waypoints of a `listed` route are cells of a box, and not moves.
 
     The cells are squares `pitch` metres wide, or if that is None, hexagons a step wide.
+    From `version` 3 on, a route may have a turning `radius` and a `reserve`, its items wait for one another,
+    and its rates of climb and descent count.
     """
 
     pace: Pace = Pace()
@@ -70,6 +74,9 @@ class RouteHeader:
     frame: int = 3
     listed: bool = False
     pitch: float | None = None
+    version: int = 2
+    radius: float | None = None
+    reserve: tuple[PlacedItem, ...] = ()
 
     @property
     def cut(self) -> float:
@@ -85,20 +92,35 @@ class RouteHeader:
 def code_header(coder: Coder, context: Context, header: RouteHeader) -> RouteHeader:
     pace = code_pace(coder, header.pace)
     grid = code_grid(coder, context.plant.outputs, header.grid)
-    cut_index = weighted(coder, CUT_WEIGHTS, header.cut_index)
+    radius = None
+    reserve: tuple[PlacedItem, ...] = ()
+    if context.version >= 3:
+        radius = _length(coder, header.radius, "turning radius") if flag(coder, 2, header.radius) else None
+        items = code_items(coder, range(1), header.reserve, context.version)
+        reserve = tuple(item for item in items if isinstance(item, PlacedItem))
+        if len(reserve) < len(items):
+            raise CommandError("the route's fail-safe landing has an item with no frame")
+    cut_index = 0 if radius else weighted(coder, CUT_WEIGHTS, header.cut_index)
     frame = RouteHeader.frame
     if context.place is not None and context.plant.outputs == 3:
         frame = list(FRAMES)[weighted(coder, list(FRAMES.values()), list(FRAMES).index(header.frame))]
     listed = flag(coder, 32, header.listed)
-    coded = RouteHeader(pace, grid, cut_index, frame, listed)
-    coder.mark("corners", f"cut by up to {coded.cut:.3g} m")
+    coded = RouteHeader(pace, grid, cut_index, frame, listed, None, max(context.version, 2), radius, reserve)
+    coder.mark(
+        "corners", f"turned at a radius of {radius:g} m" if radius else f"cut by up to {coded.cut:.3g} m"
+    )
     if not (listed and flag(coder, 4, header.pitch)):
         return coded
-    pitch = decimal(coder, header.pitch or 0.0)
-    if not 0 < pitch <= WIDEST_PITCH:
-        raise CommandError("the route's cells have an impossible size")
+    pitch = _length(coder, header.pitch, "size of cell")
     coder.mark("cells", f"squares of {pitch:g} m")
     return replace(coded, pitch=pitch)
+
+
+def _length(coder: Coder, metres: float | None, name: str) -> float:
+    metres = decimal(coder, metres or 0.0)
+    if not 0 < metres <= WIDEST_PITCH:
+        raise CommandError(f"the route has an impossible {name}")
+    return metres
 
 
 def code_pace(coder: Coder, pace: Pace) -> Pace:

@@ -64,7 +64,7 @@ def code_stretch(
     coder.mark("waypoints", f"{count}, as a plain list" if cells else count, "body")
     waypoints = range(first, code.count)
     tight = _code_tight(coder, waypoints, stretch.tight)
-    items = code_items(coder, waypoints, stretch.items)
+    items = code_items(coder, waypoints, stretch.items, header.version)
     return RouteStretch((east, north, level), moves, items, tight, cells)
 
 

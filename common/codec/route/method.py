@@ -53,12 +53,14 @@ def read(reader: BitReader, context: Context) -> Decoded:
     else:
         held = trail = None
         header = code_header(coder, context, RouteHeader())
-        route = Route(np.zeros((0, axes)), place=context.place, frame=header.frame)
+        route = Route(np.zeros((0, axes)), place=context.place, frame=header.frame, reserve=header.reserve)
         plan = HeldRoute(header, route, np.zeros(0, np.int64))
         code = MoveCode(bool(header.grid.climb))
         stretch = code_stretch(coder, plan.header, code, True, RouteStretch())
     coder.close()
     reader.finish()
+    if (held.plan if held else plan).header.radius and (held or context.more):
+        raise CommandError("a route with a turning radius has no edits and no segments")
 
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):

@@ -13,7 +13,7 @@ from sparsecmd.common.codec.route.edit import Anchor, Edit
 from sparsecmd.common.codec.route.header import RouteHeader
 from sparsecmd.common.codec.route.layout import START_PARTS, RouteStretch
 from sparsecmd.common.codec.route.trail import Trails
-from sparsecmd.common.dynamics.routes import Item, Route, speeds, stops, waits
+from sparsecmd.common.dynamics.routes import Item, Route, slope_speeds, speeds, stops, waits
 from sparsecmd.common.dynamics.routes.timing import Waypoints
 
 CUT_SHARES = np.array([1, 1 / 4, 0])  # of the header's cut: at a usual corner, a TIGHT one and a STOP
@@ -31,6 +31,8 @@ class HeldRoute:
         """What the timing needs, from this waypoint on."""
         route, pace = self.route, self.header.pace
         limits = np.minimum(speeds(route, pace.cruise), pace.top)
+        if self.header.version >= 3:
+            limits = np.minimum(limits, slope_speeds(route))
         cuts = self.header.cut * CUT_SHARES[self.tight] * ~stops(route)
         return Waypoints(route.points[first:], limits[first:], cuts[first:], waits(route)[first:])
 

@@ -55,9 +55,35 @@ def route_error(playback: Playback, route: Route, since: float = 0.0) -> RouteEr
 
 
 def peaks(playback: Playback, since: float) -> tuple[float, float]:
-    """The output's largest speed and acceleration, from a parabola through each piece of the plan."""
+    """The output's largest speed and acceleration."""
+    velocities, accelerations = _derivatives(playback, since)
+    return float(np.linalg.norm(velocities, axis=2).max()), float(np.linalg.norm(accelerations, axis=1).max())
+
+
+def tightest_turn(playback: Playback, since: float, slowest: float) -> float:
+    """The output's least radius of turn, in space and seen from above, where it is faster than `slowest`."""
+    velocities, accelerations = _derivatives(playback, since)
+    curvature = 1e-300
+    for axes in {2, playback.plant.outputs}:
+        velocity = np.pad(velocities[..., :axes], ((0, 0), (0, 0), (0, 3 - axes)))
+        acceleration = np.pad(accelerations[..., :axes], ((0, 0), (0, 3 - axes)))
+        speed = np.linalg.norm(velocity, axis=2)
+        turning = np.linalg.norm(np.cross(velocity, acceleration), axis=2)
+        curvature = max(curvature, np.max(turning[speed > slowest] / speed[speed > slowest] ** 3, initial=0))
+    return 1 / curvature
+
+
+def _derivatives(playback: Playback, since: float) -> tuple[Floats, Floats]:
+    """For each piece of the plan, as a parabola: the velocity at its ends and middle, and the acceleration.
+
+    A discrete plant's output is straight between its steps, so these are its differences.
+    """
     if isinstance(playback, DiscretePlayback):
-        return _discrete_peaks(playback, since)
+        dt, delay = playback.plant.dt, playback.plant.delay
+        assert dt
+        steps = max(math.ceil((playback.horizon - since) / dt), 2)
+        velocity = np.diff(playback.y(since + delay + dt * np.arange(steps + 1)), axis=0) / dt
+        return np.array([velocity[:-1], velocity[1:]]), np.diff(velocity, axis=0) / dt
     times = _breaks(playback, since)
     spans = np.diff(times)
     measurable = spans > 1e-3 * np.median(spans)
@@ -66,18 +92,7 @@ def peaks(playback: Playback, since: float) -> tuple[float, float]:
     early, middle, late = (playback.y(begins + share * spans[:, 0]) for share in (0.25, 0.5, 0.75))
     velocity = 2 * (late - early) / spans
     acceleration = 16 * (early - 2 * middle + late) / spans**2
-    ends = velocity + np.array([-0.5, 0.5])[:, None, None] * acceleration * spans
-    return float(np.linalg.norm(ends, axis=2).max()), float(np.linalg.norm(acceleration, axis=1).max())
-
-
-def _discrete_peaks(playback: Playback, since: float) -> tuple[float, float]:
-    """A discrete plant's output is straight between its steps, so the peaks are those of its differences."""
-    dt, delay = playback.plant.dt, playback.plant.delay
-    assert dt
-    steps = max(math.ceil((playback.horizon - since) / dt), 2)
-    velocity = np.diff(playback.y(since + delay + dt * np.arange(steps + 1)), axis=0) / dt
-    acceleration = np.diff(velocity, axis=0) / dt
-    return float(np.linalg.norm(velocity, axis=1).max()), float(np.linalg.norm(acceleration, axis=1).max())
+    return velocity + np.array([-0.5, 0, 0.5])[:, None, None] * acceleration * spans, acceleration
 
 
 def sampled(playback: Playback, since: float, tolerance: float) -> tuple[Floats, Floats]:

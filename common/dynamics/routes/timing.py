@@ -1,5 +1,7 @@
 """Times for a list of waypoints: straight legs and rounded corners, at a bounded speed and acceleration.
 
+A route says where to go. Its course says where to be at each time, which is all that the word means here.
+
 A corner between the unit directions u1 and u2 is entered and left at one speed v, under a constant
 acceleration of size a. With turn = |u2 - u1|, that parabola
 
@@ -207,29 +209,48 @@ def _phases(
     turns = np.linalg.norm(bends, axis=1)
     taken = squares * turns / (2 * acceleration)
     straights = np.maximum(lengths - taken[:-1] - taken[1:], 0)
-    first, last = squares[:-1], squares[1:]
-    peak = np.maximum(np.minimum(limits, (first + last) / 2 + acceleration * straights), last)
-    rising = np.abs(peak - first) / (2 * acceleration)
-    falling = (peak - last) / (2 * acceleration)
-    level = np.maximum(straights - rising - falling, 0)
-    speeds = np.sqrt(np.column_stack([first, peak, peak, last]))
-    change = speeds[:, 1] - speeds[:, 0]
+    starts = points[:-1] + taken[:-1, None] * directions
+    speeds = np.sqrt(squares[1:])
 
     durations = np.zeros((len(points), 4))
     pieces = np.zeros((len(points), 4, 3, points.shape[1]))
-    durations[1:, 0] = np.abs(change) / acceleration
-    durations[1:, 1] = level / np.where(peak, speeds[:, 1], 1)
-    durations[1:, 2] = (speeds[:, 2] - speeds[:, 3]) / acceleration
-    durations[1:, CORNER] = speeds[:, 3] * turns[1:] / acceleration
-    offsets = taken[:-1, None] + np.column_stack([0 * rising, rising, rising + level, straights])
     pieces[0, :, 0] = points[0]
-    pieces[1:, :, 0] = points[:-1, None] + offsets[:, :, None] * directions[:, None]
-    pieces[1:, :, 1] = speeds[:, :, None] * directions[:, None]
-    pieces[1:, 0, 2] = np.sign(change)[:, None] * directions * acceleration / 2
-    pieces[1:, 2, 2] = -directions * acceleration / 2
+    durations[1:, :CORNER], pieces[1:, :CORNER] = straight_phases(
+        starts, directions, straights, squares, limits, acceleration
+    )
+    durations[1:, CORNER] = speeds * turns[1:] / acceleration
+    pieces[1:, CORNER, 0] = starts + straights[:, None] * directions
+    pieces[1:, CORNER, 1] = speeds[:, None] * directions
     moving = squares * turns > 0
     pieces[moving, CORNER, 2] = bends[moving] / turns[moving, None] * acceleration / 2
     return durations, pieces
+
+
+def straight_phases(
+    starts: Floats, directions: Floats, lengths: Floats, squares: Floats, limits: Floats, acceleration: float
+) -> tuple[Floats, Floats]:
+    """The durations and polynomials with which each straight reaches its speed, holds it, and brakes.
+
+    `squares` are the squared speeds at the straights' ends, and `limits` those that they may reach.
+    """
+    first, last = squares[:-1], squares[1:]
+    peak = np.maximum(np.minimum(limits, (first + last) / 2 + acceleration * lengths), last)
+    rising = np.abs(peak - first) / (2 * acceleration)
+    falling = (peak - last) / (2 * acceleration)
+    level = np.maximum(lengths - rising - falling, 0)
+    speeds = np.sqrt(np.column_stack([first, peak, peak]))
+    change = speeds[:, 1] - speeds[:, 0]
+    braking = speeds[:, 1] - np.sqrt(last)
+    durations = [
+        np.abs(change) / acceleration,
+        level / np.where(peak, speeds[:, 1], 1),
+        braking / acceleration,
+    ]
+    offsets = np.column_stack([0 * rising, rising, rising + level])
+    halves = np.column_stack([np.sign(change), 0 * change, -np.ones(len(change))]) * acceleration / 2
+    pieces = np.stack([offsets, speeds, halves], axis=2)[..., None] * directions[:, None, None]
+    pieces[:, :, 0] += starts[:, None]
+    return np.column_stack(durations), pieces
 
 
 def next_waypoint(course: RouteCourse, t: float) -> tuple[int, float]:

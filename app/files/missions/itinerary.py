@@ -1,0 +1,64 @@
+"""A mission made ready to fly: home apart, and each item with the number that jumps and messages use."""
+
+import math
+from dataclasses import dataclass, field
+
+from sparsecmd.common.errors import InputError
+from sparsecmd.common.missions import Mission, Vehicle
+from sparsecmd.files.mavlink import FRAMES, AltitudeFrame
+
+Position = tuple[float, float, float]  # latitude, longitude, altitude
+
+# MAV_TYPE
+FIXED_WING = 1
+HOVERING = (2, 3, 4, 13, 14, 15, *range(19, 26), 29, 35, 43, 47)  # helicopters, multirotors and VTOLs
+
+
+@dataclass(frozen=True)
+class NumberedItem:
+    """The last three of seven parameters are a position."""
+
+    number: int
+    command: int
+    frame: int
+    parameters: tuple[float, ...]
+    autocontinue: int = 1
+
+
+@dataclass
+class Itinerary:
+    """`home`'s altitude is above the sea. A vehicle that `glides` climbs and descends along its legs."""
+
+    items: list[NumberedItem]
+    home: Position | None = None
+    glides: bool = False
+    notes: list[str] = field(default_factory=list)
+    vehicle: Vehicle = Vehicle()
+
+    @property
+    def cruise(self) -> float | None:
+        """The file's default speed. QGroundControl writes an aircraft's speeds for a boat or a rover too."""
+        if self.vehicle.kind == FIXED_WING:
+            return self.vehicle.cruise_speed
+        return self.vehicle.hover_speed if self.vehicle.kind in HOVERING else None
+
+
+def itinerary(mission: Mission) -> Itinerary:
+    items = [
+        NumberedItem(number, item.command, item.frame, item.decimals, item.autocontinue)
+        for number, item in enumerate(mission)
+    ]
+    home = _home(items.pop(0)) if mission.has_home else None
+    return Itinerary(items, home, mission.vehicle.kind == FIXED_WING, list(mission.notes), mission.vehicle)
+
+
+def _home(item: NumberedItem) -> Position | None:
+    """Ground stations write zeros for a home that is not set."""
+    latitude, longitude, altitude = item.parameters[4:]
+    if not (latitude or longitude) or math.isnan(latitude + longitude):
+        return None
+    if abs(latitude) > 90 or abs(longitude) > 180:
+        raise InputError(
+            f"home, at latitude {latitude:g} and longitude {longitude:g}, is not a place in degrees"
+        )
+    return latitude, longitude, altitude if FRAMES.get(item.frame) == AltitudeFrame.SEA else math.nan
