@@ -12,6 +12,7 @@ from sparsecmd.common.codec.command import Command, Placement
 from sparsecmd.common.codec.methods import FORMATS
 from sparsecmd.common.codec.paper.grid import MAX_TIME
 from sparsecmd.common.dynamics.plant import Plant
+from sparsecmd.common.dynamics.playback.one_sided import one_sided_notes
 from sparsecmd.common.dynamics.references import Reference, schedule
 from sparsecmd.common.dynamics.tracker.solution import slow_zero
 from sparsecmd.common.errors import CommandError, GoalError, InputError, TrajectoryError
@@ -181,6 +182,7 @@ def accept(task: Task, verdict: Verdict, notes: tuple[str, ...]) -> Command:
     if not verdict.met:
         warnings = "".join(f"; {note.removeprefix('warning: ')}" for note in notes if "add wrap =" in note)
         raise GoalError(findings.shortfall(task, verdict) + warnings, replace(verdict.command, notes=notes))
+    notes += one_sided_notes(task.plant, task.u_max, verdict.command.playback)
     return replace(verdict.command, notes=notes + findings.remarks(task, verdict))
 
 

@@ -264,8 +264,8 @@ def test_a_rest_that_would_double_the_bits_is_left_to_the_user():
     plant = tf([1], [1, 2, 1])
     reference = t, 2 * smooth(np.minimum(t / 36, 1))
     later = np.linspace(40, 400, 5000)
-    short = encode(plant, reference, rms=0.02, method="l2", effort="fast")
+    short = encode(plant, reference, rms=0.005, method="l2", effort="fast")
     assert "ends at rest, but the plan does not" in short.notes[-1] and "between=line" in short.notes[-1]
-    resting = encode(plant, reference, rms=0.02, method="l2", effort="fast", between="line")
-    assert np.abs(resting.playback.y(later) - 2).max() <= 0.02 < np.abs(short.playback.y(later) - 2).max()
+    resting = encode(plant, reference, rms=0.005, method="l2", effort="fast", between="line")
+    assert np.abs(resting.playback.y(later) - 2).max() <= 0.005 < np.abs(short.playback.y(later) - 2).max()
     assert resting.bits > 2 * short.bits

@@ -3,6 +3,7 @@
 from argparse import Action, ArgumentParser, ArgumentTypeError, Namespace, _ArgumentGroup
 from typing import Any
 
+from sparsecmd.cli.output.terminal import note
 from sparsecmd.common.settings import declared, flag
 
 USUAL = "most often"
@@ -33,6 +34,15 @@ def add_settings(parser: ArgumentParser, kind: type, title: str, **more: dict[st
         options |= {"dest": name, "help": text.replace("%", "%%")} | more.get(name, {})
         group(parser, USUAL if setting.usual else title).add_argument(flag(name), **options)
     return group(parser, title)
+
+
+def warn_of_no_effect(command: str, parser: ArgumentParser, args: Namespace) -> None:
+    """Tells the user of each flag that this command line gives in vain."""
+    from sparsecmd.ends.no_effect import warnings_for
+
+    given = {name: value for name, value in vars(args).items() if value != parser.get_default(name)}
+    for text in warnings_for(command, given):
+        note(text)
 
 
 def numbers(text: str) -> list[float]:
