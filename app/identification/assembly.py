@@ -11,8 +11,10 @@ from sparsecmd.files import load_plant
 from sparsecmd.identification.fitting import Estimate
 from sparsecmd.identification.log import Log
 from sparsecmd.identification.model import product
+from sparsecmd.identification.trust import model_lag, sensor_noise
 
 DIGITS = 6
+ROUGH_DIGITS = 2  # for figures that a log tells only to a tenth or so
 
 
 def assemble(log: Log, estimates: list[Estimate]) -> Plant:
@@ -30,6 +32,9 @@ def assemble(log: Log, estimates: list[Estimate]) -> Plant:
     for name, values in (("u_offset", u_offset), ("y_offset", y_offset), ("wrap", np.array(log.wrap))):
         if values.any():
             keys[name] = values.tolist()
+    noise = [sensor_noise(estimate, log.t, y) for estimate, y in zip(estimates, log.y.T, strict=True)]
+    keys["noise"] = _rounded(noise, ROUGH_DIGITS)
+    keys["model_lag"] = _rounded(list(map(model_lag, estimates)), ROUGH_DIGITS)
     if any(estimate.model.unstable for estimate in estimates):
         keys["feedback"] = "lqr"
     return load_plant(keys)
@@ -87,8 +92,8 @@ def _operating_point(log: Log, estimates: list[Estimate]) -> tuple[Floats, Float
     return _to_resolution(u_offset, spread), _to_resolution(y_offset, log.y.std(axis=0))
 
 
-def _rounded(values: Any) -> Any:
-    return np.vectorize(lambda value: float(f"{value:.{DIGITS}g}"))(values).tolist()
+def _rounded(values: Any, digits: int = DIGITS) -> Any:
+    return np.vectorize(lambda value: float(f"{value:.{digits}g}"))(values).tolist()
 
 
 def _to_resolution(values: Floats, spreads: Floats) -> Floats:

@@ -1,137 +1,117 @@
-"""The regulator in a running loop: its dead time, its default response, and its back-off.
+"""The regulator in a running loop, with its dead time and its response.
 
-A model never says how slow its actuator or how noisy its sensor is. So the default response starts on the
-quick side, and is lengthened while the correction swings more than an actuator should be asked to.
+regulator.py has the control law, margins.py what a loop can bear, and design.py the choice of the response.
+That choice is made before the first tick. It is made again, with the same margins, for a plan's tolerance,
+and when listener.py finds the machine noisier or slower than its plant file says.
 """
 
-import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import Plant
-from sparsecmd.common.dynamics.plant.stability import unstable_pole
-from sparsecmd.common.errors import InputError, PlantError
-from sparsecmd.receiver.feedback.regulator import Regulator, hold_model
+from sparsecmd.common.dynamics.plant.checks import is_seconds
+from sparsecmd.common.dynamics.plant.limits import Limits
+from sparsecmd.common.errors import InputError
+from sparsecmd.common.settings import named
+from sparsecmd.receiver.feedback.design import NOISE_SHARE, Demands, assumed_lag, search, shortcomings
+from sparsecmd.receiver.feedback.listener import Listener
+from sparsecmd.receiver.feedback.margins import ClosedLoop
 
-FEWEST_TICKS = 4  # in a response
-SLOW_MODE_TICKS, SLOW_MODE_SECONDS = 16, 2.0  # beside an integrator, tau is at most the longer of these
-SETTLING_TICKS = 200  # and without one, at most this
-DRIFTING = 1e-3  # of the quickest mode's rate: a mode that decays more slowly drifts
-STEEPEST_POWER = 2.2
-MAX_LENGTHENINGS = 40
-MAX_LAG = 1_000_000  # ticks of dead time
-
-SLOWDOWN, SLOWDOWNS = 1.4, 8  # each back-off lengthens the response by this factor, at most so often
-SWING_WINDOW = 2.0  # responses over which the swing is averaged
-WORST_SWING = 2.5  # so that one bad measurement cannot cause a back-off
-CALM_SWING, CALM_RESPONSES = 0.1, 5.0  # a loop this calm for so long takes one back-off back
-RUNAWAY = 1e100
+MAX_LAG = 1_000_000  # ticks of dead time; each takes memory
+RUNAWAY = 1e100  # far past any real input, and still far from overflow
+GENTLE_SHARE = 0.1  # what a plan calls a gentle correction is this much of the range
+LOAD_SHARE = 0.1  # of a gentle correction: friction or an error of trim, which hardly any machine is without
+CHANCE = 1.2  # twice the scatter of the measured noise; a smaller change is no news
+LAG_SURPRISE = 2.0  # a loop that rings has more lag than its margin, and is given this many times as much
 
 
 def default_response(plant: Plant, step: float) -> float:
-    """The seconds in which feedback answers, unless the plant file says.
-
-    It is 2 sqrt(step * tau), between the tick and the plant's own time scale tau. It is no shorter than
-    four ticks, the dead time, or the time that the actuator needs from mid-range to an end.
-    """
-    with np.errstate(invalid="ignore"):
-        travel = (plant.u_max - plant.u_min) / 2 / plant.u_rate
-    least = max(FEWEST_TICKS * step, plant.delay, travel[np.isfinite(travel)].max(initial=0))
-    poles = np.linalg.eigvals(plant.A)
-    poles = poles[np.abs(poles) * step < math.pi]  # a mode past Nyquist's rate acts at once
-    rates = np.abs(poles)
-    if not len(rates):
-        response = least
-    elif poles.real.max() < -DRIFTING * rates.max():  # it settles; tau is the time constants' geometric mean
-        tau = min(np.exp(-np.log(rates).mean()), SETTLING_TICKS * step)
-        response = _past_the_lags(plant, max(2 * math.sqrt(step * tau), least))
-    else:  # a plant that drifts cannot wait, so tau is the shortest
-        tau = 1 / max(rates.max(), 1 / max(SLOW_MODE_TICKS * step, SLOW_MODE_SECONDS))
-        response = max(2 * math.sqrt(step * tau), least)
-    return float(min(response, _slowest_response(plant, step)))
-
-
-def _past_the_lags(plant: Plant, response: float) -> float:
-    """The first time from `response` at which no step response still grows much faster than t^2.
-
-    Overriding three lags or more takes a vast gain, just where a fitted model stops being true.
-    """
-    for _ in range(MAX_LENGTHENINGS):
-        now, later = (
-            np.abs(plant.C @ hold_model(plant, t)[1] + plant.D).max(axis=1)
-            for t in (response, 1.2 * response)
-        )
-        if np.all(later <= 1.2**STEEPEST_POWER * now):
-            break
-        response *= 1.2
-    return response
-
-
-def _slowest_response(plant: Plant, step: float) -> float:
-    """Feedback must keep up with an unstable pole."""
-    pole = unstable_pole(plant.A)
-    return max(2 / abs(pole), FEWEST_TICKS * step) if pole else math.inf
+    """The seconds in which feedback answers before it has a plan or a reading."""
+    return Feedback(plant, step, None).response
 
 
 class Feedback:
-    """The correction to the planned input, tick by tick. A stated `response` is kept, and never backs off.
+    """The correction to the planned input, tick by tick.
 
-    Each tick is `advance`, `measure` if there is a measurement, and `correction`.
+    Each tick is `advance`, `measure` if there is a measurement, and `correction`. `response` is one number or
+    one per output, or None for the plant's key or else the default. A stated response is always kept.
     """
 
-    def __init__(self, plant: Plant, step: float, response: ArrayLike | None) -> None:
-        response = plant.response if response is None else response
+    def __init__(
+        self, plant: Plant, step: float, response: ArrayLike | None, limits: Limits | None = None
+    ) -> None:
         self._plant = plant
         self._lag = round(plant.delay / step)
         self._order = plant.order
         self._step = step
         if self._lag > MAX_LAG:
             raise InputError(f"the dead time is over {MAX_LAG:,} ticks; lower the rate")
+        limits = plant.limits if limits is None else limits & plant.limits
+        self._range = limits.high - limits.low
+        self._demands = Demands(assumed_lag(plant, step, limits), plant.noise, self._range)
+        self._noise = plant.noise  # as stated or measured
+        self._least_noise = plant.noise
+        self._gentle = GENTLE_SHARE * self._range
+        self._search: Iterator[ClosedLoop | None] | None = None
+        self._listener: Listener | None = None
+        response = plant.response if response is None else response
         if response is None:
-            ladder = default_response(plant, step) * SLOWDOWN ** np.arange(SLOWDOWNS + 1)
-            self._responses = ladder[ladder <= _slowest_response(plant, step)].tolist()
+            self._loop = next(filter(None, search(plant, step, self._demands, 2 * self._demands.lag)))
+            self._listener = Listener(step)
         else:
-            self._responses = [float(np.min(response))]
-        self.first_response = self._responses[0]
-        try:
-            self._regulators = [Regulator(plant, step, one, self._lag, False) for one in self._responses]
-        except PlantError:  # the outputs hide an unstable mode, so only a measured state will do
-            self._regulators = [Regulator(plant, step, one, self._lag, True) for one in self._responses]
-        self._level = 0
-        self._regulator = self._regulators[0]
-        self._floor = 0
-        self._has_returned = False
+            self._loop = ClosedLoop(plant, step, checked_response(response, plant.outputs))
+        self._shortest = self._loop.responses
+        self.first_response = self.response
+        self._regulator = self._loop.regulator
         # The additions in flight: the first is acting on the plant, and the last is the newest.
         self._line = np.zeros((self._lag + 1, plant.inputs))
-        self._trend = np.zeros(plant.inputs)
         self.reset(np.zeros(plant.order))
 
     @property
     def response(self) -> float:
-        return float(self._responses[self._level])
+        """The shortest of `responses`."""
+        return float(self._loop.responses.min())
 
     @property
     def responses(self) -> Floats:
-        """The seconds in which feedback answers, for each output."""
-        return np.full(self._plant.outputs, self.response)
+        """The seconds in which feedback answers now, for each output."""
+        return self._loop.responses.copy()
+
+    def expect(self, tolerance: ArrayLike, gentle: Floats) -> None:
+        """Readies the loop for a plan. It may take as long as a design, and any thread may call it.
+
+        Where the plant states no noise, a reading that jumps by the tolerance may take an input's whole
+        range, and no more (Bryson's rule). An input with no range gets one from the plan's `gentle`.
+        """
+        self._gentle = gentle
+        noise = self._plant.noise
+        self._least_noise = np.where(noise > 0, noise, NOISE_SHARE * np.asarray(tolerance))
+        spans = np.array([self._demands.span, gentle / GENTLE_SHARE])
+        widest = np.where(np.isfinite(spans).all(axis=0), spans.max(axis=0), spans.min(axis=0))
+        span = np.where(np.isfinite(self._range), self._range, widest)
+        if trials := self._reconsider(replace(self._demands, span=span)):
+            self._search = None
+            self._loop = next(filter(None, trials))
 
     def warnings(self, tolerance: ArrayLike) -> tuple[str, ...]:
-        """Why feedback may not keep each output's tolerance, which is 0 where it is unknown."""
-        if self.response > _slowest_response(self._plant, self._step):
-            return ("the response is too slow for the plant's unstable pole; state a shorter one",)
-        return ()
+        """Why feedback may ring, or not keep each output's tolerance, which is 0 where it is unknown."""
+        known = replace(self._demands, noise=self._noise)
+        tolerance = np.broadcast_to(tolerance, self._plant.outputs)
+        load = np.nan_to_num(LOAD_SHARE * self._gentle, posinf=0)
+        return tuple(shortcomings(self._loop, known, tolerance, load, stated=self._listener is None))
 
     def reset(self, departure: Floats, keep_disturbance: bool = False) -> None:
         """Starts again from this departure of the state."""
         disturbance = (
-            self._regulator.estimate[self._order :] if keep_disturbance else np.zeros_like(self._trend)
+            self._regulator.estimate[self._order :] if keep_disturbance else np.zeros(self._plant.inputs)
         )
         self._regulator.reset()
         self._regulator.estimate = np.concatenate([departure, disturbance])
-        self._line[:] = self._trend[:] = -disturbance
-        self._swing = self._calm = 0.0
+        self._line[:] = -disturbance
         self._deaf = 0
 
     def departure(self) -> Floats:
@@ -153,14 +133,25 @@ class Feedback:
         if self._lag:
             self._line[:-1] = self._line[1:]
         self._line[-1] = added
+        is_due = self._listener is not None and self._listener.tick()
+        if trials := self._search:  # one trial a tick, so that no tick waits for a whole design
+            if loop := next(trials):
+                self._loop, self._search = loop, None
+        elif is_due and self._listener:
+            self._review(self._listener)
         if self._deaf:
             self._deaf -= 1
         else:
             self._regulator.advance(self._line[0])
 
     def measure(self, departure: Floats, of_state: bool, whole: bool) -> None:
+        if self._regulator is not (designed := self._loop.regulator):
+            designed.estimate = self._regulator.estimate
+            self._regulator = designed
         if not self._deaf:
             self._regulator.measure(departure, self._line[0], of_state, whole)
+            if self._listener:
+                self._listener.readings.append(self._plant.C @ departure if of_state else departure)
 
     def correction(self) -> Floats:
         if self._deaf:
@@ -173,32 +164,37 @@ class Feedback:
 
     def is_gentle(self, departure: Floats, allowed: Floats) -> bool:
         """Whether this departure of the state calls for a correction within `allowed`."""
-        return bool(np.all(np.abs(self._regulator.gain @ departure) <= allowed))
+        return bool(np.all(np.abs(self._loop.regulator.gain @ departure) <= allowed))
 
     def watch(self, correction: Floats, allowed: Floats) -> None:
-        """Backs off if the correction's RMS swing about its trend is over `allowed`.
+        """Does nothing: `measure` now hears what this was told. It remains for release 2's callers."""
 
-        A long run of back-offs overshoots while the ringing dies away, so a calm loop returns part of the
-        way. If it then rings again, it stays where it gets to.
-        """
-        if len(self._responses) == 1:
-            return
-        share = self._step / self._responses[self._level]
-        self._trend += share * (correction - self._trend)
-        channels = zip(correction.tolist(), self._trend.tolist(), allowed.tolist(), strict=True)
-        swing = max(abs(now - trend) / max(most, abs(trend) / 2) for now, trend, most in channels)
-        self._swing += share / SWING_WINDOW * (min(swing, WORST_SWING) ** 2 - self._swing)
-        self._calm = self._calm + share if self._swing < CALM_SWING else 0.0
-        if self._swing > 1 and self._level + 1 < len(self._responses):
-            self._use(self._level + 1)
-            self._floor = max(self._floor, self._level if self._has_returned else self._level // 2 + 2)
-        elif self._calm > CALM_RESPONSES and self._level > self._floor:
-            self._use(self._level - 1)
-            self._has_returned = True
+    def _review(self, listener: Listener) -> None:
+        loop, demands = self._loop, self._demands
+        noise, rings = listener.review(loop, demands.span)
+        self._noise = np.maximum(noise, self._plant.noise)
+        lag = np.where(rings, LAG_SURPRISE * np.maximum(demands.lag, loop.lag_margin), demands.lag)
+        self._search = self._reconsider(replace(demands, lag=lag))
 
-    def _use(self, level: int) -> None:
-        estimate = self._regulator.estimate
-        self._level, self._regulator = level, self._regulators[level]
-        self._regulator.reset()
-        self._regulator.estimate = estimate
-        self._swing = self._calm = 0.0
+    def _reconsider(self, demands: Demands) -> Iterator[ClosedLoop | None] | None:
+        """The search for another loop, if the demands have changed enough to call for one."""
+        loop, before = self._loop, self._demands
+        demands = replace(demands, noise=np.maximum(self._noise, self._least_noise))
+        is_noisier = demands.jitter(loop) > CHANCE * np.maximum(before.jitter(loop), 1)
+        is_quieter = (demands.jitter(loop) < before.jitter(loop) / CHANCE) & (loop.responses > self._shortest)
+        if self._listener is None or not np.any(is_noisier | is_quieter | (demands.lag > before.lag)):
+            self._demands = replace(before, span=demands.span)
+            return None
+        self._demands = demands
+        return search(self._plant, self._step, demands, self._shortest)
+
+
+def checked_response(response: ArrayLike, outputs: int) -> Floats:
+    """One response for each output, or an error that says what is wanted."""
+    values = np.ravel(np.array(response, dtype=object))
+    if len(values) not in (1, outputs) or not all(is_seconds(one) and one > 0 for one in values):
+        raise InputError(
+            f"{named('response')} must be a finite number of seconds above 0, or one per output "
+            f"(the plant has {outputs}), not {response!r}"
+        )
+    return np.broadcast_to(values.astype(float), outputs)

@@ -7,12 +7,17 @@ With e the state's departure, a the addition to the planned input, and d the dis
 
 e[k + lag] is predicted from the additions still in the dead time. The filter is told the addition that
 was really applied, so a limit cannot wind it up. See Åström and Wittenmark, Computer-Controlled Systems.
+
+The filter expects gusts at the input too, as large over one response as the drift of d. That recovers
+much of LQR's margins (Doyle and Stein, 1979), and makes the integral time about one response.
 """
 
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.numerics.flow import Flow, speed
@@ -21,9 +26,10 @@ from sparsecmd.common.dynamics.plant import Plant
 from sparsecmd.common.errors import PlantError
 
 LEAK = 1e-3  # per response; lets the Riccati equations pass over integrators that cannot be seen or moved
-SENSOR_NOISE = 0.03  # of what a unit input does within the response time
-STATE_DRIFT = 1e-2  # the variance that a state gains in a step, beside 1 for the disturbance
-STATE_WEIGHT = 1e-4  # the states' share of the LQR cost, beside 1 for each output
+# The next three set the loop's shape, whose margins are then checked. Each is in natural units.
+SENSOR_NOISE = 0.03  # puts the filter's poles a few times beyond the regulator's, as is usual
+STATE_DRIFT = 1e-2  # a variance, beside 1 for the disturbance: small, but no state is ever taken as known
+STATE_WEIGHT = 1e-4  # in the LQR cost, beside 1 for each output: small, but no state may run away unseen
 DOUBLINGS, FORGOTTEN = 40, 1e-8  # the horizon is long enough once the start has decayed to this
 UNBOUNDED = 1e15  # times the weight: such a cost is finite by rounding alone
 MAX_GAP = 50  # steps without a measurement, past which the filter's doubt stops growing
@@ -52,7 +58,7 @@ class Sensor:
 
 
 class Regulator:
-    """Gains for the design plant that answer within about `response` seconds.
+    """Gains for the design plant that answer within about `response` seconds, or one per output.
 
     It measures the state if `sees_state`, else the output. Inputs take effect `lag` steps late.
     Each step is `measure`, then `correction`, then `advance`.
@@ -65,29 +71,39 @@ class Regulator:
         e, then d.
     """
 
-    def __init__(self, plant: Plant, step: float, response: float, lag: int, sees_state: bool) -> None:
+    def __init__(self, plant: Plant, step: float, response: ArrayLike, lag: int, sees_state: bool) -> None:
         n, m = plant.order, plant.inputs
+        self.responses = np.broadcast_to(response, plant.outputs).astype(float)
         transition, drive = hold_model(plant, step)
         self._order = n
+        self._lag = lag
         self._model = np.block([[transition, drive], [np.zeros((m, n)), np.eye(m)]])
         self._drive = np.vstack([drive, np.zeros((m, m))])
-        states, inputs, outputs = _natural_units(plant, transition, response)
+        states, inputs, outputs, directions = _natural_units(plant, transition, self.responses)
         self._units = np.concatenate([states, inputs])
-        self._scaled = self._model * self._units / self._units[:, None] * (1 - LEAK * min(step / response, 1))
+        leak = LEAK * min(step / self.responses.max(), 1)
+        self._scaled = self._model * self._units / self._units[:, None] * (1 - leak)
 
         seen = plant.C * states / outputs[:, None]
         weight = seen.T @ seen + STATE_WEIGHT * np.eye(n)
         self.gain = inputs[:, None] * _lqr(self._scaled[:n, :n], self._scaled[:n, n:], weight) / states
         self._ahead, self._effects = _predictor(self._model, self._drive, lag)
-        law = -np.hstack([self.gain, np.eye(m)])
-        self._from_estimate, self._from_pending = law @ self._ahead, law @ self._effects
+        self._law = -np.hstack([self.gain, np.eye(m)])
+        self._from_estimate = self._law @ self._ahead
+        self._from_pending = self._law @ self._effects
 
         self._drift = np.diag(np.concatenate([np.full(n, STATE_DRIFT), np.ones(m)]))
-        self._noise = (response / step * (SENSOR_NOISE if n else 1)) ** 2
-        self._sensed = {False: (np.hstack([plant.C, plant.D]), outputs), True: (np.eye(n, n + m), states)}
+        gusts = self._scaled[:n, n:] @ directions.T * self.responses / step
+        self._drift[:n, :n] += gusts @ gusts.T
+        noise = self.responses / step * (SENSOR_NOISE if n else 1)
+        # A sensor's unit is its noise.
+        self._sensed = {
+            False: (np.hstack([plant.C, plant.D]), outputs * noise),
+            True: (np.eye(n, n + m), states * noise.max()),
+        }
         self._sensors: dict[bool, Sensor] = {}
         self._sensor = self.sensor(sees_state)
-        self._sees_state = sees_state
+        self.sees_state = sees_state
         self.reset()
 
     def reset(self) -> None:
@@ -100,8 +116,8 @@ class Regulator:
         if of_state not in self._sensors:
             rows, units = self._sensed[of_state]
             seen = rows * self._units / units[:, None]
-            before = _riccati(self._scaled.T, seen.T, self._drift / self._noise) * self._noise
-            gain, after = _kalman_update(before, seen, self._noise)
+            before = _riccati(self._scaled.T, seen.T, self._drift)
+            gain, after = _kalman_update(before, seen)
             self._sensors[of_state] = Sensor(rows, units, self._units[:, None] * gain / units, after)
         return self._sensors[of_state]
 
@@ -137,8 +153,25 @@ class Regulator:
 
     def observe(self, departure: Floats, added: Floats) -> None:
         """`measure` and `advance` together, for a loop that works out its correction before it measures."""
-        self.measure(departure, added, self._sees_state)
+        self.measure(departure, added, self.sees_state)
         self.advance(added)
+
+    def frequency_response(self, angles: Floats) -> tuple[np.ndarray, np.ndarray]:
+        """G, from the addition to the measurement, and Q, from noise on the measurement to the addition.
+
+        `angles` are in radians a step, and are the first axis. Q is that of the closed loop, so that
+        -G Q is the complementary sensitivity at the sensors, and -Q G that at the inputs.
+        """
+        n, units, z = self._order, self._units, np.exp(1j * angles)
+        late = 1 / z[:, None, None]
+        sensor = self.sensor(self.sees_state)
+        model, ahead = (one * units / units[:, None] for one in (self._model, self._ahead))
+        drive, gain = self._drive / units[:, None], sensor.gain / units[:, None]
+        rows, law = sensor.rows * units, self._law * units
+        plant = _transfer(model[:n, :n], drive[:n], rows[:, :n], z) + sensor.rows[:, n:] * late
+        innovation = np.eye(len(rows)) - _transfer(model - model @ gain @ rows, model @ gain, rows, z)
+        addition = _transfer(model + drive @ law, ahead @ gain, law, z) / late
+        return plant * late**self._lag, addition @ innovation
 
     def _measure_unsteadily(self, sensor: Sensor, innovation: Floats) -> None:
         covariance = self._sensor.covariance if self._covariance is None else self._covariance
@@ -147,22 +180,42 @@ class Regulator:
         known = np.isfinite(innovation)
         units = sensor.units[known]
         seen = sensor.rows[known] * self._units / units[:, None]
-        gain, covariance = _kalman_update(covariance, seen, self._noise)
+        gain, covariance = _kalman_update(covariance, seen)
         self.estimate = self.estimate + self._units * (gain @ (innovation[known] / units))
         settled = np.all(np.abs(np.diag(covariance - sensor.covariance)) <= SETTLED * np.diag(covariance))
         self._sensor = sensor
         self._covariance = None if settled else covariance
 
 
-def _natural_units(plant: Plant, transition: Floats, response: float) -> tuple[Floats, Floats, Floats]:
-    """Sizes of the states, inputs and outputs, such that a unit input moves each by 1 within `response`."""
-    moved = np.array([hold_model(plant, response * part)[1] for part in (0.25, 0.6, 1)])
-    effect = np.abs(plant.C @ moved + plant.D).max(axis=0)
-    inputs = 1 / _or_one((effect / _or_one(effect.max(axis=1))[:, None]).max(axis=0))
-    outputs = _or_one((effect * inputs).max(axis=1))
+def _transfer(A: Floats, B: Floats, C: Floats, z: np.ndarray) -> np.ndarray:
+    """C (z I - A)^-1 B at each z, by one Schur form and back-substitution (Laub, 1981)."""
+    triangle, basis = linalg.schur(A, "complex") if len(A) else (A, A)
+    x = np.tile((basis.conj().T @ B)[:, None], (1, len(z), 1)).astype(complex)
+    for k in reversed(range(len(A))):
+        x[k] += np.tensordot(triangle[k, k + 1 :], x[k + 1 :], 1)
+        x[k] /= (z - triangle[k, k])[:, None]
+    return C @ basis @ x.transpose(1, 0, 2)
+
+
+def _natural_units(plant: Plant, transition: Floats, responses: Floats) -> tuple[Floats, ...]:
+    """Sizes of the states, inputs and outputs, such that a unit input moves each by 1 within its response.
+
+    Last come the directions, (outputs, inputs): the orthogonal mixtures of inputs that best move each output.
+    """
+    times, own = np.unique(responses, return_inverse=True)
+    moved = np.array([[hold_model(plant, time * part)[1] for part in (0.25, 0.6, 1)] for time in times])
+    steps = (plant.C @ moved + plant.D)[own, :, np.arange(plant.outputs)]
+    effect = np.take_along_axis(steps, np.abs(steps).argmax(axis=1, keepdims=True), axis=1)[:, 0]
+    inputs = 1 / _or_one((np.abs(effect) / _or_one(np.abs(effect).max(axis=1))[:, None]).max(axis=0))
+    outputs = _or_one(np.abs(effect * inputs).max(axis=1))
+    left, _, right = np.linalg.svd(effect * inputs / outputs[:, None], full_matrices=False)
+    directions = left @ right
     moved = moved * inputs
-    states = state_sizes(np.einsum("kij,klj->il", moved, moved), transition, plant.C / outputs[:, None])
-    return states, inputs, outputs
+    spare = np.eye(plant.inputs) - directions.T @ directions
+    pushes = [*zip(own, directions, strict=True), *((-1, one) for one in spare)]
+    reached = np.vstack([moved[k] @ direction for k, direction in pushes])
+    states = state_sizes(reached.T @ reached, transition, plant.C / outputs[:, None])
+    return states, inputs, outputs, directions
 
 
 def _or_one(sizes: Floats) -> Floats:
@@ -179,12 +232,12 @@ def _predictor(model: Floats, drive: Floats, lag: int) -> tuple[Floats, Floats]:
     return ahead, effects.reshape(len(model), -1)
 
 
-def _kalman_update(covariance: Floats, seen: Floats, noise: float) -> tuple[Floats, Floats]:
-    """L = P H' (H P H' + R)^-1, and the covariance after it, in Joseph's form."""
-    spread = seen @ covariance @ seen.T + noise * np.eye(len(seen))
+def _kalman_update(covariance: Floats, seen: Floats) -> tuple[Floats, Floats]:
+    """L = P H' (H P H' + I)^-1, and the covariance after it, in Joseph's form."""
+    spread = seen @ covariance @ seen.T + np.eye(len(seen))
     gain = np.asarray(np.linalg.solve(spread, seen @ covariance).T, dtype=float)
     kept = np.eye(len(covariance)) - gain @ seen
-    return gain, kept @ covariance @ kept.T + noise * gain @ gain.T
+    return gain, kept @ covariance @ kept.T + gain @ gain.T
 
 
 def _lqr(transition: Floats, drive: Floats, weight: Floats) -> Floats:

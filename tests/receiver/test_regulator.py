@@ -35,12 +35,16 @@ def test_every_plant_is_brought_back_from_a_constant_push(name, step):
 
 
 def test_the_default_response_follows_the_plant_the_rate_and_the_limits():
-    assert default_response(tf([1], [1, 1]), 0.04) == pytest.approx(0.4)
-    assert default_response(tf([1], [0.01, 1]), 0.04) == pytest.approx(0.16)
+    def response(step=0.02, **keys):
+        return default_response(tf([1], [4, 1, 0], **keys), step)
+
+    plain = response()
     assert default_response(tf([1], [1, 1]), 1.0) == 4
-    assert 0.3 < default_response(tf([1], np.polymul([0.45, 1], [0.062, 0.21, 1])), 0.01) < 0.7
-    assert default_response(tf([1], [1, 1], delay=3), 0.04) == 3
-    assert default_response(tf([1], [1, 1], u_min=-30, u_max=30, u_rate=5), 0.04) == 6
+    assert response(model_lag=0) < plain / 2 and response(step=0.5) > 2 * plain
+    assert response(noise=0.1) == plain  # an input with no limits can follow any noise
+    limits = {"u_min": -30, "u_max": 30}
+    for keys in ({"delay": 1}, {"model_lag": 1}, limits | {"u_rate": 5}, limits | {"noise": 0.5}):
+        assert response(**keys) > 2 * plain
 
 
 def test_an_unstable_mode_that_the_outputs_hide_needs_the_state():

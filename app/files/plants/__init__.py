@@ -14,6 +14,7 @@ import numpy as np
 from sparsecmd.common.dynamics.plant import Plant
 from sparsecmd.common.dynamics.plant.checks import (
     FAIL_SAFE_KEYS,
+    FEEDBACK_KEYS,
     INPUT_KEYS,
     MAX_CHANNELS,
     MAX_ORDER,
@@ -32,7 +33,7 @@ MAX_WORKSPACE_BYTES = 256 * MEBIBYTE  # a saved workspace may hold much besides 
 STATE_SPACE = ("A", "B", "C", "D")
 TRANSFER_FUNCTION = ("num", "den")
 CHANNEL_KEYS = (*INPUT_KEYS, *OUTPUT_KEYS, "response")
-VERSION_2_KEYS = tuple(FAIL_SAFE_KEYS)
+VERSION_2_KEYS = (*FEEDBACK_KEYS, *FAIL_SAFE_KEYS)
 KEYS = (
     *STATE_SPACE,
     *TRANSFER_FUNCTION,

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import checks
-from sparsecmd.common.dynamics.plant.checks import FAIL_SAFE_KEYS, INPUT_KEYS, OUTPUT_KEYS
+from sparsecmd.common.dynamics.plant.checks import FAIL_SAFE_KEYS, FEEDBACK_KEYS, INPUT_KEYS, OUTPUT_KEYS
 from sparsecmd.common.dynamics.plant.discrete import continuous, without_dead_time
 from sparsecmd.common.dynamics.plant.equilibria import equilibria, into_range
 from sparsecmd.common.dynamics.plant.limits import Limits
@@ -28,6 +28,7 @@ from sparsecmd.common.errors import PlantError
 
 MAX_ORDER, MAX_CHANNELS, MAX_MAGNITUDE = checks.MAX_ORDER, checks.MAX_CHANNELS, checks.MAX_MAGNITUDE
 STARTS = ("rest", "zero")
+_LOCAL_KEYS = {"response": np.nan} | FEEDBACK_KEYS | FAIL_SAFE_KEYS  # the two ends need not agree on these
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,12 @@ class Plant:
         The matrices are in discrete time, with this step. The attributes are always in continuous time.
     response : float or one per output
         The seconds in which feedback should answer. It is no part of the fingerprint, nor are the
-        fail-safes that follow.
+        keys that follow.
+    noise : float or one per output
+        The standard deviation of a reading.
+    model_lag : float or one per output
+        The seconds of lag or dead time that the model may lack, and that feedback must bear.
+        NaN for an output of which that is not known.
     y_min, y_max : float or one per output
         The envelope, which no plan and no measured output may leave.
     y_safe : float or one per output
@@ -123,6 +129,8 @@ class Plant:
     y_offset: Floats
     wrap: Floats
     response: Floats | None
+    noise: Floats
+    model_lag: Floats
     y_min: Floats
     y_max: Floats
     y_safe: Floats
@@ -156,6 +164,8 @@ class Plant:
         y_max: ArrayLike | None = None,
         y_safe: ArrayLike | None = None,
         max_blind: float = np.inf,
+        noise: ArrayLike | None = None,
+        model_lag: ArrayLike | None = None,
     ) -> None:
         self.A, self.B, self.C, self.D = checks.state_space(A, B, C, D)
         self._model = {"A": self.A, "B": self.B, "C": self.C} | ({"D": self.D} if self.D.any() else {})
@@ -179,6 +189,8 @@ class Plant:
         self.y_offset = checks.per_channel("y_offset", y_offset, self.outputs)
         self.wrap = checks.per_channel("wrap", wrap, self.outputs)
         self.response = None if response is None else checks.per_channel("response", response, self.outputs)
+        self.noise = checks.per_channel("noise", noise, self.outputs)
+        self.model_lag = checks.per_channel("model_lag", model_lag, self.outputs)
         self.y_min = checks.per_channel("y_min", y_min, self.outputs)
         self.y_max = checks.per_channel("y_max", y_max, self.outputs)
         self.y_safe = checks.per_channel("y_safe", y_safe, self.outputs)
@@ -244,7 +256,7 @@ class Plant:
             keys["start"] = self.start
         if self.dt:
             keys["dt"] = self.dt
-        for name, default in (INPUT_KEYS | OUTPUT_KEYS | {"response": np.nan} | FAIL_SAFE_KEYS).items():
+        for name, default in (INPUT_KEYS | OUTPUT_KEYS | _LOCAL_KEYS).items():
             values = getattr(self, name)
             if values is not None and not checks.is_default(values, default):
                 values = np.atleast_1d(values)
@@ -256,7 +268,7 @@ class Plant:
         """SHA-256 of the stated keys. Nothing computed goes in, so every CPU gets the same."""
         digest = hashlib.sha256()
         for name, value in self.stated.items():
-            if name == "response" or name in FAIL_SAFE_KEYS:
+            if name in _LOCAL_KEYS:
                 continue
             if isinstance(value, str):
                 digest.update(f"{name}={value};".encode())
@@ -334,6 +346,10 @@ class Plant:
             raise PlantError("wrap must be an output's period, such as 360, or 0 for none")
         if self.response is not None and np.any(self.response <= 0):
             raise PlantError("response must be a number of seconds above 0")
+        if np.any(self.noise < 0):
+            raise PlantError("noise must be the standard deviation of a reading, 0 or more")
+        if np.any(self.model_lag < 0):
+            raise PlantError("model_lag must be a number of seconds, 0 or more")
         if np.any(self.y_min >= self.y_max):
             raise PlantError("y_min must be below y_max, for every output")
         if np.any((self.y_safe < self.y_min) | (self.y_safe > self.y_max)):

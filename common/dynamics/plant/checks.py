@@ -17,6 +17,8 @@ INPUT_KEYS = {"u_min": -np.inf, "u_max": np.inf, "u_rate": np.inf, "u_offset": 0
 OUTPUT_KEYS = {"y_offset": 0.0, "wrap": 0.0}
 # The vehicle's own keys. They are no part of the fingerprint, so its file has the last word.
 FAIL_SAFE_KEYS = {"y_min": -np.inf, "y_max": np.inf, "y_safe": np.nan, "max_blind": np.inf}
+# What feedback is designed from, beside the model. They are no part of the fingerprint either.
+FEEDBACK_KEYS = {"noise": 0.0, "model_lag": np.nan}
 
 
 def state_space(A: ArrayLike, B: ArrayLike, C: ArrayLike, D: ArrayLike | None) -> tuple[Floats, ...]:
@@ -87,7 +89,7 @@ def numbers(name: str, value: Any) -> Floats:
 
 def per_channel(name: str, value: ArrayLike | None, count: int) -> Floats:
     """One value for each channel. A limit may be infinite, for a channel that has none."""
-    default = (INPUT_KEYS | OUTPUT_KEYS | FAIL_SAFE_KEYS).get(name, 0.0)
+    default = (INPUT_KEYS | OUTPUT_KEYS | FAIL_SAFE_KEYS | FEEDBACK_KEYS).get(name, 0.0)
     given = np.array(default if value is None else value, dtype=object).ravel()
     absent = np.array([isinstance(one, float) and is_default(one, default) for one in given], dtype=bool)
     values = numbers(name, np.where(absent, 0.0, given).tolist())
