@@ -13,6 +13,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import sysconfig
 from contextlib import suppress
 from pathlib import Path
 
@@ -35,11 +36,14 @@ def run_page(text, folder):
         if mark == "file":
             (folder / name).write_text(body)
     run(["bash", "-e", "-o", "pipefail", "-c", "\n".join(blocks(text, "sh"))], folder)
-    run([sys.executable, "-c", "\n".join(blocks(text, "python"))], folder)
+    (folder / "snippets.py").write_text("\n".join(blocks(text, "python")))
+    run([sys.executable, "snippets.py"], folder)
 
 
 def run(words, folder):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    path = os.pathsep.join(
+        [str(Path(sys.executable).parent), sysconfig.get_path("scripts"), os.environ["PATH"]]
+    )
     log = folder.parent / f"{folder.name}.log"
     with log.open("w") as sink:
         process = subprocess.Popen(
@@ -62,6 +66,7 @@ def runnable(page):
     return any(blocks(page.read_text(), language) for language in ("sh", "python"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=lambda page: page.name)
 def test_the_commands_and_snippets_run(page, tmp_path):
     run_page(page.read_text(), tmp_path)

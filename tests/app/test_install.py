@@ -1,7 +1,8 @@
-"""What each way of installing gives: a wheel, a git URL, the receiver's install and the Docker image."""
+"""What each way of installing gives: a wheel built from git, the receiver's install and the Docker image."""
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -18,10 +19,11 @@ from sparsecmd import InputError
 from sparsecmd.cli import examples, subcommand_parser
 
 
-@pytest.mark.parametrize(("source", "flags"), [("wheel", ["--out", "."]), ("git", [])])
-def test_the_installed_demo_runs_in_an_empty_folder(source, flags, install, tmp_path):
+@pytest.mark.long
+@pytest.mark.parametrize("flags", [["--out", "."], []])
+def test_the_installed_demo_runs_in_an_empty_folder(flags, install, tmp_path):
     words = ["sparsecmd", "demo", "--json", *flags]
-    rows = json.loads(subprocess.check_output(words, cwd=tmp_path, env=install(source)))
+    rows = json.loads(subprocess.check_output(words, cwd=tmp_path, env=install("wheel")))
     assert {row["method"] for row in rows} == {"auto", "l2", "sparse", "eta", "samples"}
     assert (tmp_path / "report.html").is_file() == bool(flags)
 
@@ -35,6 +37,23 @@ def test_the_first_encode_of_a_wheels_own_example_compiles_nothing(install, tmp_
     plant, reference = (ROOT / name for name in files)
     sparsecmd.save_command(tmp_path / "warm.cmd", plant, sparsecmd.encode(plant, reference, rms=0.2))
     assert (tmp_path / "first.cmd").read_bytes() == (tmp_path / "warm.cmd").read_bytes()
+
+
+@pytest.mark.parametrize(("source", "ending"), [("wheel", ""), ("receiver-only", "+receiver")])
+def test_every_install_has_the_version_that_the_source_states(source, ending, install):
+    env = install(source)
+    (own,) = metadata.distributions(name="sparsecmd", path=env["PYTHONPATH"].split(os.pathsep)[:1])
+    assert own.version == sparsecmd.__version__ + ending
+    said = subprocess.check_output(["sparsecmd", "--version"], env=env, text=True)
+    assert said == f"sparsecmd {sparsecmd.__version__}\n"
+
+
+def test_the_version_is_written_once():
+    files = [ROOT / name for name in ("pyproject.toml", "setup.py", "Dockerfile", "docker-compose.yml")]
+    for folder in ("app", "common", "examples", "link", "receiver", "receiver-only", "transmitter"):
+        files += [*(ROOT / folder).rglob("*.py"), *(ROOT / folder).glob("*.toml")]
+    stated = re.compile(rf"(?<![\d.]){re.escape(sparsecmd.__version__)}(?![\d.])")
+    assert [path for path in files if stated.search(path.read_text())] == [ROOT / "app" / "__init__.py"]
 
 
 def test_copying_the_examples_overwrites_nothing(tmp_path):
@@ -69,6 +88,7 @@ def light(system, install):
     return lambda *words: system.spawn([sys.executable, "-S", *words], env=env)
 
 
+@pytest.mark.long
 def test_the_receivers_install_receives_and_plays(system, light):
     system.link()
     flags = "--connect", system.address, "--count", 1, "--rate", 2, "--speed", 100

@@ -41,12 +41,18 @@ def demo(tmp_path_factory):
     return folder
 
 
-@pytest.fixture
-def page():
-    """A browser page that must raise no error and ask for nothing but the report."""
+@pytest.fixture(scope="module")
+def browser():
     chromium = shutil.which("chromium") or pytest.skip("chromium is not installed")
     with sync_playwright() as playwright:
-        page, trouble = playwright.chromium.launch(executable_path=chromium, args=OFFLINE).new_page(), []
+        yield playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
+
+
+@pytest.fixture
+def page(browser):
+    """A browser page that must raise no error and ask for nothing but the report."""
+    trouble = []
+    with browser.new_page() as page:
         page.on("pageerror", lambda error: trouble.append(error))
         page.on("request", lambda request: request.url.endswith("report.html") or trouble.append(request.url))
         yield page

@@ -90,6 +90,7 @@ def family(folder):
 needs_proc = pytest.mark.skipif(not Path("/proc/self/cwd").exists(), reason="needs /proc")
 
 
+@pytest.mark.cold
 @needs_proc
 @pytest.mark.parametrize(("loss", "status"), [(0, 0), (1, 1)])
 def test_no_process_is_left_after_the_end(system, loss, status):
@@ -97,6 +98,7 @@ def test_no_process_is_left_after_the_end(system, loss, status):
     assert not family(system.folder)
 
 
+@pytest.mark.cold
 @needs_proc
 @pytest.mark.parametrize(
     ("ending", "status"), [("link", 1), ("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)]

@@ -7,10 +7,12 @@ import subprocess
 import sys
 import time
 import zipfile
+from functools import partial
 from io import BytesIO
 
 import msgpack
 import pytest
+import warm_starts
 import zmq
 from deliveries import L2, LOSSY, PATIENCE, ROOT, Bench, json_keys, printed
 from surface import RECORDS, RELEASES, read_record
@@ -22,15 +24,20 @@ PARTS = ("common", "link", "receiver", "transmitter")
 
 
 @pytest.fixture(scope="module", params=RELEASES)
-def old_release(request, tmp_path_factory):
+def old_release(request, once):
     """An environment in which `sparsecmd` is an earlier release, taken from the history."""
-    commit = RELEASES[request.param]
+    site = once(request.param, partial(unpack, RELEASES[request.param]))
+    env = os.environ | {"PYTHONPATH": str(site)}
+    warm_starts.start_server(env)
+    return env
+
+
+def unpack(commit, site):
     git = shutil.which("git") or pytest.skip("git is not installed")
     words = [git, "-C", ROOT, "archive", "--format=zip", commit, "app", *PARTS]
     archive = subprocess.run(words, capture_output=True)
     if archive.returncode:
         pytest.skip(f"this checkout does not have commit {commit}")
-    site = tmp_path_factory.mktemp(request.param)
     zipfile.ZipFile(BytesIO(archive.stdout)).extractall(site)
     package = (site / "app").rename(site / "sparsecmd")
     for part in PARTS:
@@ -41,7 +48,6 @@ def old_release(request, tmp_path_factory):
     where = "; ".join(f"import {name}; print({name}.__file__)" for name in names)
     files = subprocess.check_output([sys.executable, "-c", where], env=env, cwd=site.parent, text=True)
     assert [file.startswith(str(package)) for file in files.splitlines()] == [True] * len(names), files
-    return env
 
 
 @pytest.fixture
@@ -92,6 +98,12 @@ def test_todays_transmitter_reaches_an_old_link_and_receiver(bench, old_release,
     bench.link("--count", 1, *LOSSY, *link_key, env=old_release)
     receiver = bench.receive("--count", 1, *key, env=old_release)
     assert_same_command(bench.transmit(*L2, *key), *printed(receiver))
+
+
+def test_an_old_releases_processes_are_not_todays(bench, old_release):
+    process = bench.start("--version", env=old_release)
+    printed(process)
+    assert process.out.read_text() == "sparsecmd 1.0.0\n"  # both releases gave this number
 
 
 def test_an_upgrade_keeps_the_key_the_used_numbers_and_the_plan(bench, old_release):
@@ -160,6 +172,7 @@ def meaning(notice):
     return version, news, kind, data, data_sheet
 
 
+@pytest.mark.long
 def test_every_json_key_is_still_printed(bench):
     today = json_keys(bench, "today")
     for release in RELEASES:

@@ -28,6 +28,7 @@ def receive(system, url, *words):
     return process
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", (BENCHES | {"kiss": DireWolves}).values())
 def test_a_keyed_stream_a_pulled_plug_the_status_and_a_stop(kind, system, tmp_path):
     if kind is DireWolves and not shutil.which("direwolf"):

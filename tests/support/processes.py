@@ -4,12 +4,16 @@ Tests wait for what a process says or does, never for a time, so a stall only ma
 """
 
 import json
+import os
 import re
+import signal
 import socket
 import subprocess
 import sys
 import time
 from pathlib import Path
+
+import warm_starts
 
 from sparsecmd.cli import main
 from sparsecmd.common.protocol.numbering import Counter
@@ -49,6 +53,16 @@ class Process(subprocess.Popen):
         self.out, self.err = log.with_suffix(".out"), log.with_suffix(".err")
         with self.out.open("w") as out, self.err.open("w") as err:
             super().__init__(list(map(str, words)), **{"stdout": out, "stderr": err} | options)
+
+    def send_signal(self, number):
+        if number in (signal.SIGSTOP, signal.SIGCONT) and (forked := warm_starts.forked(self.pid)):
+            os.kill(forked, number)  # its stand-in cannot pass these on
+        super().send_signal(number)
+
+    def wait(self, timeout=None):
+        status = super().wait(timeout)
+        until(lambda: not warm_starts.forked(self.pid))  # it outlives a stand-in that is killed, for a moment
+        return status
 
     def address(self, after=""):
         """Waits for the process to name an address, after these words."""
