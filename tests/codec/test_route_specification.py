@@ -18,7 +18,8 @@ from sparsecmd.common.dynamics.references import Place
 from sparsecmd.common.errors import CommandError
 from sparsecmd.transmitter.route.pricing import Codes
 
-VECTORS = json.loads((Path(__file__).parents[1] / "conformance/vectors/format2-route.json").read_text())
+FOLDER = Path(__file__).parents[1] / "conformance/vectors"
+VECTORS = [one for path in sorted(FOLDER.glob("*-route.json")) for one in json.loads(path.read_text())]
 SMALL = [48, 24, 12, 6, 4, 2, 2] + [1] * 11
 SPLICED = [56, 112, *SMALL[2:]]
 STARTS = [8, 4, 6, 8, 10, 10, 10, 10, 8, 6, 4, 2] + [1] * 24
@@ -95,6 +96,7 @@ class Reader(Numbers):
 
     def read(self, payload):
         bits = BitReader(payload)
+        self.version = BitReader(payload).natural() + 1
         placement = read_preamble(bits)[1]
         self.decoder = Decoder(bits)
         if placement.continues:
@@ -121,7 +123,11 @@ class Reader(Numbers):
             weights = [1, 1, 1, 2, 4, 8, 16, 24, 24, 16, 8, *[6] * 7, 5, 5, 4, 4, 3, 3, 2, 2, 1, 1]
             c = 3 * e // 5 - 10 + self.symbol(weights)
             self.level = (10, 15, 20, 25, 30, 40, 50, 70)[c % 8] * 10.0 ** (c // 8 - 1)
-        self.cut = self.step * 2.0 ** (self.symbol([1, 2, 40, 24, 6, 3, 1, 1]) - 5)
+        self.radius = self.decimal() if self.version > 2 and self.flag(2) else None
+        self.reserve = [None, None, []]
+        if self.version > 2:
+            self.items([self.reserve])
+        self.cut = self.step * 2.0 ** ((0 if self.radius else self.symbol([1, 2, 40, 24, 6, 3, 1, 1])) - 5)
         self.frame = (3, 0, 10)[self.symbol([12, 3, 1])] if self.placed and self.axes == 3 else 3
         self.is_listed = self.flag(32)
         self.pitch = self.is_listed and self.flag(4) and self.decimal() / self.step
@@ -181,6 +187,8 @@ class Reader(Numbers):
                 for _ in range(self.symbol([4, 3, 2, 3, 2, 1, 1, 1])):
                     form = self.symbol([6, 2, 7, 1])
                     item.append(self.decimal() if form == 2 else (0.0, 1.0, None, math.nan)[form])
+                if self.version > 2 and self.flag(2):
+                    item.append(f"frame {self.plain(8)}")
             recent = [item, *recent][:8]
             among[at][2].append(item)
 
@@ -280,6 +288,10 @@ class Reader(Numbers):
             self.items(new)
 
 
+def spelt(item):
+    return [item.command, *item.parameters, *([f"frame {item.frame}"] if hasattr(item, "frame") else [])]
+
+
 @pytest.mark.parametrize("vector", VECTORS, ids=[vector["name"] for vector in VECTORS])
 def test_the_page_and_the_product_read_the_same_route(vector):
     plant, command = load_plant(vector["plant"]), None
@@ -294,12 +306,14 @@ def test_the_page_and_the_product_read_the_same_route(vector):
         np.testing.assert_allclose(plan.route.points, points, rtol=1e-14, atol=1e-12)
         assert [(1, 0.25, 0)[degree] for degree in plan.tight] == list(shares)
         wanted = [[index, *item] for index, own in enumerate(items) for item in own]
-        assert repr([[one.waypoint, one.command, *one.parameters] for one in plan.route.items]) == repr(
-            wanted
-        )
+        assert repr([[one.waypoint, *spelt(one)] for one in plan.route.items]) == repr(wanted)
+        assert repr([*map(spelt, plan.route.reserve)]) == repr([*map(list, reader.reserve[2])])
+        assert plan.header.radius == reader.radius
         assert tuple(vars(plan.header.pace).values()) == (reader.cruise, reader.acceleration, reader.top)
         assert (plan.header.cut, plan.header.frame) == (reader.cut, reader.frame)
     np.testing.assert_allclose(command.route.points, vector["waypoints"], atol=1e-6)
+    if "events" in vector:
+        assert [time for time, _ in command.events] == pytest.approx(vector["events"], abs=1e-6)
 
 
 def test_the_search_prices_moves_as_the_coder_does():

@@ -1,8 +1,8 @@
-"""Writes vectors/format2-route.json.
+"""Writes vectors/format2-route.json and format3-route.json.
 
     PYTHONPATH=tests/support python tests/conformance/record_route_vectors.py
 
-Besides the usual keys, each vector has its decoded `waypoints`.
+Besides the usual keys, each vector has its decoded `waypoints`, and newer ones the times of their `events`.
 Cases that the file already has are kept as they are: users hold such commands.
 """
 
@@ -16,9 +16,9 @@ from route_cases import MASS, TOUR, drone, lagging, point_mass, scattered, send,
 
 import sparsecmd
 from sparsecmd.common.dynamics.references import Place
-from sparsecmd.common.dynamics.routes import Item, Route
+from sparsecmd.common.dynamics.routes import Item, PlacedItem, Route
 
-FILE = Path(__file__).parent / "vectors" / "format2-route.json"
+FOLDER = Path(__file__).parent / "vectors"
 FLAT = point_mass(2)
 ITEMS = (
     Item(1, 22, (15.0, 0.0, 0.0, math.nan)),
@@ -84,10 +84,36 @@ def cases():
     yield "after a timed plan", [timed, *send(TOUR[2:], FLAT, after=timed, at=6)]
 
 
-if __name__ == "__main__":
-    vectors = {one["name"]: one for one in json.loads(FILE.read_text())} if FILE.exists() else {}
-    for name, commands in cases():
+def format3_cases():
+    lanes = survey(4, 200, 60)
+    boat = {"corridor": 10, "cruise": 2, "acceleration": 0.2, "turn_radius": 20}
+    yield "a steered survey", (first := send(lanes, FLAT, **boat))
+    yield "steered between close lanes", send(survey(3, 150, 20), FLAT, **boat | {"corridor": 13})
+    yield "steered by the tracker", send(lanes[:4], lagging(2), **boat | {"acceleration": 0.5})
+    slower = (Item(0, 93, (4.0,)), Item(2, 178, (1.0, 1.5)), Item(4, 206), Item(5, 19, (6.0,)))
+    yield "a steered dive with items", send(Route(np.vstack([[-100, 0, 20], lanes[:5]]), slower), **boat)
+    yield "steered, from within a turn", first + send(-lanes[:4], FLAT, after=first[0], at=104, **boat)
+    rates = (Item(0, 178, (2.0, 1.0)), Item(0, 178, (3.0, 0.5)), Item(2, 178, (2.0, -2.0)))
+    waiting = (Item(2, 19, (5.0,)), Item(2, 211), Item(2, 112, (3.0,)), Item(2, 183), Item(3, 112, (99.0,)))
+    timed = Route(TOUR, (*rates, *waiting, Item(3, 203), Item(4, 16)))
+    yield "rates of climb, and items that wait", send(timed, segments=2)
+    yield "the same, edited", replaced(timed, Route(moved(TOUR, 5, [9, 14, 0]), timed.items), 8.5, MASS)
+    aim = PlacedItem(3, 195, (0.0, 0.0, 0.0, 0.0, 47.4, 8.546, 12.0), 3)
+    landing = (PlacedItem(0, 189, (), 2), PlacedItem(0, 21, (0.0, 0.0, 0.0, math.nan, 47.39, 8.54), 10))
+    place = Place(47.39774, 8.54559)
+    yield "frames, and a fail-safe landing", send(Route(TOUR, (aim,), place, frame=10, reserve=landing))
+
+
+def record(file, cases):
+    vectors = {one["name"]: one for one in json.loads(file.read_text())} if file.exists() else {}
+    for name, commands in cases:
         recorded = vector(name, commands[0].playback.plant.stated, [command.payload for command in commands])
-        vectors.setdefault(name, recorded | {"waypoints": commands[-1].route.points.round(7).tolist()})
+        recorded["waypoints"] = commands[-1].route.points.round(7).tolist()
+        vectors.setdefault(name, recorded | {"events": [round(time, 7) for time, _ in commands[-1].events]})
     lines = (json.dumps(one, separators=(",", ":")) for one in vectors.values())
-    FILE.write_text("[\n" + ",\n".join(lines) + "\n]\n")
+    file.write_text("[\n" + ",\n".join(lines) + "\n]\n")
+
+
+if __name__ == "__main__":
+    record(FOLDER / "format2-route.json", cases())
+    record(FOLDER / "format3-route.json", format3_cases())

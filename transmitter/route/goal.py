@@ -41,6 +41,8 @@ def route_goal(route: Route, design: Design) -> RouteGoal:
         raise InputError(f"{named('method', design.method)} needs a timed reference, not a route")
     if design.format == 1:
         raise InputError(f"a route cannot be sent in {named('format', 1)}; give the waypoints times instead")
+    if design.turn_radius and not NARROWEST <= design.turn_radius <= 100 * WIDEST:
+        raise InputError(f"{named('turn_radius')} must be from {NARROWEST:g} to {100 * WIDEST:g}")
     size = float(np.ptp(route.points, axis=0).max()) or 100.0
     own = route.cruise or _first_speed(route)
     corridor = design.corridor or max(rounded_down(min(DEFAULT_CORRIDOR, size / 100), 1), NARROWEST)

@@ -99,6 +99,6 @@ def _marks_of(points: Plane, line: Plane, begin: float, end: float) -> Floats:
     """How far along the line each point is, between two marks."""
     marks = distances_along(line)
     window = np.r_[begin, marks[(begin < marks) & (marks < end)], end]
-    misses, shares = nearest_on_legs(np.interp(window, marks, line)[None], points[None])
+    misses, shares = nearest_on_legs(np.atleast_2d(np.interp(window, marks, line)), points[None])
     along = window[:-1] + shares[0] * np.diff(window)
     return along[np.arange(len(points)), misses[0].argmin(axis=1)]
