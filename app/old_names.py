@@ -75,6 +75,7 @@ MODULES = {
     "files.polynomials": "files.references.polynomials",
     "files.quaternions": "files.references.quaternions",
     "files.routes": "files.missions",
+    "files.routes.mission_files": "files.missions.plan",
     "files.sources": "files.tables.sources",
     "files.steps": "files.tables.steps",
     "files.systems": "files.plants.systems",
@@ -114,6 +115,28 @@ _TRACKER_SOLUTION = {
 # Old module: {old name: its new name there, or "module:name" if it went elsewhere}.
 # Under "*" is the module that has all the others.
 NAMES = {
+    "files.mavlink": {
+        "*": "common.missions.commands",
+        "MavlinkMission": "files.missions.itinerary:Itinerary",
+        "MissionItem": "files.missions.itinerary:NumberedItem",
+    },
+    "files.routes.loading": {"MISSION_READERS": "old_names:_MISSION_READERS"},
+    "files.routes.mission_files": {name: f"old_names:_{name}" for name in ("read_plan", "read_wpl")},
+    "transmitter.route.drafts": {
+        "CUT": "CUT_SHARE",
+        "Occasion": "Recipient",
+        "SHORT": "SHORT_OUTLINE",
+        "WIDTHS": "BEAM_WIDTHS",
+    },
+    "transmitter.route.flight": {"Flown": "CheckedDraft", "Judge": "FlightCheck"},
+    "transmitter.route.matching": {"MOST_SPOILT": "MOST_DISTURBED"},
+    "transmitter.route.method": {"NEARLY": "SIMILAR_PACE"},
+    "transmitter.route.proposals": {
+        "DEAREST_EXTRA": "PRICING_MARGIN_BITS",
+        "GENTLE": "SLIDING_COSINE",
+        "SLIDE": "MOST_SLIDE",
+    },
+    "transmitter.route.search": {"FEWEST": "FEWEST_TRAILS"},
     **dict.fromkeys(("common.splines", "common.dynamics.splines"), _SPLINE_MOTION),
     **dict.fromkeys(("common.tracker", "common.dynamics.tracker.following"), _TRACKER_SOLUTION),
     "launch.child": {"encode": "old_names:_encode"},
@@ -147,16 +170,15 @@ NAMES = {
     "network": {"run": "launch.launcher:run", "simulate": "ends.simulation:simulate"},
     "network.family": {"Family": "ProcessGroup"},
     "network.ledger": {"Ledger": "ReplayCounter", "open_ledger": "open_counter"},
+    "receiver.feedback": {"FEWEST_TICKS": "receiver.feedback.design:FEWEST_TICKS"},
     "receiver.mission": {
         **{
             name: f"common.dynamics.manoeuvres:{name}"
             for name in ("GENTLE", "SLOWDOWNS", "SOFTNESS", "MAX_STEPS")
         },
-        **{name: f"old_names:_{name}" for name in ("SETTLING", "STEPS_PER_PACE")},
     },
     "receiver.player": {"BLOCK_SAMPLES": "receiver.course:BLOCK_TICKS"},
     "receiver.mismatch": {
-        "RESPONSES": "old_names:_RESPONSES",
         "Response": "TrueMotion",
         "Trial": "PlantTrial",
     },
@@ -174,6 +196,8 @@ NAMES = {
 
 # Today's module: {old name of an argument or attribute in it: the new one}.
 ARGUMENTS = {
+    "transmitter.route.drafts": {"occasion": "recipient"},
+    "transmitter.route.flight": {"occasion": "recipient"},
     "common.dynamics.playback": {},
     "common.codec.paper.layout": {"message": "vector"},
     "common.protocol.frames": {"outcome": "reply"},
@@ -197,7 +221,26 @@ DOCUMENTED = {
 
 ROOT = "sparsecmd."
 
-_RESPONSES, _SETTLING, _STEPS_PER_PACE = 100, 3, 16  # tuning that no longer applies
+# Old module: the constants that no longer decide anything, with the values that they had.
+RETIRED: dict[str, dict[str, object]] = {
+    "receiver.feedback": {
+        "SLOW_MODE_TICKS": 16,
+        "SLOW_MODE_SECONDS": 2.0,
+        "SETTLING_TICKS": 200,
+        "DRIFTING": 1e-3,
+        "STEEPEST_POWER": 2.2,
+        "MAX_LENGTHENINGS": 40,
+        "SLOWDOWN": 1.4,
+        "SLOWDOWNS": 8,
+        "SWING_WINDOW": 2.0,
+        "WORST_SWING": 2.5,
+        "CALM_SWING": 0.1,
+        "CALM_RESPONSES": 5.0,
+    },
+    "receiver.mismatch": {"RESPONSES": 100},
+    "receiver.mission": {"SETTLING": 3, "STEPS_PER_PACE": 16},
+    "files.routes.mission_files": {"FIXED_WING": "1"},
+}
 
 
 def __getattr__(name: str) -> Any:
@@ -223,6 +266,16 @@ def __getattr__(name: str) -> Any:
     kind = typed_dict(name[1:], dict.fromkeys(keys[name], Any), total=False)
     kind.__module__ = __name__
     return kind
+
+
+def _read_mission(parser: str, text: str) -> Any:
+    parse = getattr(import_module(f"{ROOT}files.missions.{parser}"), f"parse_{parser}")
+    return import_module(ROOT + "files.missions.itinerary").itinerary(parse(text))
+
+
+_read_plan = partial(_read_mission, "plan")
+_read_wpl = partial(_read_mission, "wpl")
+_MISSION_READERS = {"a QGC WPL mission": _read_wpl, "a QGroundControl plan": _read_plan}
 
 
 def _serve() -> None:
@@ -260,6 +313,9 @@ def _moved(module: str) -> str:
 
 def _look_up(module: str, name: str) -> Any:
     """The `__getattr__` of an old module, or of one that has lost names."""
+    if name in RETIRED.get(module, ()):
+        warnings.warn(f"{ROOT}{module}.{name} no longer has any effect", DeprecationWarning, stacklevel=2)
+        return RETIRED[module][name]
     home, _, new = NAMES.get(module, {}).get(name, name).rpartition(":")
     home = home or NAMES.get(module, {}).get("*") or _moved(module)
     if name == "__all__" and home != module:
@@ -314,7 +370,7 @@ class _Finder(MetaPathFinder):
             new = import_module(ROOT + _moved(module))
             is_package = hasattr(new, "__path__") or any(old.startswith(module + ".") for old in MODULES)
             return ModuleSpec(name, _Loader(new.__loader__, new.__name__), is_package=is_package)
-        spec = PathFinder.find_spec(name, path) if module in NAMES or module in ARGUMENTS else None
+        spec = PathFinder.find_spec(name, path) if module in NAMES | ARGUMENTS | RETIRED else None
         if spec is not None:
             spec.loader = _Loader(spec.loader)
         return spec
