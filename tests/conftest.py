@@ -39,13 +39,14 @@ def pytest_configure(config):
     if hasattr(config, "workerinput"):
         return
     os.environ.pop(warm_starts.FOLDER, None)
-    if (config.option.starts or ("warm" if config.option.numprocesses else "cold")) == "warm":
+    if (config.option.starts or ("warm" if config.getoption("numprocesses", 0) else "cold")) == "warm":
         folder = tempfile.TemporaryDirectory()
         config.add_cleanup(folder.cleanup)
         warm_starts.install(folder.name)
         warm_starts.start_server(os.environ, kernels=True)
 
 
+@pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
     """A quarter of the tests' time is spent waiting on the clock, and two more workers use the cores then."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
