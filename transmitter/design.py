@@ -26,7 +26,9 @@ class Design:
     rms: PerChannel | None = Setting("the fewest bits with at most this RMS error", list, "E", usual=True)()
     max_error: PerChannel | None = Setting("the fewest bits with at most this error", list, "E", usual=True)()
     bits: int | None = Setting("the least error within this many bits", int, "B")()
-    u_max: PerChannel | None = Setting("keep |u(t)| within this at all times", list, "U")()
+    u_max: PerChannel | None = Setting(
+        "keep u(t) from -U to U; the plant's key u_max is only an upper limit", list, "U"
+    )()
     effort: str = Setting("how long to search", str, choices=EFFORTS)("default")
     mu: float | None = Setting(
         "weight of the input's energy", within=ZERO_OR_MORE, owners=("l2", "samples")

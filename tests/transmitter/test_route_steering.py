@@ -146,6 +146,7 @@ def test_a_wide_corridor_does_not_take_the_height_off_a_steered_flight():
     [
         (Route(LANES, (Item(2, 19, (5.0,)),)), {}, GoalError, "stops at waypoint 3"),
         (LANES, {"segments": 2}, InputError, "one command"),
+        (survey(501), {}, InputError, "limit with a turning radius is 1,000"),
         (LANES, {"format": 2}, InputError, "format=2"),
         (LANES, {"turn_radius": -1}, InputError, "above 0"),
         (LANES, {"turn_radius": 1e12}, InputError, "turn_radius must be from"),

@@ -19,6 +19,7 @@ import numpy as np
 
 from sparsecmd.common.arrays import Floats, Integers
 from sparsecmd.common.codec.route.trail import Plane, dot
+from sparsecmd.common.errors import TrajectoryError
 from sparsecmd.transmitter.route.outline import simplified
 from sparsecmd.transmitter.route.rows import join, take
 
@@ -26,6 +27,7 @@ TURN_COST = 0.01  # as much as a deviation of 0.56 corridors
 CORNER_SLACK = 1 / 3  # of the corridor: a waypoint that bends the route by less gets no circle
 LINE_SLACK = 1 / 10  # likewise, one that deviations need not be measured from
 STRIDES = (1, 2, 3, 4, 6, 9, 14, 21)  # how many corners on the next circle may be
+MOST_POINTS = 1000  # it takes some tens a second
 REFINEMENTS = 6  # each halves the grid
 ARC_SAMPLES = np.linspace(0, 1, 9)
 STRAIGHT_SAMPLES = np.array([1 / 3, 2 / 3, 1])
@@ -99,6 +101,11 @@ class CircleSearch:
         flat = np.column_stack([line.real, line.imag])
         corners = simplified(flat, CORNER_SLACK * corridor)[0]
         kept = simplified(flat, LINE_SLACK * corridor, corners)[0]
+        if len(kept) > MOST_POINTS:
+            raise TrajectoryError(
+                f"this corridor leaves {len(kept):,} waypoints, and the limit with a turning radius is "
+                f"{MOST_POINTS:,}; widen the corridor, or split the route"
+            )
         marks = distances_along(line)
         self.line = line[kept]
         self.marks = marks[kept]

@@ -16,6 +16,7 @@ from sparsecmd.common.codec.command import Command, Placement
 from sparsecmd.common.codec.route.flight import Flight
 from sparsecmd.common.codec.route.header import Pace
 from sparsecmd.common.dynamics.plant import Plant
+from sparsecmd.common.dynamics.playback.one_sided import one_sided_notes
 from sparsecmd.common.dynamics.routes import Route, stops
 from sparsecmd.common.dynamics.routes.error import route_error
 from sparsecmd.common.dynamics.routes.playback import inverse
@@ -67,13 +68,16 @@ def encode_route(
     """
     route = checked(route, plant.outputs)
     recipient = replace(_recipient(plant, route, after, at, segments), version=route_format(route, design))
-    if not design.turn_radius:
-        return _cornered(recipient, route, design, segments, progress)
-    _refuse_stops(route, segments)
-    try:
-        return [_steered(recipient, route, design, progress)]
-    except NoRoom as miss:
-        raise GoalError(_no_room(miss, recipient, route, design)) from None
+    if design.turn_radius:
+        _refuse_stops(route, segments)
+        try:
+            commands = [_steered(recipient, route, design, progress)]
+        except NoRoom as miss:
+            raise GoalError(_no_room(miss, recipient, route, design)) from None
+    else:
+        commands = _cornered(recipient, route, design, segments, progress)
+    notes = commands[0].notes + one_sided_notes(plant, design.u_max, commands[-1].playback)
+    return [replace(commands[0], notes=notes), *commands[1:]]
 
 
 def _prepared(recipient: Recipient, route: Route, design: Design) -> tuple[FlightCheck, Route, Pace]:

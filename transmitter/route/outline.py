@@ -11,7 +11,7 @@ from sparsecmd.common.errors import TrajectoryError
 
 SLACK = 0.1  # of the corridor: what dropping a point beforehand may use up
 HEIGHT_ERROR = 0.05  # metres, over known ground
-MOST_POINTS = 5000  # that the search is given, at about a hundred a second
+MOST_POINTS = 5000  # that the search is given; it takes a few hundred a second
 LONGEST_SPAN = 512  # points; it keeps the work linear
 
 

@@ -13,12 +13,12 @@ from sparsecmd.common.dynamics.plant import MAX_CHANNELS, MAX_MAGNITUDE
 from sparsecmd.common.dynamics.references import Place
 from sparsecmd.common.dynamics.routes import Route
 from sparsecmd.common.errors import InputError, TrajectoryError
-from sparsecmd.common.missions import Mission
+from sparsecmd.common.missions import Mission, MissionItem
 from sparsecmd.common.settings import named
 from sparsecmd.files.disk import FilePath, display_name, too_large
 from sparsecmd.files.missions.flight import fly
 from sparsecmd.files.missions.itinerary import Itinerary, itinerary
-from sparsecmd.files.missions.jumps import refuse_laps
+from sparsecmd.files.missions.jumps import items_named, refuse_laps
 from sparsecmd.files.missions.lists import table_waypoints
 from sparsecmd.files.missions.plan import parse_plan
 from sparsecmd.files.missions.waypoints import GeoWaypoints
@@ -29,6 +29,7 @@ from sparsecmd.files.tables.table import Table, counted
 from sparsecmd.files.text import decode
 from sparsecmd.files.tracks import read_track
 
+MOST_MAP_PARTS = 1_000_000  # counted before parsing, which takes hundreds of bytes for each
 NO_VEHICLE = "not carried: the vehicle's type and default speeds"
 MISSION_PARSERS = {formats.WPL: parse_wpl, formats.PLAN: parse_plan}
 
@@ -73,9 +74,15 @@ def load_mission(source: Mission | FilePath) -> Mission:
         mission = found if isinstance(found, Mission) else found.mission()
     except InputError as error:
         raise TrajectoryError(f"{display_name(source)}: {error}") from None
-    if any(astuple(mission.vehicle)):
-        return replace(mission, notes=(*mission.notes, NO_VEHICLE))
-    return mission
+    notes = [NO_VEHICLE] if any(astuple(mission.vehicle)) else []
+    if nowhere := [number for number, item in enumerate(mission) if _is_nowhere(item)]:
+        notes.append(f"warning: taken as written, though it is no place in degrees: {items_named(nowhere)}")
+    return replace(mission, notes=(*mission.notes, *notes))
+
+
+def _is_nowhere(item: MissionItem) -> bool:
+    latitude, longitude = item.parameters[4:6]
+    return item.is_on_earth and not (abs(latitude) <= 90 and abs(longitude) <= 180)
 
 
 def _waypoints(
@@ -88,6 +95,8 @@ def _waypoints(
         return MISSION_PARSERS[found.format](found.text)
     if len(found.text) > formats.MAX_MAP_BYTES:
         raise too_large(formats.MAX_MAP_BYTES)
+    if found.text.count(",") + found.text.count("<") > MOST_MAP_PARTS:
+        raise InputError(f"it holds more than the limit of {MOST_MAP_PARTS:,} numbers and tags; thin it out")
     track = read_track(found.text, found.format, timed=False)
     return GeoWaypoints(track.positions, frame=track.frame, notes=track.notes)
 

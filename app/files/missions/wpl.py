@@ -19,6 +19,7 @@ from sparsecmd.files.tables.table import quoted
 
 TITLE = "QGC WPL 110"
 ASIDE = "# not a waypoint:"
+COMMENT = re.compile(r"(#|//).*")
 LINE = re.compile(r"^.*$", re.MULTILINE)
 
 
@@ -32,7 +33,7 @@ def parse_wpl(text: str) -> Mission:
     parsed = [_item(line, row.replace(",", "." if has_decimal_commas else " ")) for line, row in rows]
     numbers, items = zip(*parsed, strict=True)
     mission = Mission(items)
-    notes = ["not carried: its comments"] if "#" in text.replace(ASIDE, "") else []
+    notes = ["not carried: its comments"] if COMMENT.search(text.replace(ASIDE, "")) else []
     if numbers[0] == 1:
         mission = Mission((UNSET_HOME, *items))
         numbers = (0, *numbers)
@@ -52,7 +53,7 @@ def _rows(text: str) -> list[tuple[int, str]]:
     """The title and the rows, each with its line's number."""
     rows = []
     for number, line in enumerate(LINE.finditer(text), 1):
-        row = line[0].removeprefix(ASIDE).partition("#")[0].strip()
+        row = COMMENT.sub("", line[0].removeprefix(ASIDE)).strip()
         if row.strip(",;") and not row.startswith("```"):
             rows.append((number, row))
         if len(rows) > 1 + MAX_ITEMS:
