@@ -24,7 +24,7 @@ from sparsecmd.transmitter.task import DEFAULT_RMS, Goal, Task, Verdict, default
 Solver = Callable[[Task], Verdict]
 
 TIGHTENINGS = 4  # of the tolerance that a paper's method is given, for the sake of the path
-WIDER = 1.3  # times the least departure found: what is asked of a path that cannot be followed
+PATH_MARGIN_RATIO = 1.3  # times the least departure found: what is asked of a path that cannot be followed
 
 
 def encode(
@@ -42,7 +42,7 @@ def encode(
     Raises `GoalError`, holding the nearest command, when the goal cannot be met.
     """
     task, notes = make_task(plant, reference, design, after, at, progress)
-    return accept(*pursue(task, solve), notes)
+    return accept(*solve_or_relax(task, solve), notes)
 
 
 def make_task(
@@ -122,36 +122,37 @@ def solve(task: Task) -> Verdict:
     return import_module(f"sparsecmd.transmitter.{FORMATS[1][task.design.method]}").encode(task)
 
 
-def pursue(task: Task, solver: Solver) -> tuple[Task, Verdict]:
+def solve_or_relax(task: Task, solver: Solver) -> tuple[Task, Verdict]:
     """Solves the task, giving up any default that cannot be had. Also returns the task as solved."""
     if task.design.method != "auto":
-        return _pursue_by_paper(task, solver)
-    task_done, verdict = _pursue_path(task, solver)
+        return _by_paper(task, solver)
+    solved, verdict = _relaxing_path(task, solver)
     # Once the input has grown unseen behind a slow zero, no bounded input can hold the output.
     optional = task.design.between == "free" or slow_zero(task.plant, task.t[-1], task.t[-1]) is not None
     if verdict.met or not (task.rests and optional):
-        return task_done, verdict
-    return _pursue_path(replace(task, rests=False), solver)
+        return solved, verdict
+    return _relaxing_path(replace(task, rests=False), solver)
 
 
-def _pursue_path(task: Task, solver: Solver) -> tuple[Task, Verdict]:
+def _relaxing_path(task: Task, solver: Solver) -> tuple[Task, Verdict]:
+    """Keeps to the lines between the rows if it can, else near them, else to the rows alone."""
     verdict = solver(task)
     if verdict.met or task.design.between or task.slack is None:
         return task, verdict
     if verdict.at_rows.max() <= 1 < verdict.between.max():  # stay near lines that cannot be followed
-        looser = replace(task, slack=task.slack * np.maximum(WIDER * verdict.between, 1))
+        looser = replace(task, slack=task.slack * np.maximum(PATH_MARGIN_RATIO * verdict.between, 1))
         if (near := solver(looser)).met:
             return looser, near
     task = replace(task, slack=None)
-    return task, min(solver(task), _again(task, verdict), key=lambda one: one.rank)
+    return task, min(solver(task), _judged_by(task, verdict), key=lambda one: one.rank)
 
 
-def _pursue_by_paper(task: Task, solver: Solver) -> tuple[Task, Verdict]:
+def _by_paper(task: Task, solver: Solver) -> tuple[Task, Verdict]:
     """The paper's methods may end without coming to rest. The user is then warned."""
     verdicts = _along_path(task, solver) if task.slack is not None else [solver(task)]
     if task.rests and not any(verdict.met for verdict in verdicts):
         task = replace(task, rests=False)
-    return task, min((_again(task, verdict) for verdict in verdicts), key=lambda verdict: verdict.rank)
+    return task, min((_judged_by(task, verdict) for verdict in verdicts), key=lambda verdict: verdict.rank)
 
 
 def _along_path(task: Task, solver: Solver) -> list[Verdict]:
@@ -162,7 +163,7 @@ def _along_path(task: Task, solver: Solver) -> list[Verdict]:
     sampled = task.on_rows(times, task.path.at(times))
     verdicts = []
     for _ in range(TIGHTENINGS + 1):
-        verdict = _again(task, solver(replace(sampled, goal=goal)))
+        verdict = _judged_by(task, solver(replace(sampled, goal=goal)))
         verdicts.append(verdict)
         excess = np.maximum(verdict.at_rows, verdict.between)
         if goal.bits or excess.max() <= 1 or verdict.peak > 1:
@@ -171,8 +172,8 @@ def _along_path(task: Task, solver: Solver) -> list[Verdict]:
     return verdicts
 
 
-def _again(task: Task, verdict: Verdict) -> Verdict:
-    """The same commands, judged by another task."""
+def _judged_by(task: Task, verdict: Verdict) -> Verdict:
+    """The same commands, measured against this task's goal."""
     return replace(task.measure(*verdict.segments), command=verdict.command)
 
 

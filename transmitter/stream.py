@@ -12,7 +12,7 @@ from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.settings import Progress, named, silent
 from sparsecmd.transmitter.design import Design
-from sparsecmd.transmitter.encoder import accept, make_task, pursue, solve
+from sparsecmd.transmitter.encoder import accept, make_task, solve, solve_or_relax
 from sparsecmd.transmitter.task import Task, Verdict
 
 OVERLAP = 0.1  # of a segment: the paper's methods design this much further, so as to hand over in motion
@@ -28,7 +28,9 @@ def encode_stream(
         raise InputError(
             f"{named('segments')} must be a whole number from 1 to {most} for this reference, not {segments}"
         )
-    task, verdict = pursue(task, solve if segments == 1 else lambda task: _solve_stream(task, segments))
+    task, verdict = solve_or_relax(
+        task, solve if segments == 1 else lambda task: _solve_stream(task, segments)
+    )
     whole = accept(task, verdict, notes)
     if segments == 1:
         return [whole]

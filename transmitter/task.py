@@ -78,7 +78,11 @@ def usual_slack(goal: Goal) -> float:
 
 
 def ranking(error: float, peak: float, size: float, bits: int) -> tuple[float, ...]:
-    """Orders candidates, best first: any that meets the goal, then the nearest misses. See `Verdict`."""
+    """What every search minimises, in this order. The arguments are those of a `Verdict`.
+
+    First comes any breach of the input's limits, then any breach of the budget or the tolerance,
+    and then what the goal leaves free: the error under a budget, and otherwise the bits.
+    """
     if size:
         return (max(peak, 1), max(size, 1), error, bits)
     return (max(peak, 1), max(error, 1), bits, error)

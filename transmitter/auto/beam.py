@@ -114,18 +114,18 @@ def search(
     count = len(ideal)
     points, parents = np.zeros((count, width), np.int64), np.zeros((count, width), np.int16)
     states, next_states = np.zeros((width, p.STATE_SIZE), np.int64), np.zeros((width, p.STATE_SIZE), np.int64)
-    bits, next_bits, cost = np.zeros(width), np.zeros(width), np.zeros(width)
+    bits, next_bits = np.zeros(width), np.zeros(width)
+    cost = np.zeros(width)
     features, terms = np.zeros((BLOCK, p.FEATURES), np.float32), np.zeros((BLOCK, p.TERMS), np.int64)
     signs = np.zeros(BLOCK, np.int64)
     counts = np.zeros(1024, np.int64)
-    first, second = (
-        np.zeros((BLOCK, len(layers[1])), np.float32),
-        np.zeros((BLOCK, len(layers[3])), np.float32),
-    )
+    first = np.zeros((BLOCK, len(layers[1])), np.float32)
+    second = np.zeros((BLOCK, len(layers[3])), np.float32)
     outputs = np.zeros((BLOCK, p.OUTPUTS), np.float32)
     branch_cost, branch_bits = np.zeros(BRANCHES * width), np.zeros(BRANCHES * width)
     branches = np.zeros((BRANCHES * width, 3), np.int64)  # parent, correction, point
-    alive, settled = 1, 0
+    alive = 1
+    settled = 0  # samples that no later point moves
     for k in range(count):
         total = 0
         unsettled = settled
@@ -145,10 +145,11 @@ def search(
                 back1 = state[p.POINT]
                 back2 = back1 - state[p.DIFFERENCE]
                 back3 = back2 - state[p.DIFFERENCE] + state[p.DIFFERENCE + 1]
-                owed = factor[k, 1] * (back1 - ideal[max(k - 1, 0)])
-                owed += factor[k, 2] * (back2 - ideal[max(k - 2, 0)])
-                owed += factor[k, 3] * (back3 - ideal[max(k - 3, 0)])
-                aim = ideal[k] - owed / factor[k, 0]
+                # Decision feedback: the best point here makes up for the earlier points' errors.
+                fed_back = factor[k, 1] * (back1 - ideal[max(k - 1, 0)])
+                fed_back += factor[k, 2] * (back2 - ideal[max(k - 2, 0)])
+                fed_back += factor[k, 3] * (back3 - ideal[max(k - 3, 0)])
+                aim = ideal[k] - fed_back / factor[k, 0]
                 aim = max(-p.LARGEST_POINT / 2, min(aim, p.LARGEST_POINT / 2))
                 below = int(np.floor((aim - centre) / p.STEP))
                 for branch in range(BRANCHES):
@@ -187,7 +188,8 @@ def search(
                 points[k, alive] = branches[i, 2]
                 parents[k, alive] = entry
                 alive += 1
-        states, next_states, bits, next_bits = next_states, states, next_bits, bits
+        states, next_states = next_states, states
+        bits, next_bits = next_bits, bits
     return Paths(bits[:alive], cost[:alive], points, parents)
 
 

@@ -1,4 +1,8 @@
-"""Finds where a new reference departs from the held plan, and how what follows has moved."""
+"""Finds where a new reference departs from the held plan, and how what follows has moved.
+
+The duration is cut into cells, each copied or patched. Viterbi's algorithm minimises an estimate of the
+edit's length: the cells patched, a fixed cost for each patch, and the nudges that the copied cells need.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,13 +14,13 @@ from sparsecmd.common.codec.auto.edits import CELLS, Held
 from sparsecmd.common.codec.auto.header import round_decimal
 from sparsecmd.common.codec.auto.patching import held_output
 from sparsecmd.common.codec.context import Context
-from sparsecmd.transmitter.auto.matching import mismatch, refined, resampled, shortest
+from sparsecmd.transmitter.auto.matching import in_few_digits, minimiser_near, mismatch, resampled
 
 MOST_PROBES = 1 << 17
 PATTERNS = ((0.6, 1.0), (0.93, 1.0), (0.3, 0.6))  # of the reference: stretches looked for in the held plan
 # Costs are in cells: what sending one cell anew takes.
-OPENING = 10.0
-SHIFTING = 7.0
+PATCH_COST = 10.0
+SHIFT_COST = 7.0
 MOST_COST = 0.7 * CELLS
 PER_DIGIT = 0.025  # of the error's measure: about what a digit's bits would buy in nudges
 COPIED, PATCHED, MOVED, PATCHED_LATER = range(4)
@@ -56,12 +60,12 @@ class Comparer:
 
     def changes(self) -> Changes | None:
         """The cheapest account of the new reference as an edit, if it is worth a search."""
-        nowhere = np.zeros(len(self.t), bool)
-        found = [self._aligned(0.0, nowhere)]
+        no_samples = np.zeros(len(self.t), bool)
+        found = [self._aligned(0.0, no_samples)]
         for begin, end in PATTERNS:
             chosen = (self.t >= begin * self.t[-1]) & (self.t <= end * self.t[-1])
             for guess in self._delays(begin, end) if chosen.any() else ():
-                found.append(self._settled(self._aligned(guess, chosen)))
+                found.append(self._refitted(self._aligned(guess, chosen)))
         best = min(found, key=lambda one: one.cost)
         return best if best.cost < MOST_COST else None
 
@@ -80,9 +84,9 @@ class Comparer:
         if not chosen.any():
             return {0.0}
         guess = float(delays[np.argmin(costs)])
-        return {0.0, refined(lambda delay: self._spread(delay, chosen, False), guess, 2 * spacing)}
+        return {0.0, minimiser_near(lambda delay: self._spread(delay, chosen, False), guess, 2 * spacing)}
 
-    def _settled(self, rough: Changes) -> Changes:
+    def _refitted(self, rough: Changes) -> Changes:
         """The same, with the delay and the rise taken from all that has moved."""
         if rough.moving < 0 or rough.cost > 1.2 * MOST_COST:
             return rough
@@ -96,7 +100,9 @@ class Comparer:
         def spread(delay: float) -> float:
             return self._spread(delay, chosen, self.bounded)
 
-        delay = rough.delay and shortest(spread, refined(spread, rough.delay, 3 * self.times[1]), PER_DIGIT)
+        delay = rough.delay
+        if delay:
+            delay = in_few_digits(spread, minimiser_near(spread, delay, 3 * self.times[1]), PER_DIGIT)
         return self._aligned(delay if spread(delay) + 4 * PER_DIGIT < spread(0) else 0.0, chosen)
 
     def _miss(self, delay: float, chosen: np.ndarray | slice = slice(None)) -> Floats:
@@ -129,7 +135,7 @@ class Comparer:
         moving = next((n for n, run in enumerate(runs) if run[1] < CELLS and states[run[1]] == MOVED), -1)
         if moving < 0 and chosen.any():
             cost = math.inf
-        cost += SHIFTING * (bool(delay) + rise.any())
+        cost += SHIFT_COST * (bool(delay) + rise.any())
         return Changes(runs, moving, delay, rise * self.tolerance, stated, duration, cost)
 
     def _costs(self, miss: Floats, duration: float) -> Floats:
@@ -147,7 +153,7 @@ def _cheapest_states(copied: Floats, moved: Floats) -> tuple[list[int], float]:
     """Viterbi's algorithm over the cells. The move can only come in a patch, and only once."""
     never = np.inf
     switches = np.array(  # [from, to]
-        [[0, OPENING, never, never], [0, 0, 0, never], [never, never, 0, OPENING], [never, never, 0, 0]]
+        [[0, PATCH_COST, never, never], [0, 0, 0, never], [never, never, 0, PATCH_COST], [never, never, 0, 0]]
     )
     costs = np.array([0, never, never, never])
     parents = []

@@ -1,4 +1,8 @@
-"""Seeks a curve of the form `corners`: a broken line whose corners lie on the reference's own rows."""
+"""Seeks a curve of the form `corners`: a broken line whose corners lie on the reference's own rows.
+
+`legs` finds the corners of least bits + squared error / price. This module chooses the ticks, the step and
+the sharpness for which that gives the fewest bits within the tolerance.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,11 +18,11 @@ from sparsecmd.transmitter.auto.target import CurveTrial, Target
 FEW_ROWS = 40  # so few may all be corners
 STRAIGHT = 0.05  # of a corner's usual bend: most rows of a broken line bend less
 SHARP = 1.0  # tolerances: a corner this far off its neighbours' chord is dear for a smooth curve
-SPARSE = 0.1  # of the rows: with fewer corners than this, even gentle ones are worth a try
+FEW_CORNERS_SHARE = 0.1  # of the rows: with fewer corners than this, even gentle ones are worth a try
 ROUND_COUNTS = tuple(digit * 10**power for power in range(1, 6) for digit in (1, 2, 4))
 MOST_SPANS = 1 << 17  # within what any command may ask of the tracker
 LEAST_ROUNDING = 0.1  # tolerances: a sharper corner would only ask more of the input
-CLOSE = 1.1  # times the leader's bits: a runner-up within this is searched too
+RUNNER_UP_RATIO = 1.1  # times the leader's bits: a runner-up within this is searched too
 USUAL_WORK = 20_000  # ticks and samples; past this, fewer steps are tried
 
 
@@ -51,7 +55,7 @@ def outline(t: Floats, y: Floats) -> CornerOutline | None:
     usual = float(bends @ bends / max(bends.sum(), 1e-300))
     bent = bends > min(STRAIGHT * usual, STRAIGHT)
     if len(t) > FEW_ROWS:
-        clean = bent.mean() <= SPARSE
+        clean = bent.mean() <= FEW_CORNERS_SHARE
         if not (clean or (usual > SHARP and np.quantile(bends, 0.3) <= STRAIGHT * usual)):
             return None
     rows = np.flatnonzero(np.r_[True, bent, True])
@@ -108,10 +112,11 @@ class Corners:
         if not found:
             return []
         ranked = sorted(found, key=lambda trial: (max(trial.worst, 1), trial.bits))
-        close = (trial for trial in ranked if trial.bits < CLOSE * ranked[0].bits)
+        close = (trial for trial in ranked if trial.bits < RUNNER_UP_RATIO * ranked[0].bits)
         leaders = list(dict.fromkeys(replace(trial.shape, sharpness=0) for trial in close))
         quick = ranked[0].shape.count + len(target.y) > USUAL_WORK
-        scales = {*range(fine + 1, fine + (5 if target.bounded else 9), 1 + quick), *self._lucky_scales(fine)}
+        scales = set(range(fine + 1, fine + (5 if target.bounded else 9), 1 + quick))
+        scales.update(self._fitting_scales(fine))
         if ranked[0].worst > 1:
             scales.add(fine - 3)
         for leader in leaders[: 1 if quick else 2]:
@@ -119,19 +124,19 @@ class Corners:
                 found += self._priced(replace(leader, scale=scale), passes if target.bounded else 4)
         return found
 
-    def _lucky_scales(self, fine: int) -> list[int]:
+    def _fitting_scales(self, fine: int) -> list[int]:
         """The coarsest steps whose multiples happen to fall near the corners' levels."""
         target = self.target
         levels = self.lines.y
-        lucky = []
+        fitting = []
         for scale in range(math.ceil(target.scale(2 * np.abs(levels).max() + 1)), fine, -1):
             shape = Shape(0, scale)
             unit = shape.step / target.tolerance
             heights = levels - target.shift(shape)
             miss = np.append(heights - unit * np.rint(heights / unit), target.shift(shape))
             if (np.abs(miss).max() if target.bounded else miss.std()) <= 1:
-                lucky.append(scale)
-        return lucky[:3]
+                fitting.append(scale)
+        return fitting[:3]
 
     def _priced(self, shape: Shape, passes: int) -> list[CurveTrial]:
         """Moves the price of error towards the tolerance, until that changes nothing."""

@@ -1,4 +1,4 @@
-"""Turns curves into commands, and makes sure of them on the plant.
+"""Turns curves into commands: the fewest bits for which the plant's own output meets the goal.
 
 The tuner measures the curve; the goal is about the plant, which follows the curve almost exactly unless
 something stops it (its rest at the start, a zero, dead time, an input limit). So each draft is decoded
@@ -37,14 +37,14 @@ STAGE = "auto"
 EXACT_DURATION_COUNT = 1024  # from this many spans on, stating the duration in full costs under 1%
 SEARCHES = 6
 SWAPS = 4  # tries at a neighbouring curve from the same search, which cost one decoding each
-HOPELESS = 0.02  # a curve within this share of the tolerance leaves the blame with the plant
-ENOUGH_GAIN = 0.97
-CALM = 4.0  # the most that bold tracking may multiply the input's peak by, unless the goal needs it
-KICK = 2.0  # a start that multiplies the input's RMS by this is worth avoiding,
-KICK_BITS = 1.25  # at up to this many times the bits
+MIN_CURVE_SHARE = 0.02  # a curve within this share of the tolerance leaves the blame with the plant
+STALL_RATIO = 0.97
+MAX_PEAK_RATIO = 4.0  # the most that bold tracking may multiply the input's peak by, unless the goal needs it
+KICK_RATIO = 2.0  # a start that multiplies the input's RMS by this is worth avoiding,
+MAX_COST_RATIO = 1.25  # at up to this many times the bits
 KICK_SHARE = 0.03  # of the duration: what counts as the start
-AT_SAMPLES = 0.98  # of a bound that holds between the samples too
-AT_END = 0.9  # of the tolerance, which leaves the rest for the stop
+SAMPLE_BOUND_SHARE = 0.98  # of a bound that holds between the samples too
+END_ERROR_SHARE = 0.9  # of the tolerance, which leaves the rest for the stop
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +76,10 @@ class Drafter:
         self.segments = segments
         self.mapper = mapper
         self.version = max(version, task.version)
-        self.dense = needs_path(task)
+        self.dense = needs_path(task)  # whether to fit between the rows too
         self.lines = outlines(task, self.goal.tolerance) if version > 1 else [None] * task.plant.outputs
-        self.exact = False
-        self.bold = False
+        self.exact = False  # whether the duration is stated in full
+        self.bold = False  # as in `follow`: closer tracking at the start, for an input that grows
         self.preview = 0
         self.starts: tuple[bool, ...] = (False, True)
         self.limit: tuple[float, ...] | None = None
@@ -110,7 +110,7 @@ class Drafter:
         self.bold = True
         self.starts = (False, True)
         bold = self._without_kick(search)
-        if bold.input_peak.max() <= CALM * calm.input_peak.max():
+        if bold.input_peak.max() <= MAX_PEAK_RATIO * calm.input_peak.max():
             return best_of(calm, bold)
         if calm.verdict.met or not bold.verdict.met:
             return calm
@@ -129,51 +129,46 @@ class Drafter:
             return draft
         self.starts = (False,)
         still = search()
-        calm, sharp = still.verdict, draft.verdict
-        if sharp.size:
-            return still if calm.met and calm.error <= KICK_BITS * sharp.error else draft
-        return (
-            still if calm.met and calm.command.bits <= KICK_BITS * sharp.command.bits else self._soften(draft)
-        )
+        if draft.verdict.size:
+            affordable = still.verdict.error <= MAX_COST_RATIO * draft.verdict.error
+            return still if still.verdict.met and affordable else draft
+        affordable = still.verdict.command.bits <= MAX_COST_RATIO * draft.verdict.command.bits
+        return still if still.verdict.met and affordable else self._soften(draft)
 
     def _soften(self, draft: Draft) -> Draft:
         """The same curves followed as gently as the goal allows, if that takes out much of the kick."""
         gentler = (self._judge(draft.trials, softness) for softness in range(2, len(SOFTNESS)))
         gentlest = [draft, *takewhile(lambda one: one.verdict.met, gentler)][-1]
-        return gentlest if np.any(draft.input_peak > KICK * gentlest.input_peak) else draft
+        return gentlest if np.any(draft.input_peak > KICK_RATIO * gentlest.input_peak) else draft
 
     def meet(self, strategy: Strategy, scout: Strategy) -> Draft:
-        """The shortest command within the goal's tolerance, or the nearest. `scout` is a quicker strategy."""
+        """Finds the largest share of the tolerance that the curves may use while the plant meets the goal.
+
+        After a first failure the quicker strategy `scout` is used, until a share succeeds.
+        """
         share = np.ones(self.task.plant.outputs)
         best = None
-        kept, failed = 0.0, 1.0  # the smallest output's share at the latest success and failure
+        succeeded, failed = 0.0, 1.0  # the smallest output's share at the latest success and failure
         for search in range(self.searches):
             self.task.progress(STAGE, search / self.searches)
-            draft = self._shortest(
-                self._tune(share * self.goal.tolerance, scout if best and not kept else strategy)
-            )
+            tuners = self._tune(share * self.goal.tolerance, scout if best and not succeeded else strategy)
+            draft = self._shortest(tuners)
             verdict = draft.verdict
-            stalled = (
-                best is not None and not best.verdict.met and verdict.error > ENOUGH_GAIN * best.verdict.error
-            )
+            stalled = best and not best.verdict.met and verdict.error > STALL_RATIO * best.verdict.error
+            far_off = share.min() < 0.2 or verdict.error > 3
             best = best_of(best or draft, draft)
             if verdict.met:
-                kept = float(share.min())
-                if kept > 0.9 * failed:
+                succeeded = float(share.min())
+                if succeeded > 0.9 * failed:
                     break
-                share = np.minimum(share * (failed / kept) ** 0.5, 1)
-                continue
-            if not self.dense and verdict.between.max() > 1:
+                share = np.minimum(share * (failed / succeeded) ** 0.5, 1)
+            elif not self.dense and verdict.between.max() > 1:
                 self.dense = True
-                continue
-            if kept or share.min() <= HOPELESS or (stalled and (share.min() < 0.2 or verdict.error > 3)):
+            elif succeeded or share.min() <= MIN_CURVE_SHARE or (stalled and far_off):
                 break
-            failed = float(share.min())
-            error = verdict.excess
-            curves = share * [trial.worst for trial in draft.trials]
-            room = np.sqrt(np.maximum(1 - error**2 + curves**2, 0))
-            shrunk = np.clip(np.minimum(room, curves / np.maximum(error, 1)) * 0.99, share / 5, share * 0.99)
-            share = np.where(error > 1, shrunk, share) if verdict.peak <= 1 else share / 2
+            else:
+                failed = float(share.min())
+                share = _smaller_share(share, draft)
         assert best is not None
         return best
 
@@ -181,20 +176,18 @@ class Drafter:
         """For a budget: the shortest draft within `tolerance`, and the same search's closest that fits."""
         assert self.goal.bits is not None
         tuners = self._tune(tolerance, strategy)
-        draft = self._settle([tuner.best() for tuner in tuners])
+        draft = self._completed([tuner.best() for tuner in tuners])
         room = self.goal.bits - draft.verdict.command.bits + _bits(draft.trials)
         errors = sorted(trial.error for tuner in tuners for trial in tuner.trials)
         options = ([tuner.best(error) for tuner in tuners] for error in errors)
         fitting = next((trials for trials in options if _bits(trials) <= room), draft.trials)
-        return draft, draft if fitting == draft.trials else self._settle(fitting)
+        return draft, draft if fitting == draft.trials else self._completed(fitting)
 
     def _tune(self, tolerance: Floats, strategy: Strategy) -> list[Tuner]:
-        tuners = [
-            Tuner(self._target(n, float(one)), network(), self.mapper) for n, one in enumerate(tolerance)
-        ]
-        if not self.exact and any(
-            one.predicted.first_guess()[0].count >= EXACT_DURATION_COUNT for one in tuners
-        ):
+        targets = (self._target(output, float(one)) for output, one in enumerate(tolerance))
+        tuners = [Tuner(target, network(), self.mapper) for target in targets]
+        spans = (tuner.predicted.first_guess()[0].count for tuner in tuners)
+        if not self.exact and max(spans) >= EXACT_DURATION_COUNT:
             self.exact = True
             return self._tune(tolerance, strategy)
         for output, tuner in enumerate(tuners):
@@ -203,7 +196,7 @@ class Drafter:
 
     def _shortest(self, tuners: list[Tuner], any_form: bool = True) -> Draft:
         """The search's shortest curves, swapped for closer ones where the plant falls just short."""
-        best = draft = self._settle([tuner.best(1, any_form) for tuner in tuners])
+        best = draft = self._completed([tuner.best(1, any_form) for tuner in tuners])
         for _ in range(SWAPS):
             if best.verdict.met:
                 break
@@ -214,7 +207,7 @@ class Drafter:
             ]
             if swapped == draft.trials or _bits(swapped) > 1.1 * _bits(draft.trials) + 4:
                 break
-            draft = self._settle(swapped)
+            draft = self._completed(swapped)
             best = best_of(best, draft)
         if best.verdict.met or all(trial.shape.form == "predicted" for trial in best.trials):
             return best
@@ -231,33 +224,32 @@ class Drafter:
         t, y = fit_samples(task, self.dense, self.end)
         y = y - self.base
         live = t > 0
-        resting = AT_END * tolerance if task.rests else math.inf
+        resting = END_ERROR_SHARE * tolerance if task.rests else math.inf
         if not bounded:  # the samples that the input cannot reach use up some of the allowance, or leave it
             spare = len(y) - float(np.sum((y[~live, output] / tolerance) ** 2))
             tolerance *= math.sqrt(max(spare / live.sum(), 0.25))
         elif self.dense:
-            tolerance *= AT_SAMPLES
-        t, y = self._placed(t[live], y[live])
+            tolerance *= SAMPLE_BOUND_SHARE
+        t, y = self._on_curve_clock(t[live], y[live])
         level = float(self.base[output]) if task.context.start is None else 0.0
         return Target(
             np.minimum(t / self.duration, 1), y[:, output], tolerance, bounded, level, self.starts, resting
         )
 
-    def _placed(self, t: Floats, y: Floats) -> tuple[Floats, Floats]:
+    def _on_curve_clock(self, t: Floats, y: Floats) -> tuple[Floats, Floats]:
         """The samples on the curves' clock."""
         return t, y
 
-    def _settle(self, trials: list[CurveTrial]) -> Draft:
-        """Judges these curves, adding the input limit or a longer preview if they turn out to be needed."""
+    def _completed(self, trials: list[CurveTrial]) -> Draft:
+        """The draft of these curves, with the input limit or a longer preview if it needs them."""
         draft = self._judge(trials)
-        u_max = self.task.u_max
-        if draft.verdict.peak > 1 and self.limit is None and u_max is not None:
-            self.limit = tuple(round_decimal(float(value), False, upwards=False) for value in u_max)
+        if draft.verdict.peak > 1 and self.limit is None and self.task.u_max is not None:
+            self.limit = sendable_limit(self.task.u_max)
             draft = self._judge(trials)
         while self.segments > 1 and draft.verdict.error > 1.02 and self.preview + 2 < 1 << PREVIEW_BITS:
             self.preview += 2
             longer = self._judge(trials)
-            if longer.verdict.error > ENOUGH_GAIN * draft.verdict.error:
+            if longer.verdict.error > STALL_RATIO * draft.verdict.error:
                 self.preview -= 2
                 break
             draft = longer
@@ -292,15 +284,32 @@ class Drafter:
         return Draft(trials, commands, task.measure(*commands))
 
 
+def _smaller_share(share: Floats, draft: Draft) -> Floats:
+    """What is left for the curves if their error and the plant's own add in squares."""
+    if draft.verdict.peak > 1:
+        return share / 2
+    total = draft.verdict.excess
+    curves = share * [trial.worst for trial in draft.trials]
+    left = np.sqrt(np.maximum(1 - total**2 + curves**2, 0))
+    smaller = np.clip(np.minimum(left, curves / np.maximum(total, 1)) * 0.99, share / 5, share * 0.99)
+    return np.where(total > 1, smaller, share)
+
+
+def sendable_limit(u_max: Floats | None) -> tuple[float, ...] | None:
+    """The input limit, rounded down to what a command can state."""
+    return None if u_max is None else tuple(round_decimal(float(one), False, upwards=False) for one in u_max)
+
+
 def _bits(trials: list[CurveTrial]) -> float:
     return sum(trial.bits for trial in trials)
 
 
 def _kicks(draft: Draft) -> bool:
+    """Whether a sloped start takes a spike of input, like a derivative kick."""
     if not any(trial.shape.sloped for trial in draft.trials):
         return False
     playback, begins = draft.commands[-1].playback, draft.commands[0].begins
     t = np.linspace(begins, playback.horizon, 4096)
     squares = (playback.u(t) - playback.u(t[-1] / 2 + begins / 2)) ** 2
     later = squares[int(KICK_SHARE * len(t)) :]
-    return bool(np.any(squares.mean(axis=0) > KICK**2 * later.mean(axis=0)))
+    return bool(np.any(squares.mean(axis=0) > KICK_RATIO**2 * later.mean(axis=0)))

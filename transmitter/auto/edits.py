@@ -1,4 +1,9 @@
-"""Drafts a replacement as an edit of the plan that the receiver holds."""
+"""Drafts a replacement as an edit of the plan that the receiver holds.
+
+`changes` says roughly which stretches differ. Each way to place patches over them is a *template*, an edit
+whose patches are still empty. The search minimises the bits of the patches' curves plus those of the nudges
+that bring the error within the tolerance, over the templates, the ground of each curve and its accuracy.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,39 +15,26 @@ from sparsecmd.common.arrays import Floats
 from sparsecmd.common.codec.arithmetic import Encoder, Meter
 from sparsecmd.common.codec.auto import edits as e
 from sparsecmd.common.codec.auto.edits import CurveEdit, Held, Nudges, Patch, PatchPiece
-from sparsecmd.common.codec.auto.header import round_decimal
 from sparsecmd.common.codec.auto.layout import code_structure
 from sparsecmd.common.codec.auto.patching import Patched
 from sparsecmd.common.codec.auto.predictor import network
 from sparsecmd.common.codec.command import write_preamble
 from sparsecmd.transmitter.auto.changes import Changes, Comparer
 from sparsecmd.transmitter.auto.corners import Corners
-from sparsecmd.transmitter.auto.drafts import AT_END, AT_SAMPLES
+from sparsecmd.transmitter.auto.drafts import END_ERROR_SHARE, SAMPLE_BOUND_SHARE, sendable_limit
 from sparsecmd.transmitter.auto.nudges import Nudger
 from sparsecmd.transmitter.auto.samples import fit_samples, needs_path, outlines
 from sparsecmd.transmitter.auto.target import Target
 from sparsecmd.transmitter.auto.tuner import Mapper, Strategy, Tuner
 from sparsecmd.transmitter.task import Task, Verdict
 
-MARGINS: tuple[tuple[int, int], ...] = (
-    (0, 0),
-    (1, 1),
-    (2, 2),
-)  # cells added before and after, where it fades
+# Cells added before and after a patch, where it fades.
+MARGINS: tuple[tuple[int, int], ...] = ((0, 0), (1, 1), (2, 2))
 MORE_MARGINS = ((0, 1), (1, 0), (-1, 0), (0, -1))
 MANY_SAMPLES = 20_000
-FINALISTS = 2  # frames that get the full search
-CLOSENESS = (
-    1.0,
-    0.93,
-    0.85,
-    0.75,
-    0.6,
-    1.1,
-    1.25,
-    1.6,
-    3.0,
-)  # times a patch's tolerance: a closer patch needs fewer nudges
+FINALISTS = 2  # templates that get the full search
+# Times a patch's tolerance: a closer patch needs fewer nudges.
+PATCH_ERROR_RATIOS = (1.0, 0.93, 0.85, 0.75, 0.6, 1.1, 1.25, 1.6, 3.0)
 TIGHTENINGS = 4
 PIECES_PER_SPAN = 6  # about, in the held plan
 
@@ -86,7 +78,7 @@ class Editor:
             self.allowed = np.full(len(self.tolerance), 0.995)
         self.comparer = Comparer(task.context, held, self.t, self.y, self.tolerance, self.bounded)
         self.lines = outlines(task, self.tolerance)
-        self.at_end = AT_END
+        self.at_end = END_ERROR_SHARE
         self._tuners: dict[tuple, Tuner] = {}
 
     def draft(self, strategy: Strategy, scout: Strategy) -> Verdict | None:
@@ -100,39 +92,43 @@ class Editor:
             Nudger(self.phase, float(tolerance), self.bounded, shape, min(spans, len(self.t), 1 << 14))
             for tolerance, shape in zip(self.tolerance, self.held.shapes, strict=True)
         ]
-        edits = self._ranked(self._frames(changes, strategy is not scout), scout)
-        frames = [frame for frame, _ in edits[:FINALISTS]]
+        edits = self._ranked(self._templates(changes, strategy is not scout), scout)
+        templates = [template for template, _ in edits[:FINALISTS]]
         verdict = None
         for turn in range(TIGHTENINGS):
             if turn or strategy is not scout:
-                edits = self._ranked(frames, strategy, [] if turn else edits[:1])
+                edits = self._ranked(templates, strategy, [] if turn else edits[:1])
             if not edits:
                 break
             verdict = self._judge(edits[0][1])
             if verdict.met or verdict.at_rows.max() > 1.5 or verdict.peak > 1:
                 break
+            # The plant's error is a little above the curves', so allow them that much less.
             over = np.maximum(verdict.at_rows, verdict.between)
             over = np.where(over > 1, over * (1 + 0.004 * 3**turn), 1)
             self.allowed = self.allowed / over ** (1 if self.bounded else 2)
             if verdict.overrun.max() > 1:
                 self.at_end /= 1.5 * verdict.overrun.max()
                 self._tuners.clear()
-            frames = [edits[0][0]]
+            templates = [edits[0][0]]
         return verdict
 
     def _ranked(
-        self, frames: list[CurveEdit], strategy: Strategy, known: Sequence[tuple[CurveEdit, CurveEdit]] = ()
+        self,
+        templates: list[CurveEdit],
+        strategy: Strategy,
+        known: Sequence[tuple[CurveEdit, CurveEdit]] = (),
     ) -> list[tuple[CurveEdit, CurveEdit]]:
-        """Each frame that may be the best, with its edit, shortest first."""
-        found = [(self._bits(edit), frame, edit) for frame, edit in known]
-        for frame in frames:
+        """Each template that may be the best, with its edit, shortest first."""
+        found = [(self._bits(edit), template, edit) for template, edit in known]
+        for template in templates:
             ceiling = min((bits for bits, *_ in found), default=math.inf)
-            if repairs := self._repairs(frame, strategy, ceiling):
-                edit = _filled(frame, repairs)
-                found.append((self._bits(edit), frame, edit))
-        return [(frame, edit) for _, frame, edit in sorted(found, key=lambda one: one[0])]
+            if repairs := self._repairs(template, strategy, ceiling):
+                edit = _filled(template, repairs)
+                found.append((self._bits(edit), template, edit))
+        return [(template, edit) for _, template, edit in sorted(found, key=lambda one: one[0])]
 
-    def _frames(self, changes: Changes, thorough: bool) -> list[CurveEdit]:
+    def _templates(self, changes: Changes, thorough: bool) -> list[CurveEdit]:
         """Edits with empty patches, for each margin. A broken line's cells may be its own ticks."""
         outputs = len(self.tolerance)
         grids = {e.CELLS}
@@ -140,7 +136,7 @@ class Editor:
         grids |= {round(max(ticks))} if ticks and abs(max(ticks) - round(max(ticks))) < 0.02 else set()
         units = np.array([shape.step for shape in self.held.shapes]) / e.RISE_PARTS
         rises = tuple(np.rint(changes.rise / units).astype(int).tolist())
-        frames = []
+        templates = []
         margins = MARGINS + MORE_MARGINS * (thorough and not ticks and len(self.t) < MANY_SAMPLES)
         for cells in sorted(grids - {0}):
             for before, after in margins if changes.runs else margins[:1]:
@@ -151,23 +147,25 @@ class Editor:
                     moves = number == changes.moving and end < cells
                     delay, rise = (changes.delay, rises) if moves else (0.0, (0,) * outputs)
                     patches.append(Patch(begin, end, (PatchPiece(),) * outputs, delay, rise))
-                frame = CurveEdit(
+                template = CurveEdit(
                     tuple(patches), (Nudges(),) * outputs, self.held.tracking, changes.stated, cells
                 )
-                if not math.isclose(frame.duration(self.task.context), self.duration):
-                    frame = replace(frame, stated=float(f"{self.duration:.8g}"))
+                if not math.isclose(template.duration(self.task.context), self.duration):
+                    template = replace(template, stated=float(f"{self.duration:.8g}"))
                 if all(patch.begin < patch.end for patch in patches):
-                    frames.append(frame)
-        return frames
+                    templates.append(template)
+        return templates
 
-    def _repairs(self, frame: CurveEdit, strategy: Strategy, ceiling: float) -> list[Repair]:
+    def _repairs(self, template: CurveEdit, strategy: Strategy, ceiling: float) -> list[Repair]:
         """The cheapest for each output, or none at all if one cannot be had within the ceiling."""
         repairs = []
         for output in range(len(self.tolerance)):
             best: Repair | None = None
             for use in (e.ADDED, e.ANEW, e.BRIDGED):
-                tuners = [self._tuner(frame, n, output, use, strategy) for n in range(len(frame.patches))]
-                best = self._repair(frame, output, use, tuners, best.bits if best else ceiling) or best
+                tuners = [
+                    self._tuner(template, n, output, use, strategy) for n in range(len(template.patches))
+                ]
+                best = self._repair(template, output, use, tuners, best.bits if best else ceiling) or best
             if best is None:
                 return []
             repairs.append(best)
@@ -175,57 +173,59 @@ class Editor:
         return repairs
 
     def _repair(
-        self, frame: CurveEdit, output: int, use: int, tuners: list[Tuner], ceiling: float
+        self, template: CurveEdit, output: int, use: int, tuners: list[Tuner], ceiling: float
     ) -> Repair | None:
         best = None
         meter = Meter()
-        for trials in dict.fromkeys(tuple(tuner.best(share) for tuner in tuners) for share in CLOSENESS):
+        for trials in dict.fromkeys(
+            tuple(tuner.best(share) for tuner in tuners) for share in PATCH_ERROR_RATIOS
+        ):
             meter.bits = 0.0
             pieces = []
-            for patch, trial in zip(frame.patches, trials, strict=True):
+            for patch, trial in zip(template.patches, trials, strict=True):
                 piece = PatchPiece(use, trial.shape, trial.numbers)
                 pieces.append(e.code_piece(meter, piece, self.held.shapes[output], patch.end - patch.begin))
             if meter.bits < ceiling:
-                miss = self._miss(_with_pieces(frame, output, pieces), output)
+                miss = self._miss(_with_pieces(template, output, pieces), output)
                 found = self.nudgers[output].cheapest(miss, self.allowed[output], ceiling - meter.bits)
                 if found:
                     best = Repair(pieces, found[0], meter.bits + found[1])
                     ceiling = best.bits
         return best
 
-    def _tuner(self, frame: CurveEdit, number: int, output: int, use: int, strategy: Strategy) -> Tuner:
+    def _tuner(self, template: CurveEdit, number: int, output: int, use: int, strategy: Strategy) -> Tuner:
         """The search for one piece, within the error that the copied stretches leave for the patches."""
-        patch = frame.patches[number]
-        cell = self.phase * frame.cells
-        key = (frame, number, output, use, strategy)
+        patch = template.patches[number]
+        cell = self.phase * template.cells
+        key = (template, number, output, use, strategy)
         if key in self._tuners:
             return self._tuners[key]
         tolerance = float(self.tolerance[output])
         if self.bounded:
-            share = AT_SAMPLES * self.allowed[output]
+            share = SAMPLE_BOUND_SHARE * self.allowed[output]
         else:
-            patched = np.any([(cell > one.begin) & (cell <= one.end) for one in frame.patches], axis=0)
-            left = self.allowed[output] - np.sum(self._miss(frame, output)[~patched] ** 2)
+            patched = np.any([(cell > one.begin) & (cell <= one.end) for one in template.patches], axis=0)
+            left = self.allowed[output] - np.sum(self._miss(template, output)[~patched] ** 2)
             share = math.sqrt(np.clip(left / max(patched.sum(), 1), 0.6, 4))
         inside = (cell > patch.begin) & (cell <= patch.end)
         phase = self.phase[inside]
         y = self.y[inside, output]
         if not inside.any():
-            phase = np.array([patch.end / frame.cells])
+            phase = np.array([patch.end / template.cells])
             y = np.interp(phase, self.phase, self.y[:, output])
-        y = y - self._patched(frame, output).ground(number, use, phase)
+        y = y - self._patched(template, output).ground(number, use, phase)
         target = Target(
-            np.minimum((phase * frame.cells - patch.begin) / (patch.end - patch.begin), 1),
+            np.minimum((phase * template.cells - patch.begin) / (patch.end - patch.begin), 1),
             y,
             share * tolerance,
             self.bounded,
             starts=(False,) if use != e.ANEW else (False, True),
-            resting=self.at_end * tolerance if self.task.rests and patch.end == frame.cells else math.inf,
+            resting=self.at_end * tolerance if self.task.rests and patch.end == template.cells else math.inf,
         )
         tuner = self._tuners[key] = Tuner(target, network(), self.mapper)
         tuner.run(strategy, any_form=True)
         if (lines := self.lines[output]) and tuner.best().shape.count:
-            seconds = self.duration * (patch.end - patch.begin) / frame.cells
+            seconds = self.duration * (patch.end - patch.begin) / template.cells
             tuner.offer(Corners(target, lines, seconds).trials())
         return tuner
 
@@ -246,10 +246,7 @@ class Editor:
     def _judge(self, edit: CurveEdit) -> Verdict:
         """With the held plan's tracking, or else with this task's own input limit."""
         verdict = self._measured(edit)
-        u_max = self.task.u_max
-        limit = (
-            None if u_max is None else tuple(round_decimal(float(one), False, upwards=False) for one in u_max)
-        )
+        limit = sendable_limit(self.task.u_max)
         if verdict.met or limit == edit.tracking.limit:
             return verdict
         own = self._measured(replace(edit, tracking=replace(edit.tracking, limit=limit)))
@@ -272,7 +269,7 @@ def _with_pieces(edit: CurveEdit, output: int, pieces: list[PatchPiece]) -> Curv
     return replace(edit, patches=tuple(patches))
 
 
-def _filled(frame: CurveEdit, repairs: list[Repair]) -> CurveEdit:
+def _filled(template: CurveEdit, repairs: list[Repair]) -> CurveEdit:
     for output, repair in enumerate(repairs):
-        frame = _with_pieces(frame, output, repair.pieces)
-    return replace(frame, nudges=tuple(repair.nudges for repair in repairs))
+        template = _with_pieces(template, output, repair.pieces)
+    return replace(template, nudges=tuple(repair.nudges for repair in repairs))

@@ -1,4 +1,7 @@
-"""Finds the laps of a reference, and folds them onto one, so that the usual search fits them all at once."""
+"""Finds the laps of a reference, and folds them onto one, so that the usual search fits them all at once.
+
+The period minimises the variance of y(t) - y(t - period). Of several, it is that which leaves least to send.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,7 +13,7 @@ from sparsecmd.common.codec.auto.header import Shape
 from sparsecmd.common.codec.auto.laps import OVERLAPS, PARTS, Laps
 from sparsecmd.common.codec.auto.layout import Header
 from sparsecmd.transmitter.auto.drafts import Drafter
-from sparsecmd.transmitter.auto.matching import mismatch, refined, resampled, shortest
+from sparsecmd.transmitter.auto.matching import in_few_digits, minimiser_near, mismatch, resampled
 from sparsecmd.transmitter.auto.target import Target, size_for
 from sparsecmd.transmitter.auto.tuner import Mapper
 from sparsecmd.transmitter.task import Task
@@ -18,10 +21,10 @@ from sparsecmd.transmitter.task import Task
 FEWEST_PROBES = 2048
 MOST_PROBES = 1 << 15
 PATTERNS = ((0.5, 0.75), (0.75, 0.9))  # of the duration: stretches that are looked for earlier on
-LIKENESS = (0.2, 0.04, 0.008)  # of the usual mismatch: the first dip below each may be the period
+DIP_DEPTHS = (0.2, 0.04, 0.008)  # of the usual mismatch: the first dip below each may be the period
 MOST_LAPS = 4096
 LEAST_SAVING = 0.3  # of the duration
-ALIKE = {False: 1.5, True: 0.6}  # tolerances by which two laps may differ: for an RMS, and for a bound
+MAX_LAP_DIFFERENCE = {False: 1.5, True: 0.6}  # tolerances: for an RMS, and for a bound
 PER_DIGIT = 0.06  # squared tolerances: about what a digit's bits would buy in the curves
 MOST_SCATTER = 0.9  # tolerances
 
@@ -71,23 +74,24 @@ class _Finder:
         costs = mismatch(self.probes[first:last], self.probes[:last])[::-1]
         usual = np.maximum.accumulate(costs)[1:-1]
         dips = (costs[1:-1] <= costs[:-2]) & (costs[1:-1] < costs[2:]) & (usual > 4)
-        places = [np.flatnonzero(dips & (costs[1:-1] < share * usual))[:1] + 1 for share in LIKENESS]
+        places = [np.flatnonzero(dips & (costs[1:-1] < share * usual))[:1] + 1 for share in DIP_DEPTHS]
         return [lag * self.spacing for lag in np.unique(np.concatenate(places))]
 
     def around(self, lag: float, begin: float, end: float) -> Repetition | None:
         """The longest repetition near that lag which includes the middle of the stretch."""
         duration = self.t[-1]
         inside = (self.times >= begin * duration) & (self.times <= end * duration)
-        period = refined(lambda one: self._change(one, inside).var(axis=0).sum(), lag, self.spacing)
+        period = minimiser_near(lambda one: self._change(one, inside).var(axis=0).sum(), lag, self.spacing)
         drift = np.median(self._change(period, inside), axis=0)
         later = self.times >= period
         miss = np.abs(self._change(period, later) - drift)
         # Lines between rows cut a curve's bends, and differently on each lap.
-        doubt = self._doubt(self.times[later]) + self._doubt(self.times[later] - period)
-        noise = np.median(np.maximum(miss - doubt, 0)[inside[later]], axis=0)
+        t = self.times[later]
+        leeway = self._interpolation_error(t) + self._interpolation_error(t - period)
+        noise = np.median(np.maximum(miss - leeway, 0)[inside[later]], axis=0)
         if noise.max() > 1 or duration > MOST_LAPS * period:
             return None
-        unlike = self.times[later][np.any(miss > ALIKE[self.bounded] + doubt + 5 * noise, axis=1)]
+        unlike = t[np.any(miss > MAX_LAP_DIFFERENCE[self.bounded] + leeway + 5 * noise, axis=1)]
         edges = np.r_[period, unlike, duration]
         run = int(np.argmax(np.diff(edges)))
         return Repetition(period, drift, edges[run] - period, edges[run + 1])
@@ -101,17 +105,17 @@ class _Finder:
         def cost(period: float) -> float:
             return float(self._change(apart * period, inside).var(axis=0).sum())
 
-        period = refined(cost, rough.period, self.spacing / apart)
+        period = minimiser_near(cost, rough.period, self.spacing / apart)
         # Over n laps, an error in the period spreads them by n / sqrt(12) times as much.
         weight = (laps / apart) ** 2 / 12 * (6 if self.bounded else 1) / self.y.shape[1]
-        period = shortest(cost, period, PER_DIGIT / weight)
+        period = in_few_digits(cost, period, PER_DIGIT / weight)
         drift = self._change(apart * period, inside).mean(axis=0) / apart
         return replace(rough, period=period, drift=np.where(np.abs(drift) * laps > 0.5, drift, 0))
 
     def _change(self, lag: float, chosen: np.ndarray) -> Floats:
         return self.probes[chosen] - resampled(self.t, self.y, self.times[chosen] - lag)
 
-    def _doubt(self, times: Floats) -> Floats:
+    def _interpolation_error(self, times: Floats) -> Floats:
         gaps = np.diff(self.t)
         if gaps.max() > 1.5 * gaps.min():  # uneven rows are corners, and their lines are meant
             return np.zeros((len(times), 1))
@@ -157,13 +161,13 @@ class LapDrafter(Drafter):
         laps = self.laps
         if not laps.seam <= laps.curve_duration < laps.duration:
             return False
-        t, y = self._placed(self.task.t[self.live], self.task.y[self.live])
+        t, y = self._on_curve_clock(self.task.t[self.live], self.task.y[self.live])
         gaps = np.diff(t)[:, None] + 1e-12 * t[-1]
         rises = np.diff(y / self.goal.tolerance, axis=0)
         off_chord = (rises[:-1] * gaps[1:] - rises[1:] * gaps[:-1]) / (gaps[1:] + gaps[:-1])
         return bool(np.all(np.median(np.abs(off_chord), axis=0) < MOST_SCATTER))
 
-    def _placed(self, t: Floats, y: Floats) -> tuple[Floats, Floats]:
+    def _on_curve_clock(self, t: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Each sample at its place on the curves. One in an overlap counts at both ends of the lap."""
         lap, ahead = self.laps.locate(t)
         this = ahead < 0.9

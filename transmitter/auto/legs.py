@@ -1,7 +1,8 @@
 """Seeks a curve of the form `legs` or `corners`, by dynamic programming over its corners.
 
-Each open corner is the end of the cheapest broken line found to that knot and level. It gathers the
-sums that give the error of any leg from it, and is dropped once a newer corner does better whatever follows.
+It minimises bits + squared error / price. Each open corner is the end of the cheapest broken line found to
+that knot and level. It gathers the sums that give the error of any leg from it, and is dropped once a newer
+corner does better whatever follows.
 """
 
 import math
@@ -171,7 +172,8 @@ def _search(
     rows[0, LOW], rows[0, HIGH] = -np.inf, np.inf
     for slot in range(len(new)):  # a loop compiles seconds faster than an array assignment
         models[0, slot] = new[slot]
-    alive, seen = 1, 0
+    alive = 1
+    seen = 0
     for k in range(1, count + 1):
         fresh = seen
         leader = 0
@@ -212,7 +214,8 @@ def _search(
                 first += 1
             choices += first == choices
 
-        found[:, COST], best = np.inf, np.inf
+        found[:, COST] = np.inf
+        best = np.inf
         for turn in range(alive):
             j = (leader + turn) % alive
             begin, level = corners[ids[j], KNOT], corners[ids[j], LEVEL]
@@ -308,5 +311,6 @@ def _trace(corners: Integers, last: int) -> Integers:
         corner = corners[corner, PARENT]
     path = np.zeros((length, 2), np.int64)
     for row in range(length - 1, -1, -1):
-        path[row, 0], path[row, 1], last = corners[last, KNOT], corners[last, LEVEL], corners[last, PARENT]
+        path[row, 0], path[row, 1] = corners[last, KNOT], corners[last, LEVEL]
+        last = corners[last, PARENT]
     return path

@@ -26,7 +26,7 @@ def mismatch(pattern: Floats, y: Floats) -> Floats:
     return np.maximum(spread.sum(axis=1) + np.sum(pattern**2) - 2 * products, 0) / count
 
 
-def refined(cost: Callable[[float], float], guess: float, reach: float) -> float:
+def minimiser_near(cost: Callable[[float], float], guess: float, reach: float) -> float:
     """The least of `cost` within `reach` of the guess."""
     found = minimize_scalar(
         lambda x: cost(guess + x * reach), bounds=(-1, 1), method="bounded", options={"xatol": 1e-4}
@@ -34,7 +34,7 @@ def refined(cost: Callable[[float], float], guess: float, reach: float) -> float
     return guess + float(found.x) * reach
 
 
-def shortest(cost: Callable[[float], float], value: float, per_digit: float) -> float:
+def in_few_digits(cost: Callable[[float], float], value: float, per_digit: float) -> float:
     """`value` rounded to the digits that pay for themselves, each of which must save `per_digit`."""
     roundings = [float(f"{value:.{digits}g}") for digits in range(1, MOST_DIGITS)]
     return roundings[int(np.argmin([cost(one) + per_digit * n for n, one in enumerate(roundings)]))]

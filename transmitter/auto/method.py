@@ -18,20 +18,18 @@ from sparsecmd.transmitter.encoder import solve
 from sparsecmd.transmitter.task import Task, Verdict
 
 FAST, DEFAULT, MAX = STRATEGIES.values()
-BUDGET_SEARCHES = {
-    "fast": (8, 0),
-    "default": (8, 3),
-    "max": (10, 3),
-}  # with the fast strategy, then the chosen
+# For a budget of bits: the searches with the fast strategy, and then with the chosen one.
+BUDGET_SEARCHES = {"fast": (8, 0), "default": (8, 3), "max": (10, 3)}
 THREADS = 4  # beyond this, the interpreter's share of each pass leaves nothing to gain
 MANY_VALUES = 10_000  # past this, the paper's methods would take most of the time
-OUT_OF_REACH = 1.2  # tolerances: the tracker makes the most of an input limit, so no rival closes this gap
+MAX_ERROR_FOR_RIVALS = 1.2  # tolerances: the tracker makes the most of an input limit, so none closes this
 FEW_SAMPLES = 100  # up to here the paper's methods cost little, and always get their full search
 WORTH_FORMAT_2 = 0.97  # of the bits: for a smaller saving, a command stays readable by release 1
-FAR_AHEAD = 0.7  # of a fast search's bits: no longer search closes this gap
+DECISIVE_BITS_RATIO = 0.7  # of a fast search's bits: no longer search closes this gap
 
 
 def encode(task: Task) -> Verdict:
+    """The fewest bits within a tolerance, or the least error within a budget."""
     assert task.goal is not None
     structured = None
     effort = task.design.effort
@@ -42,7 +40,7 @@ def encode(task: Task) -> Verdict:
         return _unstructured(task)
     if effort == "default" and len(task.y) > FEW_SAMPLES:
         quick = encode_curves(replace(task, design=replace(task.design, effort="fast"))).verdict
-        if quick.met and structured.command.bits <= FAR_AHEAD * quick.command.bits:
+        if quick.met and structured.command.bits <= DECISIVE_BITS_RATIO * quick.command.bits:
             return structured
     plain = _unstructured(task)
     share = WORTH_FORMAT_2 if plain.command.version == 1 else 1
@@ -52,18 +50,9 @@ def encode(task: Task) -> Verdict:
 def _unstructured(task: Task) -> Verdict:
     """The best of plain curves and the paper's methods."""
     best = encode_curves(task).verdict
-    effort = task.design.effort
-    limits = task.plant.limits  # the paper's inputs begin with a jump, and know nothing of a range
-    if np.isfinite(limits.rate).any() or (limits and best.met and effort != "max"):
+    effort = _rivals_effort(task, best)
+    if effort is None:
         return best
-    if len(task.y) > FEW_SAMPLES:
-        if best.met and (effort == "fast" or (effort == "default" and task.y.size > MANY_VALUES)):
-            return best
-        if effort != "max" and task.limits and not best.size and best.error > OUT_OF_REACH:
-            return best
-        if effort == "default" and (best.size or not best.met or task.limits):
-            # A ceiling does little to shorten these searches.
-            effort = "fast"
     for method in METHODS[1:]:
         ceiling = best.command.bits if best.met and not best.size else math.inf
         try:
@@ -76,6 +65,23 @@ def _unstructured(task: Task) -> Verdict:
         note = f"auto chose the paper's method {best.command.method}, which does best here"
         best = replace(best, command=replace(best.command, notes=(*best.command.notes, note)))
     return best
+
+
+def _rivals_effort(task: Task, curves: Verdict) -> str | None:
+    """How hard to search the paper's methods, or None where they cannot win or would take too long."""
+    effort = task.design.effort
+    limits = task.plant.limits  # the paper's inputs begin with a jump, and know nothing of a range
+    if np.isfinite(limits.rate).any() or (limits and curves.met and effort != "max"):
+        return None
+    if len(task.y) <= FEW_SAMPLES or effort == "max":
+        return effort
+    if curves.met and (effort == "fast" or task.y.size > MANY_VALUES):
+        return None
+    budgeted = bool(curves.size)
+    if task.limits and not budgeted and curves.error > MAX_ERROR_FOR_RIVALS:
+        return None
+    ceiling_shortens_search = curves.met and not budgeted and not task.limits
+    return effort if ceiling_shortens_search else "fast"
 
 
 def _rival(task: Task, method: str, effort: str, ceiling: float) -> Verdict | None:
@@ -107,28 +113,34 @@ def _threads() -> Iterator[Mapper]:
 
 
 def _spend(drafter: Drafter) -> Draft:
-    """The least error within a budget: a search on the tolerance, first quickly and then with care."""
-    task, goal = drafter.task, drafter.goal
+    """The least error within a budget, by bracketing the tolerance: first quickly, and then with care."""
+    task = drafter.task
+    goal = drafter.goal
     assert goal.bits is not None
     quick, careful = BUDGET_SEARCHES[task.design.effort]
-    octaves, done, best = 0.0, 0, None
+    octaves = 0.0  # the tolerance tried, over the goal's
+    done = 0
+    best = None
     for strategy, searches in ((FAST, quick), (STRATEGIES[task.design.effort], careful)):
-        over, under = -math.inf, math.inf
+        too_tight, loose_enough = -math.inf, math.inf
         for _ in range(searches):
             task.progress(STAGE, done / (quick + careful))
-            draft, filled = drafter.spend(goal.tolerance * 2**octaves, strategy)
-            bits = draft.verdict.command.bits
-            best = best_of(best or draft, draft, filled)
             done += 1
-            over, under = (octaves, under) if bits > goal.bits else (over, octaves)
+            draft, filled = drafter.spend(goal.tolerance * 2**octaves, strategy)
+            best = best_of(best or draft, draft, filled)
+            bits = draft.verdict.command.bits
+            if bits > goal.bits:
+                too_tight = octaves
+            else:
+                loose_enough = octaves
             # Halving the error takes roughly half as many bits again.
             guess = octaves + 2 * math.log2(bits / (goal.bits - 0.5))
-            guess = guess if over < guess < under else (over + under) / 2
-            previous = octaves
-            if under - over >= 0.01:
-                octaves = float(np.clip(guess, -20, 10))
-            if octaves == previous:
+            if not too_tight < guess < loose_enough:
+                guess = (too_tight + loose_enough) / 2
+            guess = float(np.clip(guess, -20, 10))
+            if loose_enough - too_tight < 0.01 or guess == octaves:
                 break
+            octaves = guess
     if best is not None and best.verdict.met:
         return best
     coarsest = drafter.spend(goal.tolerance * 2**10, FAST)[0]

@@ -1,4 +1,7 @@
-"""Takes the last of an edit's error out with a few equal bumps, chosen by matching pursuit."""
+"""Takes the last of an edit's error out with a few equal bumps, chosen by matching pursuit.
+
+Each turn adds the bump that lowers the squared excess error most. Of the shapes tried, the fewest bits win.
+"""
 
 import math
 
@@ -56,11 +59,11 @@ class Nudger:
         height = shape.step / self.tolerance
         moves = []
         for _ in range(most):
-            pull = basis @ self._beyond(miss, allowed)
+            correlation = basis @ self._beyond(miss, allowed)
             options = []
-            for index in np.argsort(np.abs(pull) / norms)[-TRIED:].tolist():
+            for index in np.argsort(np.abs(correlation) / norms)[-TRIED:].tolist():
                 stored = slice(*basis.indptr[index : index + 2])
-                sign = -1 if pull[index] > 0 else 1
+                sign = -1 if correlation[index] > 0 else 1
                 rows = basis.indices[stored]
                 bump = sign * height * basis.data[stored]
                 before = self._beyond(miss[rows], allowed)

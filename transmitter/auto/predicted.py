@@ -74,10 +74,12 @@ class Predicted:
 
         first = int(np.argmin(paths.cost))
         cheapest = trial(first)
-        worse = paths.cost - paths.bits - paths.cost[first] + paths.bits[first]
-        room = beam.BREACH_BITS / 2 if target.bounded else (target.allowed - cheapest.squares) / price
-        second = int(np.argmin(np.where(worse <= room, paths.bits, np.inf)))
-        return [cheapest, trial(second)] if worse[second] <= room and second != first else [cheapest]
+        added_error = paths.cost - paths.bits - paths.cost[first] + paths.bits[first]
+        spare_error = beam.BREACH_BITS / 2 if target.bounded else (target.allowed - cheapest.squares) / price
+        second = int(np.argmin(np.where(added_error <= spare_error, paths.bits, np.inf)))
+        if second == first or not added_error[second] <= spare_error:
+            return [cheapest]
+        return [cheapest, trial(second)]
 
     @staticmethod
     def stiffness(bends: Floats, price: float, unit: float) -> Floats:

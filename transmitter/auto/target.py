@@ -91,10 +91,9 @@ class Target:
         self.level = level
         self.starts = starts
         self.resting = resting / tolerance
-        self.allowed = len(y) / (PEAK_TO_RMS**2 if bounded else 1)
-        spacing = max(
-            float(np.quantile(np.diff(np.unique(phase.round(9)), prepend=0.0), 0.25, method="higher")), 1e-12
-        )
+        self.allowed = len(y) / (PEAK_TO_RMS**2 if bounded else 1)  # the sum of squared errors
+        gaps = np.diff(np.unique(phase.round(9)), prepend=0.0)
+        spacing = max(float(np.quantile(gaps, 0.25, method="higher")), 1e-12)
         self.largest = size_for(min(2 / spacing, 200 * len(y) + 4096))
         reach = np.abs(y).max() + tolerance + abs(level) * 1e-7
         self._smallest_scale = max(

@@ -1,8 +1,11 @@
-"""Finds one output's curve: the form, spans, step and numbers with the fewest bits.
+"""Finds one output's curve: the form, spans, step and numbers with the fewest bits within the tolerance.
 
-At a fixed price of error, settings compare by bits + squared error / price, which takes one pass of a
-form's search each. So the tuner first descends on that sum with narrow passes, and then gives ever wider
-passes to ever fewer settings, while it moves the price until the error just meets the tolerance.
+This is rate-distortion optimisation. At a fixed price, settings compare by the Lagrangian
+
+    bits + squared error / price,
+
+which takes one pass of a form's search each. The tuner descends on it with narrow beams. It then gives
+ever wider beams to ever fewer settings, while it moves the price until the error just meets the tolerance.
 """
 
 import math
@@ -19,11 +22,11 @@ from sparsecmd.transmitter.auto.predicted import Predicted
 from sparsecmd.transmitter.auto.target import CurveTrial, FormSearch, Target
 from sparsecmd.transmitter.auto.waves import Waves
 
-STEPS = ((0, 0), (1, 0), (-1, 0), (0, 2), (0, -2))  # of size and scale, in a descent
-LEAPS = ((2, 0), (1, -2))  # those that a strategy with a survey tries as well
-WIDEST = 4096
+NEAR_MOVES = ((0, 0), (1, 0), (-1, 0), (0, 2), (0, -2))  # of size and scale, in a descent
+FAR_MOVES = ((2, 0), (1, -2))  # those that a strategy with a survey tries as well
+MAX_BEAM_WIDTH = 4096
 PATH_CELLS = 1 << 23  # a pass keeps width * spans points; this holds that under 100 MB
-LUCK = 160  # bits by which a command seems longer when forms are compared, as short ones vary more
+FORM_MARGIN_BITS = 160  # added to both lengths when forms are compared, as short commands vary more
 
 
 @dataclass(frozen=True)
@@ -37,10 +40,12 @@ class Round:
 
 @dataclass(frozen=True)
 class Strategy:
-    """How hard to look: path steps per pass in the descent, how far around its end, and the rounds.
+    """How hard to look.
 
+    `descent` is the path steps of each pass in the descent, with a beam of at least `narrowest`.
+    `survey` is the radius of the grid search around its end, after which come the `rounds`.
     `patience` is the share by which another form may trail the best curve at first sight, and be pursued.
-    `before` is a quicker strategy to run first, so that luck cannot leave this one behind it.
+    `before` is a quicker strategy to run first, so that this one never does worse.
     """
 
     descent: int
@@ -60,7 +65,7 @@ Mapper = Callable[[Callable, Iterable], Iterable]
 
 
 class Tuner:
-    """The search for one output. `trials` keeps, for each form, those that no other beats in both ways."""
+    """The search for one output. `trials` keeps, for each form, the Pareto front of bits and error."""
 
     def __init__(self, target: Target, network: Network, mapper: Mapper = map) -> None:
         self.target = target
@@ -81,7 +86,7 @@ class Tuner:
             shape = target.shape(leader.shape.size + 1, leader.shape.scale - 2, leader.shape.sloped)
             leader = self._narrow_pass(self.predicted, shape, leader.price / 3, strategy)
         for form in (Legs(target), Waves(target)) if any_form else ():
-            self._challenge(form, *form.first_guess(rival), strategy)
+            self._try_form(form, *form.first_guess(rival), strategy)
 
     def is_flat(self) -> bool:
         """Tries no curve at all, and says whether that will do."""
@@ -92,7 +97,7 @@ class Tuner:
 
     def offer(self, trials: list[CurveTrial]) -> None:
         """Takes in the curves of a search that was run elsewhere."""
-        self.trials = _frontier(self.trials + trials)
+        self.trials = _pareto_front(self.trials + trials)
 
     def leader(self, strategy: Strategy) -> CurveTrial:
         """Runs the strategy on predicted curves. Returns the most promising, whose error may be too large."""
@@ -104,13 +109,17 @@ class Tuner:
         trials = (trial for trial in self.trials if any_form or trial.shape.form == "predicted")
         return min(trials, key=lambda trial: (max(trial.worst, allowed), trial.bits))
 
-    def _challenge(self, form: FormSearch, shape: Shape, price: float, strategy: Strategy) -> None:
+    def _try_form(self, form: FormSearch, shape: Shape, price: float, strategy: Strategy) -> None:
+        """Searches another form, for as long as it stays near enough to the best curve."""
         best = self.best()
-        bar = best.bits + LUCK if best.worst <= 1 else math.inf
+        bits_to_beat = best.bits + FORM_MARGIN_BITS if best.worst <= 1 else math.inf
         first = self._narrow_pass(form, shape, price, strategy)
-        if self._expected_bits(first) + LUCK <= (1 + strategy.patience) * bar:
+        if self._expected_bits(first) + FORM_MARGIN_BITS <= (1 + strategy.patience) * bits_to_beat:
             ranked = self._descend(form, first, strategy)
-            if self._expected_bits(ranked[0]) + LUCK <= (1 + strategy.patience / 4) * bar:
+            if (
+                self._expected_bits(ranked[0]) + FORM_MARGIN_BITS
+                <= (1 + strategy.patience / 4) * bits_to_beat
+            ):
                 self._finish(form, ranked, strategy)
 
     def _narrow_pass(self, form: FormSearch, shape: Shape, price: float, strategy: Strategy) -> CurveTrial:
@@ -119,7 +128,7 @@ class Tuner:
 
     def _width(self, shape: Shape, work: int, strategy: Strategy) -> int:
         steps = shape.count + (len(self.target.y) // 60 if self.target.bounded else 0)
-        return max(strategy.narrowest, min(work // steps, WIDEST, PATH_CELLS // shape.count))
+        return max(strategy.narrowest, min(work // steps, MAX_BEAM_WIDTH, PATH_CELLS // shape.count))
 
     def _expected_bits(self, trial: CurveTrial) -> float:
         """The bits that a trial's settings should need at just the tolerance."""
@@ -130,15 +139,15 @@ class Tuner:
         return 1.03 * trial.bits + len(trial.numbers) * math.log2(trial.error)
 
     def _keep(self, runs: list[list[CurveTrial]]) -> list[CurveTrial]:
-        """Files the trials of each run, and returns the runs' most telling ones, best first."""
+        """Keeps every run's trials. Returns from each the one that predicts its bits best, best first."""
         self.offer([trial for run in runs for trial in run])
-        telling = self._expected_bits if self.target.bounded else lambda trial: abs(trial.error - 1)
-        return sorted((min(run, key=telling) for run in runs), key=self._expected_bits)
+        distance = self._expected_bits if self.target.bounded else lambda trial: abs(trial.error - 1)
+        return sorted((min(run, key=distance) for run in runs), key=self._expected_bits)
 
     def _descend(self, form: FormSearch, first: CurveTrial, strategy: Strategy) -> list[CurveTrial]:
         """Walks to the best settings at a price that about meets the tolerance, and ranks them."""
         target, shape, price = self.target, first.shape, first.price
-        moves = STEPS + LEAPS if strategy.survey else STEPS
+        moves = NEAR_MOVES + FAR_MOVES if strategy.survey else NEAR_MOVES
         for turn in range(4):
             ranked = [] if turn else [first]
             for _ in range(6):
@@ -179,13 +188,16 @@ class Tuner:
     ) -> list[CurveTrial]:
         """Adds to `ranked` a narrow pass at each move of size, scale and start that it lacks."""
         near = (
-            self.target.shape(max(1, shape.size + a), shape.scale + b, c, shape.form) for a, b, c in moves
+            self.target.shape(max(1, shape.size + size), shape.scale + scale, sloped, shape.form)
+            for size, scale, sloped in moves
         )
         seen = {trial.shape for trial in ranked}
         fresh = [other for other in dict.fromkeys(near) if other not in seen]
-        runs = list(
-            self.mapper(lambda s: form.attempt(s, price, self._width(s, strategy.descent, strategy)), fresh)
-        )
+
+        def narrow_pass(one: Shape) -> list[CurveTrial]:
+            return form.attempt(one, price, self._width(one, strategy.descent, strategy))
+
+        runs = list(self.mapper(narrow_pass, fresh))
         self._keep(runs)
         return sorted(ranked + [run[0] for run in runs], key=self._expected_bits)
 
@@ -204,7 +216,7 @@ class Tuner:
                 guess = price * (1.0 if turn == 0 else 1.7 if trial.error <= 1 else 0.5)
             else:
                 guess = price * min(max(max(trial.error, 1e-3) ** -6, 0.4), 2.5) * (1 - 0.004 * turn)
-            price = guess if low < guess < high else math.sqrt(low * high) if high < math.inf else guess
+            price = guess if low < guess < high or high == math.inf else math.sqrt(low * high)
             found = form.attempt(shape, price, width)
             trial = found[0]
             trials += found
@@ -212,7 +224,7 @@ class Tuner:
         return trials
 
 
-def _frontier(trials: list[CurveTrial]) -> list[CurveTrial]:
+def _pareto_front(trials: list[CurveTrial]) -> list[CurveTrial]:
     kept: list[CurveTrial] = []
     for trial in sorted(trials, key=lambda trial: (trial.shape.form, trial.bits, trial.worst)):
         if not kept or trial.worst < kept[-1].worst or trial.shape.form != kept[-1].shape.form:

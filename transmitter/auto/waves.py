@@ -82,10 +82,8 @@ def _search(wanted: Floats, weights: Floats, new: Integers) -> tuple[Integers, f
     """The amplitudes with the least bits + weighted squared distance from `wanted`, and their bits."""
     count = len(wanted)
     chosen, parents = np.zeros((count, w.BRANCHES), np.int64), np.zeros((count, w.BRANCHES), np.int64)
-    models, next_models = (
-        np.zeros((w.BRANCHES, len(new)), np.int64),
-        np.zeros((w.BRANCHES, len(new)), np.int64),
-    )
+    models = np.zeros((w.BRANCHES, len(new)), np.int64)
+    next_models = np.zeros((w.BRANCHES, len(new)), np.int64)
     cost = np.full(w.BRANCHES, np.inf)
     next_cost = np.zeros(w.BRANCHES)
     bits = np.zeros(w.BRANCHES)
@@ -114,14 +112,9 @@ def _search(wanted: Floats, weights: Floats, new: Integers) -> tuple[Integers, f
             for slot in range(len(new)):
                 next_models[to, slot] = models[parents[number, to], slot]
             expect(next_models[to], number, count, indices[to])
-        models, next_models, cost, next_cost, bits, next_bits = (
-            next_models,
-            models,
-            next_cost,
-            cost,
-            next_bits,
-            bits,
-        )
+        models, next_models = next_models, models
+        cost, next_cost = next_cost, cost
+        bits, next_bits = next_bits, bits
     branch = last = int(np.argmin(cost))
     amplitudes = np.zeros(count, np.int64)
     for number in range(count - 1, -1, -1):

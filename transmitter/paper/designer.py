@@ -14,7 +14,7 @@ from sparsecmd.common.dynamics.playback import Playback
 from sparsecmd.common.dynamics.playback.splines import Splines
 from sparsecmd.transmitter.paper.problem import SplineProblem
 
-ANCHOR = 0.05  # in samples: the pull of a knot's value towards the reference's own, against the fit
+RIDGE_WEIGHT = 0.05  # in samples: the pull of a knot's value towards the reference's own, against the fit
 
 
 class Designer(ABC):
@@ -23,7 +23,7 @@ class Designer(ABC):
     method: ClassVar[str]
     knob: ClassVar[str]  # the weight's name in a Design
     share: ClassVar[float]  # of the squared error left to spend, how much a search first gives the weight
-    # By what factor the rest of a search may shorten its best command, after scouting and after refining.
+    # By what factor the rest of a search may shorten its best command, after its first and second stage.
     # These are above the most seen in trials. G is ill-conditioned, so the effect of rounding θ varies most.
     savings: ClassVar[tuple[float, float]] = (1.6, 1.2)
     picks_knots: ClassVar[bool] = False  # whether a knot at every sample may be cheapest when few would do
@@ -102,7 +102,7 @@ class _BrokenLine:
         self.later = (samples - breaks[self.pieces]) / np.diff(breaks)[self.pieces]
         earlier = 1 - self.later
         above = np.bincount(self.pieces, earlier * self.later, self.count)
-        self.normal = np.array([above, self._gather(earlier**2, self.later**2) + ANCHOR])
+        self.normal = np.array([above, self._gather(earlier**2, self.later**2) + RIDGE_WEIGHT])
 
     def at(self, values: Floats) -> Floats:
         return values[self.pieces] + self.later[:, None] * np.diff(values, axis=0)[self.pieces]

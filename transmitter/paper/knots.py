@@ -10,9 +10,9 @@ from sparsecmd.common.codec.paper.grid import MAX_TIME, Grid
 from sparsecmd.common.errors import TrajectoryError
 
 EVEN = 1e-5  # of the spacing: instants this close to an even grid are sent as one
-DRIFT = 1e-6  # of the spacing: how far rounding the spacing may move the last knot
+MAX_KNOT_SHIFT = 1e-6  # of the spacing: how far rounding the spacing may move the last knot
 ROUNDING = 1e-14  # relative; times that differ by less are the same time
-OVERRUN = 0.019  # of the reference's length; the input may last this much longer
+MAX_EXTRA_DURATION = 0.019  # of the reference's length; the input may last this much longer
 SPACING_LEEWAY = 0.02
 
 
@@ -24,14 +24,16 @@ def own_grid(t: Floats) -> Grid:
     if count > 1 and np.abs(t - spacing * np.arange(1, count + 1)).max() > EVEN * spacing:
         spacing = (t[-1] - t[0]) / (count - 1)
         if np.abs(t - t[0] - spacing * np.arange(count)).max() > EVEN * spacing:
-            return _checked(_in_ticks(t, DRIFT))
-        first = shortest(t[0] - ROUNDING * t[-1] / count, t[0] + DRIFT * min(spacing, t[0]))
-    return _checked(Grid(count, shortest(spacing * (1 - ROUNDING), spacing * (1 + DRIFT / count)), first))
+            return _checked(_in_ticks(t, MAX_KNOT_SHIFT))
+        first = shortest(t[0] - ROUNDING * t[-1] / count, t[0] + MAX_KNOT_SHIFT * min(spacing, t[0]))
+    return _checked(
+        Grid(count, shortest(spacing * (1 - ROUNDING), spacing * (1 + MAX_KNOT_SHIFT / count)), first)
+    )
 
 
 def even_grid(end: float, count: int, precise: bool) -> Grid:
     """Exactly `count` even knots. Unless `precise`, the last may be up to half a spacing past the end."""
-    excess = DRIFT / count if precise else min(OVERRUN, 0.5 / count)
+    excess = MAX_KNOT_SHIFT / count if precise else min(MAX_EXTRA_DURATION, 0.5 / count)
     return _checked(Grid(count, shortest(end / count * (1 - ROUNDING), end / count * (1 + excess))))
 
 
@@ -39,7 +41,7 @@ def round_grid(end: float, count: int) -> Grid:
     """About `count` even knots, at a spacing with few digits."""
     spacing = shortest(end / count * (1 - SPACING_LEEWAY), end / count * (1 + SPACING_LEEWAY))
     needed = math.ceil(end / spacing * (1 - ROUNDING))
-    if needed * spacing > end * (1 + OVERRUN):
+    if needed * spacing > end * (1 + MAX_EXTRA_DURATION):
         return even_grid(end, count, precise=False)
     return _checked(Grid(needed, spacing))
 
@@ -47,7 +49,7 @@ def round_grid(end: float, count: int) -> Grid:
 def thinned_grid(t: Floats, count: int) -> Grid:
     """`count` of the instants `t`, roughly. It spends no knots on a gap in the samples."""
     chosen = t[np.rint(np.arange(1, count + 1) * len(t) / count).astype(int) - 1]
-    return _checked(_in_ticks(chosen, min(0.25, OVERRUN * count / 2)))
+    return _checked(_in_ticks(chosen, min(0.25, MAX_EXTRA_DURATION * count / 2)))
 
 
 def _in_ticks(t: Floats, precision: float) -> Grid:

@@ -14,7 +14,9 @@ from sparsecmd.transmitter.task import Task, Verdict
 
 
 class L2(Designer):
-    method, knob, share = "l2", "mu", 0.2
+    method = "l2"
+    knob = "mu"
+    share = 0.2
 
     def coefficients(self, weight: float) -> Floats:
         return self.splines.solve(self.reference - self.free, weight)  # equation (5)

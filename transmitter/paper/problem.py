@@ -39,9 +39,8 @@ class SplineProblem:
         if start is None:
             slack = self.goal.tolerance * (LEVEL_SHARE if task.goal else LEVEL_PRECISION)
             if self.goal.bits:  # a budget of b bits a sample can buy an error far below 2^-b of the range
-                slack = slack * 2.0 ** -min(
-                    max(self.goal.bits / task.y.size * 3, self.goal.bits**0.5 / 5), 60
-                )
+                octaves = max(self.goal.bits / task.y.size * 3, self.goal.bits**0.5 / 5)
+                slack = slack * 2.0 ** -min(octaves, 60)
             self.level = np.array(list(map(shortest, task.y[0] - slack, task.y[0] + slack)))
             start = self.plant.rest(self.level)
         self.start = start

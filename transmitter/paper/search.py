@@ -1,8 +1,14 @@
 """From a task to a command by one of the paper's methods: with its settings, or by searching for them.
 
-A search has three stages. Scouting finds about how many knots the goal needs and tries a few grids.
-Refining walks the number of knots and the weight. Polishing tries the steps near the best ones, since
-the error after rounding is partly luck. The ceiling never changes what is tried, only when to stop.
+The search minimises the bits within a tolerance, or the error within a budget, over the grid of knots, the
+weight and the quantiser's step. It is a coordinate descent in four stages:
+
+1. Bisect for about how many knots the goal needs, and try a few grids.
+2. Move the number of knots and the weight by ever smaller factors, while that helps.
+3. Try the steps near those of the best few, since the rounding error is not monotonic in the step.
+4. If the output overruns a final rest, aim the last values at it (`resting`).
+
+The task's ceiling never changes what is tried, only when to stop.
 """
 
 import math
@@ -30,10 +36,10 @@ from sparsecmd.transmitter.paper.trial import (
 from sparsecmd.transmitter.task import DEFAULT_RMS, Task, Verdict
 
 MAX_KNOTS = 2_000_000
-LUCK = 16  # bits that a lucky step may save on a command of any length
-LIMITED_GRIDS = 8  # more grids to scout when the input's limit is in the way
-ENOUGH = 0.75  # of the tolerance: knots that fit this closely leave the quantiser its share
-LONG = 20_000  # values to follow, for a plant of small order; longer tasks get the next effort down
+STEP_MARGIN_BITS = 16  # bits that a lucky step may save on a command of any length
+LIMITED_GRIDS = 8  # more grids to try when the input's limit is in the way
+MAX_FIT_ERROR = 0.75  # of the tolerance: knots that fit this closely leave the quantiser its share
+LONG_TASK_VALUES = 20_000  # to follow, for a plant of small order; longer tasks get the next effort down
 
 
 @dataclass(frozen=True)
@@ -52,12 +58,13 @@ EFFORTS = {
     "default": Effort((1.6, 1.25, 1.1, 1.04), (4,), 4, 24),
     "max": Effort((2, 1.6, 1.4, 1.25, 1.17, 1.1, 1.07, 1.04, 1.02), (8, 3, 1.5), 20, 60),
 }
+LESS_EFFORT = {"fast": "least", "default": "fast", "max": "default"}
 RESTING_STEPS = np.geomspace(1, 0.4, 12)[1:]
 FINER_GRID = 1.4
 # Unless the whole path was asked for, a rest is given up if it takes this many times the bits,
 MAX_RESTING_RATIO = 2
 SMALLEST_FRAME_BITS = 256  # and the command then no longer fits one frame of the slowest link, WHOI's
-NARROWING = (16, 4, 2, 1.4, 1.15)  # an input limit can leave only a narrow range of weights
+FINE_WEIGHT_FACTORS = (16, 4, 2, 1.4, 1.15)  # an input limit can leave only a narrow range of weights
 
 Grids = Callable[[int], Grid]  # a family of grids, by about how many knots they have
 Key = tuple[int, float, bool]
@@ -80,40 +87,42 @@ class Search:
         self.method = method
         self.task = problem.task
         self.weight: float | None = getattr(self.task.design, method.knob)
-        names = list(EFFORTS)
         size = problem.y.size * max(1, (problem.plant.order / 6) ** 2)
-        self.effort = EFFORTS[names[max(names.index(self.task.design.effort) - (size > LONG), 0)]]
+        effort = self.task.design.effort
+        self.effort = EFFORTS[LESS_EFFORT[effort] if size > LONG_TASK_VALUES else effort]
         self.best: dict[Key, StepTrial] = {}  # for each grid tried
         self._designers: dict[Key, Designer] = {}
-        self._walked: set[Key] = set()
+        self._tuned: set[Key] = set()
         self._trials = 0
 
     def with_settings(self) -> Verdict:
         """Uses the settings given, and for those left out aims at the default error."""
-        chosen, knob = self.task.design, self.method.knob
+        chosen = self.task.design
         self.task.progress("designing", 0.0)
         designer = self.method(self.problem, self._fixed_grid(precise=True) or self.problem.own)
         fit = self._first_fit(designer)
         if self.weight is None and self.task.limits:
-            fit = self._walk_weight(quantised(fit), ()).fit
+            fit = self._descend_on_weight(quantised(fit), ()).fit
         designer, notes = designer.revised(fit.weight)
         fit = fit if designer is fit.designer else WeightedFit(designer, fit.weight)
         trial = quantised(fit) if chosen.step or fit.error < 0.9 else coarsest(fit, 1.1 * fit.error)
-        taken = [f"--{knob} {fit.weight:g}"] * (self.weight is None)
-        taken += ["a step of " + ",".join(f"{step:g}" for step in trial.steps)] * (chosen.step is None)
+        taken = []
+        if self.weight is None:
+            taken.append(named(self.method.knob, f"{fit.weight:g}"))
+        if chosen.step is None:
+            taken.append("a step of " + ",".join(f"{step:g}" for step in trial.steps))
         if taken:
-            notes = (
-                f"using {' and '.join(taken)}, to suit an error of {DEFAULT_RMS:.0%} of the range",
-                *notes,
-            )
+            defaults = f"using {' and '.join(taken)}, to suit an error of {DEFAULT_RMS:.0%} of the range"
+            notes = (defaults, *notes)
         return trial.judge(notes)
 
     def for_goal(self) -> Verdict | None:
-        grids = self._scout()
-        if self._hopeless(self.method.savings[0]):
+        """None as soon as the task's ceiling is out of reach."""
+        grids = self._try_first_grids()
+        if self._cannot_beat_ceiling(self.method.savings[0]):
             return None
         self._refine(grids)
-        if self._hopeless(self.method.savings[1]):
+        if self._cannot_beat_ceiling(self.method.savings[1]):
             return None
         finalists = sorted(self.best.values(), key=lambda trial: trial.rank)[: self.effort.finalists]
         trial = min(map(self._polish, finalists), key=lambda trial: trial.rank)
@@ -164,11 +173,11 @@ class Search:
             self._try(grid)
             yield self.best[_key(grid)]
 
-    def _hopeless(self, saving: float) -> bool:
-        leader = self._leader()
-        return not self.problem.goal.bits and leader.bits / saving - LUCK >= self.task.ceiling
+    def _cannot_beat_ceiling(self, saving: float) -> bool:
+        leader = self._best_trial()
+        return not self.problem.goal.bits and leader.bits / saving - STEP_MARGIN_BITS >= self.task.ceiling
 
-    def _scout(self) -> Grids | None:
+    def _try_first_grids(self) -> Grids | None:
         """Tries a few grids. Returns the family that did best, unless the number of knots is fixed."""
         problem = self.problem
         if fixed := self._fixed_grid(precise=False):
@@ -187,13 +196,13 @@ class Search:
                 counts = {least, math.ceil(least * 1.5)}
             for knots in sorted(counts):
                 self._try(self._grid(grids, knots))
-        best = self._leader()
+        best = self._best_trial()
         if not best.met or self.method.picks_knots or 3 * best.fit.designer.grid.count > len(problem.t):
             self._try(problem.own)
-        if self.task.limits and not self._leader().met:  # fewer knots make a gentler input
+        if self.task.limits and not self._best_trial().met:  # fewer knots make a gentler input
             for knots in np.geomspace(2, len(problem.t), LIMITED_GRIDS):
                 self._try(self._grid(families[0], round(knots)))
-        leader = self._leader().fit.designer.grid
+        leader = self._best_trial().fit.designer.grid
         return families[-1] if leader.ticks is not None else families[0]
 
     def _least_knots(self, grids: Grids) -> int:
@@ -203,53 +212,53 @@ class Search:
         while high > max(low + 1, 1.2 * low):
             middle = min(max(round(math.sqrt(low * high)), low + 1), high - 1)
             self._report()
-            if WeightedFit(self._designer(grids(middle)), self.weight or 0.0).error <= ENOUGH:
+            if WeightedFit(self._designer(grids(middle)), self.weight or 0.0).error <= MAX_FIT_ERROR:
                 high = middle
             else:
                 low = middle
         return high
 
     def _refine(self, grids: Grids | None) -> None:
-        self._walk(self._leader().fit.designer.grid)
+        self._tune_weight(self._best_trial().fit.designer.grid)
         if grids is None:
             return
         for factor in self.effort.knots:
             for sign in (-1, 1):
                 leader = None
-                while leader is not self._leader():
-                    leader = self._leader()
+                while leader is not self._best_trial():
+                    leader = self._best_trial()
                     count = leader.fit.designer.grid.count
                     change = max(round(abs(count * factor**sign - count)), 1)
-                    self._walk(self._grid(grids, max(count + sign * change, 1)))
+                    self._tune_weight(self._grid(grids, max(count + sign * change, 1)))
 
     def _grid(self, grids: Grids, knots: int) -> Grid:
         return grids(knots) if knots < len(self.problem.t) else self.problem.own
 
-    def _walk(self, grid: Grid) -> None:
+    def _tune_weight(self, grid: Grid) -> None:
         """Finds the best weight for a grid."""
-        if _key(grid) not in self._walked:
-            self._walked.add(_key(grid))
+        if _key(grid) not in self._tuned:
+            self._tuned.add(_key(grid))
             self._try(grid)
-            self._keep(self._walk_weight(self.best[_key(grid)], self.effort.weights))
+            self._keep(self._descend_on_weight(self.best[_key(grid)], self.effort.weights))
 
     def _try(self, grid: Grid) -> None:
         if _key(grid) in self.best:
             return
         self._report()
         trial = quantised(self._first_fit(self._designer(grid)))
-        self._keep(self._walk_weight(trial, ()) if trial.peak > 1 else trial)
+        self._keep(self._descend_on_weight(trial, ()) if trial.peak > 1 else trial)
 
     def _first_fit(self, designer: Designer) -> WeightedFit:
         if self.weight is not None:
             return WeightedFit(designer, float(self.weight))
-        return weighted(designer, self._leader().error if self.problem.goal.bits and self.best else 1.0)
+        return weighted(designer, self._best_trial().error if self.problem.goal.bits and self.best else 1.0)
 
-    def _walk_weight(self, trial: StepTrial, factors: tuple[float, ...]) -> StepTrial:
+    def _descend_on_weight(self, trial: StepTrial, factors: tuple[float, ...]) -> StepTrial:
         """Moves the weight by each factor in turn, for as long as that helps."""
         if self.weight is not None:
             return trial
         if self.task.limits and not trial.met:
-            factors = NARROWING
+            factors = FINE_WEIGHT_FACTORS
         designer = trial.fit.designer
         seen = {trial.fit.weight}
         for factor in factors:
@@ -280,7 +289,7 @@ class Search:
 
     def _designer(self, grid: Grid) -> Designer:
         for key, other in self._designers.items():
-            if key != _key(grid) and self.problem.y.size > LONG:
+            if key != _key(grid) and self.problem.y.size > LONG_TASK_VALUES:
                 other.release()
         if _key(grid) not in self._designers:
             self._designers[_key(grid)] = self.method(self.problem, grid)
@@ -290,7 +299,7 @@ class Search:
         key = _key(trial.fit.designer.grid)
         self.best[key] = min(self.best.get(key, trial), trial, key=lambda trial: trial.rank)
 
-    def _leader(self) -> StepTrial:
+    def _best_trial(self) -> StepTrial:
         return min(self.best.values(), key=lambda trial: trial.rank)
 
     def _report(self) -> None:

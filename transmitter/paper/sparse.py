@@ -41,7 +41,10 @@ FISTA_ITERATIONS = (1_000, 200_000)
 
 
 class Sparse(Designer):
-    method, knob, share, picks_knots = "sparse", "kappa", 0.3, True
+    method = "sparse"
+    knob = "kappa"
+    share = 0.3
+    picks_knots = True
     savings = (1.8, 1.2)
 
     def __init__(self, problem: SplineProblem, grid: Grid) -> None:
@@ -66,15 +69,8 @@ class Sparse(Designer):
         """The correlation with Φ's columns of an error of half the tolerance that keeps its sign briefly."""
         phi, y = self._lasso
         largest = np.abs(phi.adjoint(y)).max()  # from this κ on, θ is zero
-        return (
-            float(
-                min(
-                    np.sqrt(weakest_response(phi).min()) * self.problem.goal.tolerance.min() * 10,
-                    largest / 10,
-                )
-            )
-            or 1.0
-        )
+        correlation = np.sqrt(weakest_response(phi).min()) * self.problem.goal.tolerance.min() * 10
+        return float(min(correlation, largest / 10)) or 1.0
 
     def writer(self, weight: float) -> BitWriter:
         writer = super().writer(weight)
@@ -118,9 +114,7 @@ class Sparse(Designer):
         wanted = problem.wanted
         if self.basis == "g":
             return exact.operator(spline_stages(self.splines, samples)), wanted.ravel()
-        if (
-            problem.plant.D.any()
-        ):  # the output jumps with the input: it shows at time 0, and which side counts
+        if problem.plant.D.any():  # the output jumps with the input, so a sample at time 0 can be moved
             now = problem.task.t >= 0
             samples = problem.task.t[now]
             wanted = problem.task.y[now] - problem.free(samples)

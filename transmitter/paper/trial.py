@@ -22,8 +22,8 @@ from sparsecmd.transmitter.paper.designer import Designer
 from sparsecmd.transmitter.task import Verdict, ranking
 
 ATTEMPTS = 12  # steps tried for one fit; the first few nearly always do
-CLOSE = 1.12  # a step within this factor of one that fails is coarse enough: 0.16 bit a value
-NEAR_MISS = 1.01  # when the goal is out of reach, how much of the least error the quantiser may add
+STEP_RESOLUTION = 1.12  # a step within this factor of one that fails is coarse enough: 0.16 bit a value
+MAX_ROUNDING_RATIO = 1.01  # when the goal is out of reach, how much of the least error the quantiser may add
 TINY = 1e-30  # a squared error, in tolerances, that stands in for none
 SHARED_STEP = 1.5  # steps within this factor of each other are sent as one
 
@@ -191,11 +191,13 @@ def coarsest(fit: WeightedFit, allowed: float) -> StepTrial:
         noise = _beyond(trial.error, fit.error)
         if trial.error <= allowed:
             low = scale
-            if noise * CLOSE >= room or np.all(trial.steps > 2 * np.abs(fit.coefficients).max(axis=0)):
+            if noise * STEP_RESOLUTION >= room or np.all(
+                trial.steps > 2 * np.abs(fit.coefficients).max(axis=0)
+            ):
                 break
         else:
             high = scale
-        if high <= CLOSE * low:
+        if high <= STEP_RESOLUTION * low:
             break
         scale *= min(max(0.96 * room / noise, 0.01), 8)
         if not low * 1.03 < scale < high / 1.03:
@@ -231,11 +233,10 @@ def quantised(fit: WeightedFit) -> StepTrial:
     if problem.task.design.step is not None:
         return fit.trial(float(problem.task.design.step))
     if problem.goal.bits:
-        trial = finest(fit, problem.goal.bits)
-    else:
-        trial = coarsest(fit, 1.0 if fit.error < 1 else NEAR_MISS * fit.error)
+        return finest(fit, problem.goal.bits)
+    trial = coarsest(fit, 1.0 if fit.error < 1 else MAX_ROUNDING_RATIO * fit.error)
     # Rounding noise can be what breaks the input's limit, and then a finer step mends it.
-    for divisor in () if problem.goal.bits else (2, 2, 4):
+    for divisor in (2, 2, 4):
         finer = trial.rescaled(1 / divisor)
         if trial.peak <= 1 or finer.steps.min() * MAX_LEVEL < 2 * np.abs(fit.coefficients).max():
             break

@@ -1,1 +1,1 @@
-"""The parts of method `auto` that both ends run: arithmetic coder, predictor, header and curve."""
+"""The parts of method `auto` that both ends run: its fields, its forms of curve, and its decoder."""

@@ -135,7 +135,9 @@ def code_edit(
     blank = Patch(0, 1, (PatchPiece(),) * outputs, 0.0, (0,) * outputs)
     while free < cells:
         wanted = edit.patches[len(patches) :]
-        if code_flag(coder, 8, not wanted) if not patches else not code_flag(coder, 8, wanted):
+        # One patch is usual: it is rare that there is none, and rare that there is another.
+        another = code_flag(coder, 8, wanted) if patches else not code_flag(coder, 8, not wanted)
+        if not another:
             break
         patches.append(_code_patch(coder, held, free, cells, wanted[0] if wanted else blank))
         free = patches[-1].end

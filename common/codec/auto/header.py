@@ -76,7 +76,7 @@ class Shape:
 
 @dataclass(frozen=True)
 class Tracking:
-    """As in `sparsecmd.common.dynamics.tracker.following.follow`."""
+    """As in `sparsecmd.common.dynamics.playback.following.follow`."""
 
     softness: int = 0
     bold: bool = False

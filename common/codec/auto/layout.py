@@ -45,7 +45,7 @@ class Header:
     levels : tuple of int
         Each output's rest level in `LEVEL_PARTS` of its step; unused when the start is known.
     softness, bold, limit
-        As in `sparsecmd.common.dynamics.tracker.following.follow`.
+        As in `sparsecmd.common.dynamics.playback.following.follow`.
     segments, preview : int
         A stream has this many equal segments, and each holds 2**preview spans beyond its end.
     laps : Laps or None

@@ -25,9 +25,8 @@ from sparsecmd.common.dynamics.playback.following import follow
 from sparsecmd.common.errors import CommandError, InputError
 
 FEWEST_PIECES, MOST_PIECES = 4, 256  # straight pieces of input to a span of the curve
-# a short curve gets more pieces than it needs, a long one fewer
-SHORT_GRID = 256
-LONG_GRID = 1 << 18
+SHORT_GRID = 256  # pieces that even a short curve gets
+LONG_GRID = 1 << 18  # pieces beyond which a long curve gets fewer to a span
 SHORT_LAP = 16  # pieces
 PIECES_PER_BIT = 1 << 10  # beyond `LONG_GRID`: this bounds the work that laps and edits can ask for
 
@@ -187,9 +186,8 @@ def _grid(stream: Stream, bits: int) -> int:
     needed = max(SHORT_GRID, *map(_pieces, header.shapes, stream.points))
     if header.laps:
         times = math.ceil(header.laps.duration / header.duration * 8) / 8
-        if times * max(FEWEST_PIECES * shape.count + SHORT_LAP for shape in header.shapes) > most_pieces(
-            bits
-        ):
+        fewest = max(FEWEST_PIECES * shape.count + SHORT_LAP for shape in header.shapes)
+        if times * fewest > most_pieces(bits):
             raise CommandError(TOO_SHORT)
         return min(math.ceil(needed * times), most_pieces(bits))
     if any(shape.form == "corners" for shape in header.shapes):

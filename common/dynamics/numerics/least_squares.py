@@ -27,7 +27,7 @@ def least_squares_within(
     size = matrix.shape[1]
     heavy_first = np.argsort(-np.abs(matrix).max(axis=1))  # keeps the light rows from being lost in rounding
     augmented = np.column_stack([matrix, wanted])[heavy_first]
-    triangle = np.linalg.qr(augmented, mode="r")[:size]
+    triangle = linalg.qr(augmented, mode="r", check_finite=False)[0][:size]
     factor = triangle[:, :size]
     free = linalg.solve_triangular(factor, triangle[:, size])
     rows, bounds = rows[np.isfinite(bounds)], bounds[np.isfinite(bounds)]

@@ -13,7 +13,7 @@ from sparsecmd.common.dynamics.playback import Playback, TrackingError
 
 PROBES_PER_PACE = 3
 MOST_PROBES = 1 << 19  # beyond two to each gap
-SUSPECTS = 24  # peaks among the probes that are looked at closely
+REFINED_PEAKS = 24  # peaks among the probes that are looked at closely
 ZOOMS = 3  # each narrows the look four times
 
 SAMPLES_PER_SPAN = 4  # of a curve that can round the sharpest corner
@@ -113,7 +113,7 @@ class Polyline:
         """One output's largest error and its time, by closing in on the highest peaks among the probes."""
         padded = np.pad(miss, 1)
         peaks = np.flatnonzero((miss >= padded[:-2]) & (miss >= padded[2:]))
-        peaks = peaks[np.argsort(miss[peaks])[-SUSPECTS:]]
+        peaks = peaks[np.argsort(miss[peaks])[-REFINED_PEAKS:]]
         if not len(peaks):
             return np.inf, float(t[0])
         low = t[np.maximum(peaks - 1, 0)]

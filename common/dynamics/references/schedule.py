@@ -20,7 +20,7 @@ OF_DURATION = 0.01
 OF_GAP = 0.25
 HEADROOM = 0.9  # of the limits: what a step is timed with, so that the tracker has some to spare
 BEFORE_NEXT = 0.95  # of the time to an output's next step: a plant that needs more misses the goal
-ARRIVED = 0.3  # tolerances
+SETTLING_BAND = 0.3  # tolerances
 GUIDE_ROWS = 48
 FEWEST_INSTANTS = 4  # that a discrete-time plant is given for a step
 
@@ -101,9 +101,8 @@ def timed_steps(
         elapsed = elapsed * min(BEFORE_NEXT * next_step / elapsed[-1], 1)
         wait = max(earliest - times[row], 0.0)
         if plant.dt:  # the input can only change at the next of its instants
-            wait += (
-                plant.delay - times[row] - wait + ON_INSTANT * plant.dt
-            ) % plant.dt - ON_INSTANT * plant.dt
+            rounding = ON_INSTANT * plant.dt
+            wait += (plant.delay - times[row] - wait + rounding) % plant.dt - rounding
         if wait > ON_INSTANT * plant.dt:
             elapsed = np.append(0, elapsed + wait)
             lag = np.vstack([lag[0], lag])
@@ -120,17 +119,17 @@ def _quickest(
     spare = Limits(
         low + HEADROOM * (limits.low - low), high + HEADROOM * (limits.high - high), HEADROOM * limits.rate
     )
-    found = stop(plant, start, spare & limits, shortest / 4, ARRIVED * tolerance, new)
+    found = stop(plant, start, spare & limits, shortest / 4, SETTLING_BAND * tolerance, new)
     move = Playback.of_stop(start, found, limits)
     t = np.append(0, np.geomspace(shortest / 20, 2 * found.settles, 2000))
-    away = np.flatnonzero(np.any(np.abs(move.y(t + plant.delay) - new) > ARRIVED * tolerance, axis=1))
+    away = np.flatnonzero(np.any(np.abs(move.y(t + plant.delay) - new) > SETTLING_BAND * tolerance, axis=1))
     if not len(away) or away[-1] == len(t) - 1:
         return None
     elapsed = np.linspace(0, max(t[away[-1] + 1], shortest), GUIDE_ROWS)
     lag = move.y(elapsed + plant.delay) - new
     lag[0] = old - new
     lag[-1] = 0
-    return elapsed, lag * ((old != new) | (np.abs(lag).max(axis=0) > ARRIVED * tolerance))
+    return elapsed, lag * ((old != new) | (np.abs(lag).max(axis=0) > SETTLING_BAND * tolerance))
 
 
 def path_through(

@@ -77,31 +77,31 @@ def _step(
 ) -> tuple[Floats, Floats, Floats]:
     """One predictor and corrector: the changes in (p, q) and in z, and the diagonal that gave them."""
     ratios = parts / slacks
-    stiffness = 1 / (ratios[0] + ratios[1])
+    barrier = 1 / (ratios[0] + ratios[1])
     z = (slacks[1] - slacks[0]) / 2
-    solve = phi.factor(stiffness + ridge)
+    solve = phi.factor(barrier + ridge)
 
     def direction(centring: Floats) -> tuple[Floats, Floats, float]:
         drift = centring[0] - centring[1]
-        dz = stiffness * (solve(residual, stiffness * drift - z) - drift)
+        dz = barrier * (solve(residual, barrier * drift - z) - drift)
         signed = SIGNS * dz
         change = centring + ratios * signed
         return change, signed, max(-(change / parts).min(), (signed / slacks).max())
 
-    change, signed, overshoot = direction(-parts)
-    length = 1 / max(overshoot, 1)
+    change, signed, to_boundary = direction(-parts)
+    length = 1 / max(to_boundary, 1)
     total = np.vdot(parts, slacks)
     reached = np.vdot(parts + length * change, slacks - length * signed)
     centre = (reached / total) ** 3 * total / parts.size
-    change, signed, overshoot = direction((centre + change * signed) / slacks - parts)
-    length = 1 / max(overshoot / BOUNDARY, 1)
-    return length * change, length * signed[0], stiffness + ridge
+    change, signed, to_boundary = direction((centre + change * signed) / slacks - parts)
+    length = 1 / max(to_boundary / BOUNDARY, 1)
+    return length * change, length * signed[0], barrier + ridge
 
 
 def _on_face(phi: Operator, y: Floats, kappa: float, theta: Floats, diagonal: Floats) -> Floats:
     """Damped Newton steps to the minimum among vectors with θ's zeros and signs."""
     solve = phi.factor(diagonal)
-    pull = -kappa * np.sign(theta)
+    penalty_slope = -kappa * np.sign(theta)
     for _ in range(FACE_STEPS):
-        theta = theta + solve(y - phi.apply(theta), pull)
+        theta = theta + solve(y - phi.apply(theta), penalty_slope)
     return theta
