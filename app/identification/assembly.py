@@ -24,15 +24,16 @@ def assemble(log: Log, estimates: list[Estimate]) -> Plant:
         numerators, denominator = fractions[0]
         keys = {"num": np.trim_zeros(numerators[0], "f"), "den": denominator}
     else:
-        A, B, C = zip(*(_observer_form(*fraction) for fraction in fractions), strict=True)
+        A, B, C, D = zip(*(_observer_form(*fraction) for fraction in fractions), strict=True)
         keys = {"A": linalg.block_diag(*A), "B": np.vstack(B), "C": linalg.block_diag(*C)}
+        keys["D"] = np.vstack(D)
     keys["delay"] = max(estimates[0].model.delay, 0.0)
     keys = {name: _rounded(value) for name, value in keys.items()}
     u_offset, y_offset = _operating_point(log, estimates)
     for name, values in (("u_offset", u_offset), ("y_offset", y_offset), ("wrap", np.array(log.wrap))):
         if values.any():
             keys[name] = values.tolist()
-    noise = [sensor_noise(estimate, log.t, y) for estimate, y in zip(estimates, log.y.T, strict=True)]
+    noise = [sensor_noise(estimate, y) for estimate, y in zip(estimates, log.y.T, strict=True)]
     keys["noise"] = _rounded(noise, ROUGH_DIGITS)
     keys["model_lag"] = _rounded(list(map(model_lag, estimates)), ROUGH_DIGITS)
     if any(estimate.model.unstable for estimate in estimates):
@@ -41,9 +42,9 @@ def assemble(log: Log, estimates: list[Estimate]) -> Plant:
 
 
 def _transfer_functions(estimate: Estimate) -> tuple[Floats, Floats]:
-    """A numerator for each input, (inputs, order), over one denominator, in descending powers of s."""
+    """A numerator for each input, (inputs, order + 1), over one denominator, in descending powers of s."""
     model = estimate.model
-    numerators = np.zeros((len(model.terms), model.order))
+    numerators = np.zeros((len(model.terms), model.order + 1))
     for j in model.inputs:
         bypassed = product([factor for factor in model.factors if j in factor.bypass])
         numerator = np.convolve(estimate.numerators[j][::-1], bypassed)
@@ -51,12 +52,13 @@ def _transfer_functions(estimate: Estimate) -> tuple[Floats, Floats]:
     return numerators, np.append(product(list(model.factors)), np.zeros(model.integrators))
 
 
-def _observer_form(numerators: Floats, denominator: Floats) -> tuple[Floats, Floats, Floats]:
-    """A, B and C in which the first state is the output."""
+def _observer_form(numerators: Floats, denominator: Floats) -> tuple[Floats, ...]:
+    """A, B, C and D in which the first state is the output, less its feedthrough."""
     order = len(denominator) - 1
     A = np.eye(order, k=1)
-    A[:, 0] = -denominator[1:] / denominator[0]
-    return A, numerators.T / denominator[0], np.eye(1, order)
+    A[:, :1] = -denominator[1:, None] / denominator[0]
+    tops = numerators.T / denominator[0]
+    return A, tops[1:] + np.outer(A[:, :1], tops[0]), np.eye(1, order), tops[:1]
 
 
 def _operating_point(log: Log, estimates: list[Estimate]) -> tuple[Floats, Floats]:
@@ -93,7 +95,7 @@ def _operating_point(log: Log, estimates: list[Estimate]) -> tuple[Floats, Float
 
 
 def _rounded(values: Any, digits: int = DIGITS) -> Any:
-    return np.vectorize(lambda value: float(f"{value:.{digits}g}"))(values).tolist()
+    return np.vectorize(lambda value: float(f"{value:.{digits}g}"), otypes=[float])(values).tolist()
 
 
 def _to_resolution(values: Floats, spreads: Floats) -> Floats:

@@ -4,24 +4,53 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsecmd.identification.fitting import NEARLY_WHITE, Estimate, best_of, refine, solve, with_own_noise
+from sparsecmd.identification.fitting import (
+    LOW_ORDER,
+    NEARLY_WHITE,
+    Estimate,
+    best_of,
+    refine,
+    regress,
+    solve,
+    with_own_noise,
+)
 from sparsecmd.identification.model import Factor, Model
 from sparsecmd.identification.noise import NO_WHITENING
 from sparsecmd.identification.record import Record
 from sparsecmd.identification.search import OrderSearch, best_model
 
 FAR_BETTER = 8  # times smaller an error
+PLAINLY_BETTER = 0.7  # of an error, so half of its variance
 SMALL_ERROR, LARGE_ERROR = 0.1, 0.25  # of the output's standard deviation
 
 
 def estimate_output(record: Record) -> Estimate:
     """The best model of one output. The result's record carries its noise model."""
     part = record.liveliest()
-    best = _from_few_steps(part) if part.few_steps else _from_many_steps(part)
+    search = _from_few_steps if part.few_steps else _from_many_steps
+    best = search(part)
+    if not part.stepwise and _misses_own_row(best):
+        # Feedback would look the same, but its set-point's moves would then be left unexplained.
+        rival = search(replace(part, stepwise=True, lead=part.step / part.width))
+        if rival.residual.std() < PLAINLY_BETTER * min(best.residual.std(), PLAINLY_BETTER * part.y.std()):
+            best = rival
     if len(part.y) == len(record.y):
         return best
-    whole = replace(record, whitening=best.record.whitening, caution=best.record.caution)
+    found = best.record
+    whole = replace(record, whitening=found.whitening, caution=found.caution, lead=found.lead)
     return refine(replace(best.model, at_rest=False), whole.skipping(best.model.delay), steps=8)
+
+
+def _misses_own_row(estimate: Estimate) -> bool:
+    """Whether the inputs of its own row tell much of an error that the rows before it do not."""
+    signals = np.vstack([estimate.residual, estimate.record.u])
+    signals = signals - signals.mean(axis=1, keepdims=True)
+    past = np.vstack([signals[:, LOW_ORDER - back : -back] for back in range(1, LOW_ORDER + 1)])
+    error, inputs = signals[0, LOW_ORDER:], signals[1:, LOW_ORDER:]
+    without, with_own = (
+        np.std(error - regress(rows, error) @ rows) for rows in (past, np.vstack([past, inputs]))
+    )
+    return bool(with_own < PLAINLY_BETTER * without)
 
 
 def _from_few_steps(record: Record) -> Estimate:
@@ -73,7 +102,8 @@ def for_simulation(estimate: Estimate) -> Estimate:
     if model.integrators or model.unstable or not record.whitening.parameters:
         return estimate
     plain = refine(model, replace(record, whitening=NO_WHITENING), fixed_delay=True)
-    enough = min(SMALL_ERROR * record.y.std(), 0.7 * np.sqrt(np.mean(estimate.residual[record.used] ** 2)))
+    before = np.sqrt(np.mean(estimate.residual[record.used] ** 2))
+    enough = min(SMALL_ERROR * record.y.std(), PLAINLY_BETTER * before)
     return plain if plain.errors.std() < enough and plain.penalties <= estimate.penalties else estimate
 
 

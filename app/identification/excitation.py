@@ -1,5 +1,6 @@
 """Whether a log can tell what the machine is, and what test to run if it cannot."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NoReturn
@@ -17,6 +18,10 @@ LEAST_ROWS = 15  # and as many again for each input
 INDEPENDENCE = 0.05  # the least singular value of signals of unit variance that count as distinct
 UNSETTLED = 0.7  # a time constant, as a share of the log
 POOR_FIT = 70  # per cent
+DRIFTING = 0.1  # a time constant, as a share of the log, that a step test cannot tell from an integrator
+
+ANGLE = re.compile(r"heading|yaw|^psi|bearing|azimuth|angle", re.IGNORECASE)
+NO_ANGLE = re.compile(r"depth|alt|height|level|speed|temp|pressure|[(\[_][ck]?m\b", re.IGNORECASE)
 
 STEP_TEST = (
     "step each input up and down a few times, one input at a time, and hold each level until the output "
@@ -84,9 +89,23 @@ def doubts(log: Log, estimates: list[Estimate], fit: tuple[float, ...]) -> Itera
             yield f'warning: {name!r} seems unstable on its own, so the plant has feedback = "lqr"'
         if estimate.right_zeros:
             yield f"{name!r} first moves the wrong way: it has a zero in the right half-plane"
+        if model.delay < -record.step / record.width / 2:
+            yield f"{name!r} answers in the input's own row; took each input to be logged a row late"
+        elif model.direct_inputs:
+            yield f"{name!r} jumps with the input: direct feedthrough, unless feedback set the input"
+    for name, estimate, y, wrap in zip(log.output_names, estimates, log.y.T, log.wrap, strict=True):
+        if not wrap and _may_be_an_angle(name, estimate, y):
+            turn = "360" if np.abs(y).max() > 2 * np.pi else "360 (degrees) or 6.283185 (radians)"
+            yield f"if {name!r} is an angle whose reading wraps, such as a heading, set wrap = {turn} for it"
     for j, name in enumerate(log.input_names):
         if not any(j in estimate.model.inputs for estimate in estimates):
             yield f"warning: the input {name!r} moves no output; leave it out, or log larger steps of it"
+
+
+def _may_be_an_angle(name: str, estimate: Estimate, y: Floats) -> bool:
+    """Whether it stays within a turn, and is named as an angle or can go on for ever as a heading does."""
+    drifts = estimate.model.integrators or _slowest(estimate.model) > DRIFTING * estimate.record.duration
+    return np.abs(y).max() <= 360 and bool(ANGLE.search(name) or (drifts and not NO_ANGLE.search(name)))
 
 
 def _slowest(model: Model) -> float:

@@ -18,7 +18,7 @@ from sparsecmd.identification.record import TRUSTED_ROWS, Record
 
 RIDGE = 1e-11
 DAMPING = (0.002, 0.999)
-FASTEST = 0.25  # the least time constant, in steps
+FASTEST = 0.1  # the least time constant, in steps: a row later, 0.005% of such a mode is left
 SLOWEST = 20  # the greatest, in lengths of the log
 LONGEST_DELAY = 0.4  # of the log
 CAUTION = 3  # errors that are not white show that no model is right, so a parameter must earn more
@@ -32,6 +32,7 @@ SLOW_SWING = 2
 RIGHT_ZERO = 4
 NEAR_CANCELLATION = 6
 UNSTABLE = 4
+FEEDTHROUGH = 4
 UNPROVEN = 8  # with few steps, an initial state or an endless drift can imitate almost anything
 NEVER = 150  # for what is faster than the rows, slower than the log, or negligible
 UNIT_GAIN = -2
@@ -51,8 +52,14 @@ class Estimate:
 
     @cached_property
     def numerators(self) -> list[Floats]:
-        """For each input, in ascending powers of s."""
-        return np.split(self.coefficients, np.cumsum(self.model.terms)[:-1])
+        """For each input, in ascending powers of s. Beside feedthrough, an unseen steady gain is 0."""
+        coefficients = self.coefficients.copy()
+        for j in self.model.direct_inputs:
+            first = sum(self.model.terms[:j])
+            effect = np.ptp(coefficients[first] * self.forced[first])
+            if self.model.terms[j] > 1 and effect < max(self.record.floor, self.errors.std()):
+                coefficients[first] = 0
+        return np.split(coefficients, np.cumsum(self.model.terms)[:-1])
 
     @cached_property
     def misfit(self) -> float:
@@ -105,7 +112,7 @@ class Estimate:
     def penalties(self) -> float:
         model, step = self.model, self.record.step
         price: float = UNSTABLE * model.unstable + UNIT_GAIN * (model.follows is not None)
-        price += RIGHT_ZERO * self.right_zeros
+        price += RIGHT_ZERO * self.right_zeros + FEEDTHROUGH * len(model.direct_inputs)
         effects = self.effects()
         for j in model.inputs:
             path, zeros = model.path(j), self.zeros(j)
@@ -126,7 +133,8 @@ class Estimate:
                 model.integrators + unsettled + (not model.at_rest)
             )
             price += SLOW_SWING * sum(one.order == 2 for one in model.factors)
-        if model.order > 1:
+        price += NEVER * (model.delay < 0 and bool(model.direct_inputs))
+        if model.order > 1 or model.delay < 0:
             price += NEVER * sum(factor.time < step / 2 for factor in model.factors)
         return float(price)
 

@@ -11,11 +11,15 @@ def formula(estimate: Estimate, j: int) -> str:
     model = estimate.model
     if j not in model.inputs:
         return "0"
-    zeros = [zero for zero in estimate.zeros(j) if zero.imag >= 0]
+    zeros = [zero for zero in estimate.zeros(j) if zero.imag >= 0 and zero]
     factors = [np.poly([zero, zero.conjugate()][: 1 + bool(zero.imag)]).real for zero in zeros]
-    top = [f"{estimate.numerators[j][0]:.4g}", *(_bracket(factor / factor[-1]) for factor in factors)]
+    lowest, next_lowest = np.append(estimate.numerators[j], 0)[:2]
+    gain = f"{lowest:.4g}" if lowest else f"{next_lowest:.4g} s"
+    top = [gain, *(_bracket(factor / factor[-1]) for factor in factors)]
     path = sorted(model.path(j), key=lambda factor: -factor.time)
     bottom = [*([], ["s"], ["s²"])[model.integrators], *(_bracket(factor.polynomial) for factor in path)]
+    if not bottom:
+        return gain
     return f"{' '.join(top)} / " + (bottom[0] if len(bottom) == 1 else f"({' '.join(bottom)})")
 
 

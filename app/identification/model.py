@@ -3,7 +3,8 @@
     y = Σ_j  N_j(s) / (s^integrators · Π F_k(s)) · exp(-s delay) · u_j  +  offset  +  free response
 
 Each factor F_k is a lag or a resonance, which an input may bypass. Given the factors and the delay,
-y is linear in all the rest: the numerators N_j, the offset and the initial state.
+y is linear in all the rest: the numerators N_j, the offset and the initial state. A numerator of the
+denominator's degree is direct feedthrough.
 """
 
 import math
@@ -80,6 +81,11 @@ class Model:
     def unstable(self) -> bool:
         return any(factor.unstable for factor in self.factors)
 
+    @property
+    def direct_inputs(self) -> list[int]:
+        """Those that feed straight through."""
+        return [j for j in self.inputs if self.terms[j] > self.path_order(j)]
+
     def path(self, j: int) -> list[Factor]:
         """The factors between input j and the output."""
         return [factor for factor in self.factors if j not in factor.bypass]
@@ -112,6 +118,11 @@ def forced_responses(model: Model, record: Record) -> Floats:
             mode = _mode(pole, u, record.step)
             for power, response in enumerate(responses):
                 response += (residue * pole**power * mode).real
+        if j in model.direct_inputs:  # it shows the input at an instant, or for averaged rows around one
+            late = max(model.delay / record.step, 0)
+            responses[-1] += (
+                _delayed(record.u[j], math.ceil(late) if record.width == 1 else late + 0.5) / leading
+            )
         rows.append(responses)
     return np.vstack(rows) if rows else np.zeros((0, len(record.y)))
 

@@ -36,7 +36,7 @@ class Record:
     movement : float
         How far the output usually moves.
     stepwise : bool
-        The inputs mostly hold still, so no feedback set them.
+        The inputs mostly hold still, so no feedback set them, and the output may answer in their own row.
     lead : float
         The seconds by which the output may seem to come before its cause. A logger may write a step
         beside the output that it caused. Under feedback the cause runs the other way, so this is 0.
@@ -44,6 +44,8 @@ class Record:
         The log's own time at each row.
     swings : float
         How many times an input crosses its range, on average. One step is 1.
+    width : int
+        How many of the log's rows were averaged into each.
     whitening : Whitening
         The filter through which errors are weighed.
     caution : float
@@ -62,6 +64,7 @@ class Record:
     lead: float
     clock: Floats
     swings: float
+    width: int = 1
     whitening: Whitening = NO_WHITENING
     caution: float = 1.0
     settles: bool = False
@@ -172,6 +175,7 @@ def records_of(log: Log) -> list[Record]:
             lead=step * (1.0 if stepwise else 0.5 * _smooth(log.u)),
             clock=np.interp(grid[rows], t, log.t),
             swings=_swings(u),
+            width=width,
         )
         for output in y
     ]

@@ -88,7 +88,10 @@ class OrderSearch:
         families.append([replace(lag, delay=delay) for lag in lags[::2] for delay in self._delays()])
         short = replace(plain, delay=record.step / 2)
         families.append([replace(short, integrators=2)])
-        if not record.stepwise:
+        if record.stepwise:
+            direct = [replace(lag, terms=(2,) * len(record.u)) for lag in lags]
+            families.append([replace(one, delay=delay) for one in direct for delay in (0, record.step / 4)])
+        else:
             growing = [_with(short, Factor(time, unstable=True)) for time in times]
             families += [growing, [_with(one, Factor(one.factors[0].time)) for one in growing]]
         return self._best_of(families)
@@ -116,6 +119,8 @@ class OrderSearch:
         return refine(model, self.record, steps=steps)
 
     def _allowed(self, model: Model) -> bool:
+        if model.direct_inputs and not self.record.stepwise:
+            return False
         return _sound(model) and not (self.record.settles and (model.integrators or not model.at_rest))
 
     def _best_of(self, families: Iterable[list[Model]]) -> Estimate:
@@ -157,7 +162,7 @@ class OrderSearch:
         def undelayed(one: Model) -> list[Model]:
             """Dead time may have stood in for a zero."""
             if one.delay < 2 * record.step:
-                return [one]
+                return [one, replace(one, delay=0.0)] if one.direct_inputs else [one]
             return [replace(one, delay=share * one.delay) for share in (1, 0.5, 0.1)]
 
         def adding(factors: list[Factor], zeros: int = 0) -> list[Model]:
@@ -253,11 +258,11 @@ def _hopeless(trial: Estimate, best: Estimate) -> bool:
 
 
 def _sound(model: Model) -> bool:
-    """Within the limits, and with every path strictly proper."""
+    """Within the limits, and with every path proper."""
     return (
         model.order <= MAX_ORDER
         and model.integrators <= MAX_INTEGRATORS
-        and all(model.terms[j] <= model.path_order(j) for j in model.inputs)
+        and all(model.terms[j] <= model.path_order(j) + 1 for j in model.inputs)
         and not (model.unstable and model.at_rest)
     )
 

@@ -14,14 +14,13 @@ TAPER = 0.1  # of the log; enough against leakage, and a step near the start sti
 RESOLVED = 0.5  # a response that is twice its standard error is no chance
 
 
-def sensor_noise(estimate: Estimate, t: Floats, y: Floats) -> float:
+def sensor_noise(estimate: Estimate, y: Floats) -> float:
     """The standard deviation of a reading, from third differences, which leave little of a smooth motion.
 
     What they do leave of the output, or of the fit's residual, only adds. So the smaller of the two is taken.
     """
     record = estimate.record
-    averaged_rows = record.step / np.median(np.diff(t))
-    residual = estimate.residual[record.used] * math.sqrt(averaged_rows)
+    residual = estimate.residual[record.used] * math.sqrt(record.width)
     return min(math.sqrt(np.mean(np.diff(one, 3) ** 2) / math.comb(6, 3)) for one in (y, residual))
 
 
