@@ -3,13 +3,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: demo mission test lint tools clean
+.PHONY: demo mission autopilot test lint tools clean
 
 demo: .venv/with-product
 	$(BIN)/sparsecmd demo --out out/demo
 
 mission: .venv/with-product
 	$(BIN)/python examples/mission/fly.py --out out/mission
+
+autopilot: .venv/with-mavlink
+	$(BIN)/python examples/mission/station.py
 
 test: tools
 	$(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)
@@ -39,7 +42,11 @@ clean:
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
+.venv/with-mavlink: .venv/with-product
+	$(BIN)/python -m pip install --quiet --editable '.[mavlink]'
+	@touch $@
+
 .venv/with-tools: pyproject.toml .venv/ready
 	@echo "Installing sparsecmd and its test tools in .venv, which takes a few minutes."
 	$(BIN)/python -m pip install --quiet --editable '.[test,lint]'
-	@touch $@ .venv/with-product
+	@touch $@ .venv/with-product .venv/with-mavlink

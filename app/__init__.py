@@ -38,6 +38,14 @@ _HOMES = {
     "common.dynamics.references": ("Reference",),
     "common.dynamics.routes": ("Route",),
     "comparison": ("Entry",),
+    "common.codec.report": ("Fix", "Report"),
+    "common.protocol.refusals": ("OrderError",),
+    "ends.destinations": ("receive_missions",),
+    "ends.operators": ("Delivery", "Operator"),
+    "ends.operators.missions": ("MissionOperator",),
+    "ends.operators.plants": ("PlantOperator",),
+    "launch.missions": ("run_mission",),
+    "link.transfer": ("Transfer",),
     "files": (
         "load_mission",
         "save_mission",
@@ -68,11 +76,17 @@ if TYPE_CHECKING:
     )
     from sparsecmd.common.codec.command import Command
     from sparsecmd.common.codec.mission.method import MissionCommand
+    from sparsecmd.common.codec.report import Fix, Report
     from sparsecmd.common.dynamics.plant import Plant
     from sparsecmd.common.dynamics.references import Reference
     from sparsecmd.common.dynamics.routes import Route
     from sparsecmd.common.missions import Mission, MissionItem
+    from sparsecmd.common.protocol.refusals import OrderError
     from sparsecmd.comparison import Entry
+    from sparsecmd.ends.destinations import receive_missions
+    from sparsecmd.ends.operators import Delivery, Operator
+    from sparsecmd.ends.operators.missions import MissionOperator
+    from sparsecmd.ends.operators.plants import PlantOperator
     from sparsecmd.files import (
         load_mission,
         load_plant,
@@ -83,7 +97,9 @@ if TYPE_CHECKING:
         save_route,
     )
     from sparsecmd.identification import Identification, identify
+    from sparsecmd.launch.missions import run_mission
     from sparsecmd.link.settings import LinkSettings
+    from sparsecmd.link.transfer import Transfer
     from sparsecmd.receiver.standing import Sample, State
     from sparsecmd.report import write_report
     from sparsecmd.results.result import Result
@@ -104,9 +120,11 @@ __all__ = [
     "Command",
     "CommandError",
     "Controller",
+    "Delivery",
     "DeliveryError",
     "Design",
     "Entry",
+    "Fix",
     "GoalError",
     "Identification",
     "InputError",
@@ -114,16 +132,22 @@ __all__ = [
     "Mission",
     "MissionCommand",
     "MissionItem",
+    "MissionOperator",
+    "Operator",
+    "OrderError",
     "Plant",
     "PlantError",
+    "PlantOperator",
     "Playback",
     "Reference",
+    "Report",
     "Result",
     "Route",
     "Sample",
     "SparsecmdError",
     "State",
     "TrajectoryError",
+    "Transfer",
     "compare",
     "decode",
     "decode_mission",
@@ -134,7 +158,9 @@ __all__ = [
     "load_plant",
     "load_reference",
     "load_route",
+    "receive_missions",
     "run",
+    "run_mission",
     "save_command",
     "save_mission",
     "save_route",

@@ -6,6 +6,8 @@ imported, and it imports numpy inside `main`, so help comes at once.
 """
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import signal
@@ -18,7 +20,7 @@ from typing import NoReturn
 
 from sparsecmd import __doc__ as PURPOSE
 from sparsecmd import __version__
-from sparsecmd.cli.flags import USUAL
+from sparsecmd.cli.flags import USUAL, warn_of_no_effect
 from sparsecmd.cli.output.terminal import note
 from sparsecmd.common.errors import InputError, SparsecmdError
 from sparsecmd.common.settings import Wording
@@ -36,6 +38,7 @@ COMMANDS = {
     "transmit": "the transmitter alone",
     "link": "the link alone",
     "receive": "the receiver alone",
+    "gateway": "look like a vehicle to a ground station, and reach its autopilot over the link",
     "keygen": "make the key that authenticates commands",
     "examples": "copy the example plants and references into a folder",
     "precompile": "compile the encoder ahead of its first use",
@@ -47,6 +50,7 @@ sparsecmd encode --help"""
 
 INTERNAL_ERROR = 70  # EX_SOFTWARE; 1 and 2 are taken by failures that are not our bugs
 HELP_COLUMN = 30  # wide enough that most flags share a line with their meaning
+YOUNG_OBJECTS = 20_000  # Python's 700 has it search the libraries for garbage hundreds of times as they load
 SIGPIPE = 13  # the signal module lacks it on Windows
 
 
@@ -69,6 +73,9 @@ class Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs one command line and returns its exit status."""
+    if argv is None:  # the process is ours
+        gc.set_threshold(YOUNG_OBJECTS)
+        atexit.register(gc.freeze)  # or it would search them again, just before the memory is given back
     # Our matrices are small: BLAS threads would only compete with the searches for the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name such as °C must not fail in an ASCII locale
@@ -119,7 +126,9 @@ def _essentials(parser: Parser) -> list[str]:
 
 def _dispatch(words: list[str]) -> int:
     if words and words[0] in COMMANDS:
-        args = subcommand_parser(words[0]).parse_args(words[1:])
+        parser = subcommand_parser(words[0])
+        args = parser.parse_args(words[1:])
+        warn_of_no_effect(words[0], parser, args)
         return import_module(f"sparsecmd.cli.{words[0]}").main(args)
     listing = "\n".join(f"  {name:12}{summary}" for name, summary in COMMANDS.items())
     parser = Parser("sparsecmd", f"{PURPOSE}\n\ncommands:\n{listing}", EXAMPLE)

@@ -1,6 +1,7 @@
 """Run the receiver alone: rebuild the motion from the plant and the bits, command after command.
 
 It prints a result after every transfer. The reference is optional, and only serves to measure the error.
+With no plant it takes missions item for item, and hands them to an --autopilot or writes them to a file.
 """
 
 from __future__ import annotations
@@ -28,11 +29,27 @@ if TYPE_CHECKING:
 EXAMPLE = """\
 sparsecmd receive examples/vehicle/plant.toml --reference examples/vehicle/reference.csv
 sparsecmd receive examples/vehicle/plant.toml --count 1 -o drive.csv
-sparsecmd receive examples/vehicle/plant.toml --modem serial:///dev/ttyUSB0?baud=57600 --publish"""
+sparsecmd receive examples/vehicle/plant.toml --modem serial:///dev/ttyUSB0?baud=57600 --publish
+sparsecmd receive --modem iridium:///dev/ttyUSB0 --autopilot mavlink:///dev/ttyAMA0 --report-every 120"""
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_plant_argument(parser)
+    process_flags.make_optional(parser, "plant")
+    group = parser.add_argument_group("with no plant")
+    either = group.add_mutually_exclusive_group()
+    either.add_argument(
+        "--autopilot", metavar="URL", help="upload missions to it, as in mavlink:///dev/ttyAMA0?baud=921600"
+    )
+    either.add_argument(
+        "--waypoints", metavar="FILE", type=process_flags.named_file, help="or write each mission here"
+    )
+    group.add_argument(
+        "--report-every",
+        metavar="SECONDS",
+        type=process_flags.seconds,
+        help="report on the autopilot, unasked",
+    )
     parser.add_argument(
         "--reference", metavar="FILE", help="measure the error against this trajectory or route"
     )
@@ -54,6 +71,35 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
+    if (args.plant is None) == (args.autopilot is None and args.waypoints is None):
+        raise InputError("give one of a PLANT, --autopilot URL and --waypoints FILE")
+    return _receive_missions(args) if args.plant is None else _receive_plans(args)
+
+
+def _receive_missions(args: Namespace) -> int:
+    from sparsecmd.ends.destinations import account_of, open_onboard
+    from sparsecmd.results.missions import MissionResult
+
+    options.keep_inputs(args.waypoints, args.key, args.state)
+    keys = process_flags.keys_from(args)
+    period = args.report_every if args.autopilot else None
+    status = 0
+    with open_onboard(
+        args.connect, keys, args.modem, args.state, args.waypoints, args.autopilot, period, note
+    ) as onboard:
+        note(f"waiting for commands from {args.modem or args.connect}")
+        for arrivals in islice(onboard.transfers(args.timeout), args.count):
+            for arrival in arrivals:
+                note(account_of(arrival))
+                if arrival.refusal:
+                    status = DeliveryError.exit_status
+                elif arrival.command:
+                    show(MissionResult(arrival.command), args)
+        onboard.linger()
+    return status
+
+
+def _receive_plans(args: Namespace) -> int:
     options.keep_inputs(args.output, args.plant, args.reference, args.key)
     from sparsecmd.ends.receiving import figures, open_receiver
     from sparsecmd.files import load_plant

@@ -1,22 +1,26 @@
 """Start the transmitter, the link and the receiver as three processes, and deliver the reference.
 
 The errors are the receiver's, measured on the plant's output from the bits that arrived.
+With no plant, a MISSION is carried item for item.
 """
 
 from argparse import ArgumentParser, Namespace
 
-from sparsecmd.cli.flags import controller, link_flags, options, process_flags, sending_flags
+from sparsecmd.cli.flags import controller, link_flags, missions, options, process_flags, sending_flags
 from sparsecmd.cli.output import show
 from sparsecmd.cli.output.terminal import progress
+from sparsecmd.ends.sending import Sending
+from sparsecmd.link.settings import LinkSettings
 
 EXAMPLE = """\
 sparsecmd run examples/vehicle/plant.toml examples/vehicle/reference.csv --rms 0.2 --loss 0.2
-sparsecmd run examples/vehicle/plant.toml examples/vehicle/reference.csv --profile whoi --virtual-clock"""
+sparsecmd run examples/vehicle/plant.toml examples/vehicle/reference.csv --profile whoi --virtual-clock
+sparsecmd run examples/mission/survey.waypoints --profile iridium --virtual-clock"""
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    options.add_plant_argument(parser)
-    options.add_reference_argument(parser)
+    missions.add_sources(parser)
+    options.add_reference_flags(parser)
     options.add_design_flags(parser)
     options.add_fitting_flags(parser)
     link_flags.add_link_flags(parser)
@@ -28,8 +32,27 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    link, sending = link_flags.link_settings(args), sending_flags.sending_from(args)
+    link = link_flags.link_settings(args)
+    sending = sending_flags.sending_from(args)
     options.keep_inputs(args.log, args.plant, args.reference, args.key, *(path for _, path in args.replace))
+    run = _carry_mission if args.reference is None else _follow_reference
+    run(args, link, sending)
+    return 0
+
+
+def _carry_mission(args: Namespace, link: LinkSettings, sending: Sending) -> None:
+    from sparsecmd.cli.output.traffic import show_traffic
+    from sparsecmd.launch.missions import carry
+
+    sending_flags.refuse_times(args)
+    with progress() as update:
+        result = carry(missions.mission_from(args), args.corridor, link, sending, update)
+    show(result, args)
+    assert result.transfer is not None
+    show_traffic(result.transfer, args)
+
+
+def _follow_reference(args: Namespace, link: LinkSettings, sending: Sending) -> None:
     with controller.player_from(args) as player:
         # A player can keep step with the link only if both run in real time.
         live = player if player and player.speed == 1 and not link.virtual_clock else None
@@ -48,4 +71,3 @@ def main(args: Namespace) -> int:
         show_traffic(result.transfer, args)
         if player and not live:
             player.follow(options.whole_plan(result.command))
-    return 0

@@ -1,43 +1,43 @@
-"""Run the transmitter alone: design the command and deliver it, stop the machine, or ask for its status.
+"""Run the transmitter alone: deliver a plan or a mission, give an order, or ask for the status.
 
-It exits with status 0 once the receiver has acknowledged everything, on a one-way link once everything
-has been sent, and on a link with a mailbox also if the command is "queued, not confirmed".
+With a PLANT it designs a command for the REFERENCE. A MISSION alone is carried item for item, and with
+--plan only its change. An order with no plant is for `receive --autopilot`.
+
+It exits with status 0 once the receiver has confirmed everything, on a one-way link once everything
+has been sent, and on a link with a mailbox also if it is "queued, not confirmed".
 """
 
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from sparsecmd.cli.flags import options, process_flags, sending_flags
+from sparsecmd.cli.flags import missions, options, process_flags, sending_flags
 from sparsecmd.cli.output import show
 from sparsecmd.cli.output.terminal import note, progress
 from sparsecmd.common.errors import InputError
-from sparsecmd.common.settings import flag
+from sparsecmd.common.settings import Progress, flag
+from sparsecmd.ends.outcome import ONE_WAY  # noqa: F401  (public here too)
 
 if TYPE_CHECKING:
-    from sparsecmd.common.codec.command import Command
-    from sparsecmd.common.dynamics.plant import Plant
-    from sparsecmd.ends.sending import Sending
+    from sparsecmd.ends.operators import Delivery
 
 EXAMPLE = """\
 sparsecmd transmit examples/vehicle/plant.toml examples/vehicle/reference.csv --rms 0.2 --plan plan.json
 sparsecmd transmit examples/vehicle/plant.toml detour.csv --plan plan.json --at 60
 sparsecmd transmit examples/vehicle/plant.toml --status
-sparsecmd transmit examples/vehicle/plant.toml --stop"""
+sparsecmd transmit examples/vehicle/plant.toml --stop
+sparsecmd transmit examples/mission/survey.waypoints --plan held.json
+sparsecmd transmit --start"""
 
-NEED_A_REFERENCE = ("at", "replace", "start_at", "expires", "packets", "out")
-ONE_WAY = "sent one way: whether it arrived cannot be known here"
+ORDERS = ("stop", "start", "return_home")
+NEED_A_REFERENCE = ("at", "replace", "start_at", "expires")  # to ignore one would change what happens when
+LINK = ("modem", "connect", "key", "state", "plan", "timeout", "retries", "repair")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    options.add_plant_argument(parser)
-    # With nargs="?", argparse would miss a REFERENCE that comes after a flag.
-    parser.add_argument(
-        "reference", metavar="[REFERENCE]", help="trajectory or route; none with --stop, or to ask --status"
-    ).required = False
+    missions.add_sources(parser)
+    process_flags.make_optional(parser, "plant")
     options.add_reference_flags(parser)
     options.add_design_flags(parser)
     options.add_fitting_flags(parser)
@@ -46,7 +46,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--plan", metavar="FILE", type=process_flags.named_file, help="record what the receiver holds"
     )
     group.add_argument("--at", metavar="T", type=float, help="replace the recorded --plan from time T")
-    group.add_argument("--stop", action="store_true", help="brake now, and cancel what is under way")
+    order = parser.add_argument_group("orders").add_mutually_exclusive_group()
+    order.add_argument("--stop", action="store_true", help="brake or hold now, and cancel what is under way")
+    order.add_argument("--start", action="store_true", help="an autopilot: begin or resume the mission")
+    order.add_argument("--return-home", action="store_true", help="an autopilot: return to launch")
     group = sending_flags.add_sending_flags(parser)
     process_flags.add_connect_flag(group)
     process_flags.add_log_flag(group)
@@ -54,100 +57,107 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    _check_flags(args)
-    from sparsecmd.files import load_plant
-    from sparsecmd.link.emulator.sockets import full_address
-    from sparsecmd.link.modems import modem_settings
-
-    address = full_address(args.connect)
-    if args.modem is not None:
-        modem_settings(args.modem)  # a bad URL should show before the design
-    sending = sending_flags.sending_from(args)
-    plant = load_plant(args.plant)
-    send = _send_order if args.reference is None else _send_plan
-    send(args, plant, _counting(sending, plant), address)
+    order = next((name for name in ORDERS if getattr(args, name)), None)
+    for output in (args.log, args.plan):
+        options.keep_inputs(output, args.plant, args.reference, args.key, *(path for _, path in args.replace))
+    if args.reference is not None:
+        _check_plan_flags(args, order)
+        _send_plan(args)
+    elif args.plant is not None and _is_mission(args.plant, order is not None or args.status):
+        _check_mission_flags(args, order)
+        _send_mission(args)
+    elif order or args.status:
+        _check_order_flags(args, order)
+        _send_order(args, order or "status")
+    elif args.plant is None:
+        raise InputError("give a MISSION or a PLANT and a REFERENCE, or else an order such as --stop")
+    else:
+        raise InputError("give a REFERENCE to send, or else --stop or --status")
     return 0
 
 
-def _check_flags(args: Namespace) -> None:
-    if args.reference is None:
-        if not (args.stop or args.status):
-            raise InputError("give a REFERENCE to send, or else --stop or --status")
-        for name in NEED_A_REFERENCE:
-            if getattr(args, name) not in (None, []):
-                raise InputError(f"{flag(name)} needs a REFERENCE to send")
-    elif args.stop:
-        raise InputError("--stop takes no REFERENCE; nothing was sent")
+def _is_mission(path: str, may_be_plant: bool) -> bool:
+    from sparsecmd.files import is_mission_file
+
+    return is_mission_file(path) if may_be_plant else not path.lower().endswith(missions.PLANT_ENDINGS)
+
+
+def _check_plan_flags(args: Namespace, order: str | None) -> None:
+    if order:
+        raise InputError(f"{flag(order)} takes no REFERENCE; nothing was sent")
     if args.at is not None and args.plan is None:
         raise InputError("--at needs --plan, the record that the earlier transmit kept")
     if args.at is not None and args.start_at is not None:
         raise InputError("a replacement takes over --at a time of its plan, so it takes no --start-at")
-    for output in (args.log, args.plan):
-        options.keep_inputs(output, args.plant, args.reference, args.key, *(path for _, path in args.replace))
 
 
-def _counting(sending: Sending, plant: Plant) -> Sending:
-    """With a record of used numbers, if one can be kept. By it a stop tells which commands it overtook."""
-    from sparsecmd.ends.replay import ReplayCounter, own_state_file
-
-    if sending.keys or sending.state:
-        return sending
-    try:
-        path = own_state_file(plant.fingerprint)
-        ReplayCounter(path, None)
-    except (OSError, RuntimeError, InputError) as error:
-        note(f"without --state FILE, a stop may not cancel a command that is held up: {error}")
-        return sending
-    return replace(sending, state=str(path))
+def _check_mission_flags(args: Namespace, order: str | None) -> None:
+    if order:
+        raise InputError(f"{flag(order)} takes no MISSION: send that first; nothing was sent")
+    sending_flags.refuse_times(args)
 
 
-def _send_plan(args: Namespace, plant: Plant, sending: Sending, address: str) -> None:
+def _check_order_flags(args: Namespace, order: str | None) -> None:
+    if args.plant is not None and order in ("start", "return_home"):
+        raise InputError(f"{flag(order)} is for an autopilot, so it takes no PLANT; nothing was sent")
+    for name in NEED_A_REFERENCE:
+        if getattr(args, name) not in (None, []) and (name, order) != ("expires", "start"):
+            raise InputError(f"{flag(name)} needs a REFERENCE to send")
+    if args.out:
+        note("warning: --out has no effect without something to send")
+
+
+def _link(args: Namespace, update: Progress) -> dict[str, Any]:
+    """The keywords of an operator."""
+    return {name: getattr(args, name) for name in LINK} | {"progress": update, "note": note}
+
+
+def _send_plan(args: Namespace) -> None:
     from sparsecmd.cli.output.traffic import show_traffic
-    from sparsecmd.ends.outcome import outcome
-    from sparsecmd.ends.sending import load_plan, save_plan
+    from sparsecmd.ends.operators.plants import PlantOperator
     from sparsecmd.results.result import Result
 
-    numbers = sending.numbers()
+    terms = {"start_at": args.start_at, "expires": args.expires, "status": bool(args.status)}
     with progress() as update:
-        job = sending_flags.job_from(args, plant, args.at)
-        if args.packets is not None:
-            job = job.fitted(args.packets, sending, sending.data_sheet(address))
-        held = [] if args.at is None else load_plan(Path(args.plan), plant)
-        commands = job.encode(plant, update, _last_of(plant, held))
-        *earlier, last = commands
-        payloads = [command.payload for command in commands]
-        sender = sending.sender(plant, payloads, held, last.playback.duration, numbers)
-        note(f"sending {sum(map(len, payloads))} bytes through {args.modem or address}")
-        try:
-            transfer, notes = sending.send(sender, address, update, note)
-        finally:
-            if args.plan and sender.sent:
-                save_plan(Path(args.plan), plant, held + payloads[: sender.sent])
-    notes += [ONE_WAY] * transfer.link.one_way
-    extra = job.score(plant, last) | outcome(sender, last.playback) | {"notes": notes}
-    show(Result(last, plant, job.target(plant), transfer, extra, job.design, tuple(earlier)), args)
-    show_traffic(transfer, args)
+        operator = PlantOperator(args.plant, **_link(args, update), **terms)
+        plant = operator.plant
+        delivery, job = operator.deliver(sending_flags.job_from(args, plant, args.at), args.packets)
+    *earlier, last = delivery.commands
+    extra = job.score(plant, last) | _extra(delivery)
+    show(Result(last, plant, job.target(plant), delivery.transfer, extra, job.design, tuple(earlier)), args)
+    show_traffic(delivery.transfer, args)
 
 
-def _send_order(args: Namespace, plant: Plant, sending: Sending, address: str) -> None:
-    """A stop, or a request for the status."""
+def _send_mission(args: Namespace) -> None:
+    from sparsecmd.cli.output.traffic import show_traffic
+    from sparsecmd.ends.operators.missions import MissionOperator
+    from sparsecmd.results.missions import MissionResult
+
+    mission = missions.mission_from(args)
+    with progress() as update:
+        operator = MissionOperator(**_link(args, update))
+        delivery = (operator.replace if args.plan else operator.send)(mission, args.corridor, args.expires)
+    show(MissionResult(delivery.commands[0], mission, delivery.transfer, _extra(delivery)), args)
+    show_traffic(delivery.transfer, args)
+
+
+def _send_order(args: Namespace, order: str) -> None:
     from sparsecmd.cli.output.traffic import show_order
-    from sparsecmd.ends.outcome import outcome
-    from sparsecmd.ends.sending import load_plan
 
-    planned = _last_of(plant, load_plan(Path(args.plan), plant)) if args.plan and not args.stop else None
-    sender = sending.order(plant, args.stop)
-    note(f"sending {'a stop' if args.stop else 'a request for the status'} through {args.modem or address}")
     with progress() as update:
-        transfer, notes = sending.send(sender, address, update, note)
-    notes += [ONE_WAY] * transfer.link.one_way
-    show_order(outcome(sender, planned.playback if planned else None), transfer, notes, args)
+        link = _link(args, update)
+        if order in ("stop", "return_home"):
+            link["plan"] = None  # a damaged record must not keep it from going
+        if args.plant is None:
+            from sparsecmd.ends.operators.missions import MissionOperator
+
+            delivery = getattr(MissionOperator(**link, expires=args.expires), order)()
+        else:
+            from sparsecmd.ends.operators.plants import PlantOperator
+
+            delivery = getattr(PlantOperator(args.plant, **link), order)()
+    show_order(delivery.outcome, delivery.transfer, list(delivery.notes), args)
 
 
-def _last_of(plant: Plant, payloads: list[bytes]) -> Command | None:
-    from sparsecmd.common.codec.command import read_command
-
-    last = None
-    for payload in payloads:
-        last = read_command(plant, payload, last)
-    return last
+def _extra(delivery: Delivery) -> dict[str, Any]:
+    return delivery.outcome | {"notes": list(delivery.notes)}

@@ -26,6 +26,7 @@ class Rule:
 
 _TRIAL = "true_plant disturbance noise saturation local_feedback"
 _PLAYING = "play rate publish speed wait measure"
+_FEEDBACK = "max_departure lock_step response"
 _DESIGN = "method rms max_error bits u_max effort mu kappa nu step knots basis solver between"
 _ROUTE = "cruise acceleration format"
 _WEIGHTS = "mu kappa nu step"
@@ -37,6 +38,19 @@ RULES = (
     Rule("between=line between=free", beside=_WEIGHTS, needs=_GOALS, commands="encode run transmit"),
     Rule("time columns time_unit laps", needs="reference", commands="decode receive"),
     Rule(f"time columns time_unit laps segments {_DESIGN} {_ROUTE}", needs="REFERENCE", commands="transmit"),
+    Rule("packets turn_radius", needs="REFERENCE", commands="transmit"),
+    Rule(
+        f"time columns time_unit laps segments packets {_DESIGN} {_ROUTE}", needs="REFERENCE", commands="run"
+    ),
+    Rule(f"turn_radius status {_TRIAL} {_PLAYING} {_FEEDBACK}", needs="REFERENCE", commands="run"),
+    Rule(
+        f"reference output u_max {_TRIAL} {_PLAYING} {_FEEDBACK}",
+        beside="autopilot waypoints",
+        commands="receive",
+    ),
+    Rule("report_every", needs="autopilot"),
+    Rule("plan corridor", beside="return_home"),
+    Rule("corridor", beside="start"),
     Rule("plan corridor", beside="stop"),
     Rule("burst_length", needs="burst_loss"),
     Rule("seed", needs="loss burst_loss bit_errors duplicate reorder jitter noise"),

@@ -26,7 +26,7 @@ def shared_modem(
     url: str, is_stop: bool, note: Callable[[str], None]
 ) -> Iterator[tuple[Transport, Callable[[], bool]]]:
     """The transmitter's modem, and a test of whether a stop has asked for it since it was opened."""
-    notice = _Notice(read_url(url, "transmitter")[0].place)
+    notice = _Notice(modem_place(url))
     deadline = time.monotonic() + (PATIENCE if is_stop else 0.0)
     with ExitStack() as stack:
         while True:
@@ -43,12 +43,15 @@ def shared_modem(
         yield port, lambda: notice.read() not in (first, b"")
 
 
-class _Notice:
-    """One file for a device or a folder, by whichever path it is named, or for a HOST:PORT."""
+def modem_place(url: str) -> str:
+    """One name for a device or a folder, by whichever path it is given, or for a HOST:PORT."""
+    place = read_url(url, "transmitter")[0].place
+    return place if ":" in place else os.path.realpath(os.path.expanduser(place))
 
+
+class _Notice:
     def __init__(self, place: str) -> None:
-        name = place if ":" in place else os.path.realpath(os.path.expanduser(place))
-        self._name = hashlib.sha256(os.fsencode(name)).hexdigest()[:16] + ".stop"
+        self._name = hashlib.sha256(os.fsencode(place)).hexdigest()[:16] + ".stop"
 
     def renew(self) -> None:
         with suppress(*NO_FOLDER):

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import secrets
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sparsecmd.common.errors import DeliveryError, InputError
 from sparsecmd.common.protocol import cutting
@@ -16,7 +17,7 @@ from sparsecmd.common.protocol.message import NUMBERS, Message
 from sparsecmd.common.protocol.numbering import Counter
 from sparsecmd.common.protocol.sender import REPAIRING, RETRIES, RETRYING, Sender
 from sparsecmd.common.protocol.terms import Terms
-from sparsecmd.common.protocol.transport import DEFAULT_TIMEOUT
+from sparsecmd.common.protocol.transport import DEFAULT_TIMEOUT, Transport
 from sparsecmd.common.settings import Progress, Setting, check_settings, named
 from sparsecmd.ends.keys import Keys
 from sparsecmd.ends.outcome import delivery_notes
@@ -28,6 +29,7 @@ from sparsecmd.link.transfer import Transfer
 
 if TYPE_CHECKING:
     from sparsecmd.common.dynamics.plant import Plant
+    from sparsecmd.common.protocol.orders import OrderSender
 
 Numbers = Callable[[int], int]
 
@@ -102,20 +104,45 @@ class Sending:
         terms = replace(self.terms(), stop=True) if stop else Terms(report=True)
         return self._sender(plant, [b""], self.numbers(), terms)
 
-    def send(
-        self, sender: Sender, address: str, progress: Progress, note: Note = unheard
-    ) -> tuple[Transfer, list[str]]:
-        """Runs the transfer through the link at `address`. Returns its counts, and notes for the user."""
-        from sparsecmd.transmitter.process import deliver
+    def order_sender(
+        self, payload: bytes, terms: Terms, numbers: Numbers | None = None, **options: Any
+    ) -> OrderSender:
+        """For a receiver with no plant. `options` are those of `OrderSender` alone."""
+        from sparsecmd.common.codec.check import fingerprint_of
+        from sparsecmd.common.protocol.orders import OrderSender
 
+        options |= {"key": self._key, "retries": self.retries, "repair": self.repair, "terms": terms}
+        return OrderSender(fingerprint_of(None), payload, numbers or self.numbers(), **options)
+
+    @contextmanager
+    def link(
+        self, address: str, note: Note, is_stop: bool = False, asks_only: bool = False
+    ) -> Iterator[tuple[Transport, Callable[[], bool]]]:
+        """The modem, or else the link at `address`, and a test of whether another's stop asks for it."""
         if self.modem is None:
-            with open_transport("transmitter", address, self.keys, None, note, sender.asks_only) as port:
-                account = deliver(sender, port, self.timeout, progress, self.patient)
+            with open_transport("transmitter", address, self.keys, None, note, asks_only) as port:
+                yield port, lambda: False
         else:
             from sparsecmd.ends.right_of_way import shared_modem
 
-            with shared_modem(self.modem, sender.terms.stop, note) as (port, must_give_way):
-                account = deliver(sender, port, self.timeout, progress, self.patient, must_give_way)
+            with shared_modem(self.modem, is_stop, note) as both:
+                yield both
+
+    def send(
+        self,
+        sender: Sender,
+        address: str,
+        progress: Progress,
+        note: Note = unheard,
+        give_way: Callable[[], bool] = lambda: False,
+    ) -> tuple[Transfer, list[str]]:
+        """Runs the transfer, until `give_way` says otherwise. Returns its counts, and notes for the user."""
+        from sparsecmd.transmitter.process import deliver
+
+        with self.link(address, note, sender.terms.stop, sender.asks_only) as (port, is_wanted):
+            account = deliver(
+                sender, port, self.timeout, progress, self.patient, lambda: is_wanted() or give_way()
+            )
         try:
             transfer = Transfer.from_dict(account)
         except (KeyError, TypeError, InputError):

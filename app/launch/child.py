@@ -14,17 +14,19 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from queue import SimpleQueue
 from time import monotonic
 from typing import TYPE_CHECKING, Any, cast
 
 from sparsecmd.common.errors import GoalError, SparsecmdError
-from sparsecmd.common.settings import Wording
+from sparsecmd.common.settings import Progress, Wording
 
 if TYPE_CHECKING:
     from sparsecmd.common.codec.command import Command
     from sparsecmd.common.dynamics.plant import Plant
     from sparsecmd.common.dynamics.references import Reference
+    from sparsecmd.common.missions import Mission as ItemList
     from sparsecmd.ends.job import Job
     from sparsecmd.ends.keys import Keys
     from sparsecmd.ends.sending import Sending
@@ -51,14 +53,7 @@ def link(tell: Tell, settings: LinkSettings, key: bytes | None) -> None:
 def transmit(tell: Tell, plant: Plant, jobs: Sequence[Job], sending: Sending, address: str) -> None:
     from sparsecmd.ends.outcome import outcome
 
-    shown = ("", 0.0)
-
-    def progress(stage: str, fraction: float) -> None:
-        nonlocal shown
-        if stage != shown[0] or monotonic() - shown[1] > PROGRESS_SECONDS:
-            shown = (stage, monotonic())
-            tell("progress", (stage, fraction))
-
+    progress = _progress(tell)
     for job in jobs:
         try:
             commands = job.encode(plant, progress)
@@ -87,6 +82,40 @@ def receive(
             tell("received", (payloads, figures(reception, reference)))
 
 
+def transmit_mission(
+    tell: Tell, mission: ItemList, corridor: float | None, sending: Sending, address: str
+) -> None:
+    from sparsecmd.ends.outcome import outcome
+    from sparsecmd.transmitter.mission.method import encode_mission
+
+    command = encode_mission(mission, corridor)
+    sender = sending.order_sender(command.payload, replace(sending.terms(), report=False))
+    transfer, notes = sending.send(sender, address, _progress(tell))
+    tell("sent", (command, transfer, outcome(sender) | {"notes": notes}))
+
+
+def receive_mission(tell: Tell, keys: Keys | None, address: str) -> None:
+    from sparsecmd.common.codec.mission.digest import mission_hash
+    from sparsecmd.ends.destinations import open_onboard
+
+    with open_onboard(address, keys) as onboard:
+        for arrivals in onboard.transfers(math.inf):  # the parent sees any death
+            tell("received", [mission_hash(one.command.mission) for one in arrivals if one.command])
+
+
+def _progress(tell: Tell) -> Progress:
+    """Passes each new stage on, and the fraction no faster than it can be drawn."""
+    shown = ("", 0.0)
+
+    def progress(stage: str, fraction: float) -> None:
+        nonlocal shown
+        if stage != shown[0] or monotonic() - shown[1] > PROGRESS_SECONDS:
+            shown = (stage, monotonic())
+            tell("progress", (stage, fraction))
+
+    return progress
+
+
 def _portable(command: Command) -> dict[str, Any]:
     """The bits, and what only the transmitter knows about them."""
     return {name: getattr(command, name) for name in ("payload", "coefficients", "notes", "flown")}
@@ -97,7 +126,9 @@ def call(tell: Tell, function: Callable[..., Any], *arguments: Any) -> None:
     tell("result", function(*arguments))
 
 
-ROLES: dict[str, Callable[..., None]] = {role.__name__: role for role in (link, transmit, receive, call)}
+ROLES: dict[str, Callable[..., None]] = {
+    role.__name__: role for role in (link, transmit, receive, transmit_mission, receive_mission, call)
+}
 
 
 def main(role: str) -> None:

@@ -10,7 +10,7 @@ import subprocess
 import sys
 import threading
 from collections import defaultdict, deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, suppress
 from queue import Empty, SimpleQueue
 from typing import Any, Self
@@ -54,7 +54,12 @@ class Child:
                 hear(pickle.load(self._process.stdout))
         status = self._process.wait()
         how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
-        hear(("error", DeliveryError(f"the {ROLES.get(role, role)} process {how} before the end")))
+        hear(
+            (
+                "error",
+                DeliveryError(f"the {ROLES.get(role.partition('_')[0], role)} process {how} before the end"),
+            )
+        )
 
     def _kill(self) -> None:
         self._process.kill()
@@ -69,14 +74,15 @@ class ProcessGroup:
     News of a kind that is in `listeners` is passed on as it comes, and need not be expected.
     """
 
-    def __init__(self, listeners: Mapping[str, Callable[..., None]]) -> None:
+    def __init__(self, listeners: Mapping[str, Callable[..., None]], roles: Iterable[str] = ROLES) -> None:
+        self._roles = roles
         self._listeners = listeners
         self._news: SimpleQueue[tuple[str, Any]] = SimpleQueue()
         self._unread: defaultdict[str, deque[Any]] = defaultdict(deque)
 
     def __enter__(self) -> Self:
         with ExitStack() as cleanup:
-            self._children = {role: Child(role, self._news.put, cleanup) for role in ROLES}
+            self._children = {role: Child(role, self._news.put, cleanup) for role in self._roles}
             self._cleanup = cleanup.pop_all()
         return self
 

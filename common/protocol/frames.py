@@ -18,6 +18,9 @@ MAX_NUMBER_BYTES = 6
 PIECE, LAST, ASKS = 0b1000, 0b01, 0b10
 POLL, CODED, TERMS = 0b1100, 0b1101, 0b1110
 STATUS, PARTIAL, DAMAGE = 0b1000, 0b01, 0b10
+REPORT = 0b0000
+MIN_REPORT_BYTES = 12
+MIN_REPORT_ROOM = 24  # bytes of a frame; every report fits, if without a position
 
 
 class Reply(IntEnum):
@@ -30,10 +33,14 @@ class Reply(IntEnum):
     LATE = 0x50  # accepted, but after its time
     EXPIRED = 0x60
     STOPPED = 0x70  # a stop has overtaken it
+    # Only with no plant: see `orders`.
+    WORKING = 0x11
+    REFUSED = 0x31
 
 
-# These carry a number: the highest used so far, the tenths of a second late, and the stop's.
-NUMBERED = (Reply.REPLAYED, Reply.LATE, Reply.STOPPED)
+# These carry a number: the highest used so far, the tenths of a second late, the stop's, a `Wait`
+# and a `Refusal`.
+NUMBERED = (Reply.REPLAYED, Reply.LATE, Reply.STOPPED, Reply.WORKING, Reply.REFUSED)
 MAX_LATE_TENTHS = (1 << 21) - 1  # what the shortest frame has room for
 
 
@@ -109,6 +116,11 @@ class Status:
 
 def is_whole(frame: bytes) -> bool:
     return bool(frame) and (frame[0] < 0x80 or frame[0] >> 4 == TERMS)
+
+
+def is_report(frame: bytes) -> bool:
+    """Whether a frame from the receiver looks like a vehicle's report. A receipt may open in the same way."""
+    return len(frame) >= MIN_REPORT_BYTES and frame[0] >> 4 == REPORT
 
 
 def parse_forward(frame: bytes) -> Piece | Coded | Poll | None:

@@ -64,7 +64,8 @@ def peek(data: bytes) -> tuple[int, bool]:
 
 def mismatch_cause(key: bytes | None) -> str:
     """Why a message that arrived intact is likely to fail its check."""
-    return "the two ends have different plant files" + " or keys" * (key is not None)
+    keys = " or keys" * (key is not None)
+    return f"the two ends have different plant files{keys}, or only one of them has a plant"
 
 
 def plant_context(fingerprint: bytes) -> bytes:

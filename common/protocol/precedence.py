@@ -47,13 +47,13 @@ class Precedence:
 
     def superseded(self, stop: Message) -> bool:
         """Whether this stop was sent before the plan that is playing."""
-        return not self._halted and _is_before(stop.number, self.last_plan)
+        return not self._halted and is_before(stop.number, self.last_plan)
 
     def outdated(self, command: Message) -> bool:
         """Whether this command starts a plan, and was sent before one that has come."""
         later = (self.last_plan, self.last_command)
-        return not command.follows and any(_is_before(command.number, one) for one in later)
+        return not command.follows and any(is_before(command.number, one) for one in later)
 
 
-def _is_before(number: int, other: int | None) -> bool:
+def is_before(number: int, other: int | None) -> bool:
     return other is not None and 0 < (other - number) % NUMBERS <= WINDOW

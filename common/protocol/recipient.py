@@ -54,6 +54,8 @@ class Recipient:
         Frames that have failed their check in this transfer.
     """
 
+    admission_type = Admission
+
     def __init__(
         self,
         fingerprint: bytes,
@@ -66,7 +68,7 @@ class Recipient:
         telemetry: Callable[[], Telemetry] = Telemetry,
         held: Iterable[bytes] = (),
     ) -> None:
-        self.admission = Admission(fingerprint, accept, key, highest, last, clock, held)
+        self.admission = self.admission_type(fingerprint, accept, key, highest, last, clock, held)
         self.refusals = self.admission.refusals
         self.damaged = 0
         self._key = key

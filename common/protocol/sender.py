@@ -305,7 +305,6 @@ class Sender:
 
     def _read(self, frame: bytes) -> bool:
         """Acts on a frame. False if it is no answer of ours."""
-        receipt = frames.pack_receipt(self._message.number % NUMBERS, self.path.mini_packet)
         told = parse_telemetry(frame, self._reported or self._digest, self._key)
         if self._is_for_release_2(frame):
             return True
@@ -318,7 +317,7 @@ class Sender:
         elif told := parse_telemetry(frame, self._digest, self._key):
             self.telemetry = told
             self._advance()
-        elif self._key is None and frame == receipt and not self._message.is_request:
+        elif frame == self._receipt:
             self._advance()
         elif reply := frames.parse_reply(frame, self._digest, self._key):
             self._conclude(*reply)
@@ -327,6 +326,13 @@ class Sender:
         else:
             return False
         return True
+
+    @property
+    def _receipt(self) -> bytes | None:
+        """The short way to acknowledge the message, if it has one."""
+        if self._key is None and not self._message.is_request:
+            return frames.pack_receipt(self._message.number % NUMBERS, self.path.mini_packet)
+        return None
 
     def _is_for_release_2(self, frame: bytes) -> bool:
         """Whether this only stands in for an extended status. If that was lost, the request is repeated."""

@@ -31,6 +31,10 @@ class Transport(Protocol):
     def lingering(self) -> bool:
         """Whether the transmitter may yet ask again for an answer that was lost."""
 
+    @property
+    def backlog(self) -> bool:
+        """Whether a frame of ours has yet to leave the modem."""
+
     def account(self) -> dict[str, Any] | None:
         """The counts so far, if this end has them."""
 

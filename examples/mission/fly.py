@@ -19,9 +19,6 @@ import zmq
 from vehicle import RATE, Vehicle
 
 import sparsecmd
-from sparsecmd.ends.outcome import outcome
-from sparsecmd.ends.sending import Sending
-from sparsecmd.link.transfer import Transfer
 
 HERE = Path(__file__).resolve().parent
 PLANT = sparsecmd.load_plant(HERE / "plant.toml")
@@ -33,38 +30,38 @@ LONGEST_FLIGHT = 3600.0
 
 
 def fly(link: str, samples: str, measurements: str) -> sparsecmd.Result:
-    sending, transfers = Sending(timeout=120), []
+    operator = sparsecmd.PlantOperator(PLANT, connect=link, timeout=120)
+    transfers = []
 
-    def deliver(what: str, sender) -> None:
-        transfer, _ = sending.send(sender, link, lambda stage, fraction: None)
+    def show(what: str, delivery: sparsecmd.Delivery) -> sparsecmd.Delivery:
+        transfer = delivery.transfer
         transfers.append(transfer)
+        bits = "".join(f", {command.bits} bits" for command in delivery.commands)
         cost = f"{transfer.wire_bits // 8} bytes on the wire in {transfer.transfer_seconds:.0f} s"
-        print(f"{vehicle.time:5.0f} s  {what}: {cost}")
+        print(f"{vehicle.time:5.0f} s  {what}{bits}: {cost}")
+        return delivery
 
     survey, edited = (sparsecmd.load_route(HERE / name) for name in ("survey.waypoints", "edited.waypoints"))
     with zmq.Context() as context:
         vehicle = Vehicle(context, samples, measurements, survey.points[0])
-        first = sparsecmd.encode(PLANT, survey, **GOAL)
-        deliver(f"the survey, {first.bits} bits", sending.sender(PLANT, [first.payload]))
+        first = show("the survey", operator.send(survey, **GOAL))
         while vehicle.time < DECIDED:
             vehicle.tick()
 
-        edit = sparsecmd.encode(PLANT, edited, after=first, at=TAKES_OVER, **GOAL)
-        deliver(f"the edit, {edit.bits} bits", sending.sender(PLANT, [edit.payload], after=[first.payload]))
+        edit = show("the edit", operator.replace(edited, at=TAKES_OVER, **GOAL))
         while vehicle.state not in ("finished", "departed") and vehicle.time < LONGEST_FLIGHT:
             vehicle.tick()
 
-        question = sending.order(PLANT, stop=False)
-        deliver("the status", question)
+        answer = show("the status", operator.status())
         context.destroy(linger=0)
     return sparsecmd.Result(
-        edit,
+        edit.commands[-1],
         PLANT,
         edited,
-        Transfer.joined(transfers),
-        extra=outcome(question, edit.playback),
+        sparsecmd.Transfer.joined(transfers),
+        extra=answer.outcome,
         design=sparsecmd.Design(**GOAL),
-        earlier=(first,),
+        earlier=first.commands,
         measured=sparsecmd.Reference(np.array(vehicle.times), np.array(vehicle.track)),
     )
 

@@ -9,6 +9,7 @@ will not take `NAME.frame`, the gateway puts the reason in `to-transmitter/NAME.
 """
 
 import os
+from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,7 @@ from time import sleep, time_ns
 
 from sparsecmd.common.errors import RefusedError
 from sparsecmd.common.protocol.events import MAX_MTU
+from sparsecmd.common.protocol.frames import is_report
 from sparsecmd.common.protocol.terms import take_terms
 from sparsecmd.link.modems.driver import Driver
 
@@ -43,7 +45,7 @@ class Folder(Driver):
                 raise OSError(f"{folder.name} is not a folder") from None
         if self.side == "transmitter" and not self._stamp:
             self._take_all()
-            self.heard.clear()  # we have sent nothing yet, so these answer an earlier run
+            self.heard = deque(filter(is_report, self.heard))  # the others answer an earlier run
 
     def send(self, frame: bytes) -> None:
         self._stamp = max(self._stamp + 1, time_ns())  # in order, even if the clock is set back

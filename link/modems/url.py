@@ -16,7 +16,7 @@ from sparsecmd.link.modems.driver import Driver, LineDriver
 from sparsecmd.link.modems.folder import Folder
 from sparsecmd.link.modems.iridium import Iridium
 from sparsecmd.link.modems.kiss import Kiss
-from sparsecmd.link.modems.lines import LINES
+from sparsecmd.link.modems.lines import LINES, Line
 from sparsecmd.link.modems.mavlink import Mavlink
 from sparsecmd.link.modems.micromodem import Micromodem
 from sparsecmd.link.modems.serial import Serial
@@ -41,13 +41,11 @@ TRUTHS = {"": True, "1": True, "true": True, "yes": True, "0": False, "false": F
 
 def read_url(url: str, side: Side) -> tuple[Driver, LinkSettings]:
     with _blaming(url):
-        scheme, _, rest = url.partition("://")
-        place, _, query = rest.partition("?")
-        name, _, line = scheme.lower().partition("+")
+        scheme, place, query = _parts(url)
+        name, _, line = scheme.partition("+")
         if name not in DRIVERS:
             raise InputError(f"it must start with one of {', '.join(f'{known}://' for known in DRIVERS)}")
         kind = DRIVERS[name]
-        place = unquote(place)
         if not place or "\0" in place:
             raise InputError(f"it names no {'device' if issubclass(kind, LineDriver) else 'folder'}")
         options = _parameters(query, declared(kind) | {"profile": Setting("the link", str)} | FIGURES)
@@ -59,6 +57,27 @@ def read_url(url: str, side: Side) -> tuple[Driver, LinkSettings]:
             raise InputError("only a modem on a serial line has other forms: +tcp, +udp and +udpin")
         driver = kind(side, place, **options)
         return driver, _link(driver, profile, figures)
+
+
+def read_mavlink_url(url: str, role: str) -> tuple[Line, int | None]:
+    """The line to an autopilot or a ground station, and the vehicle's system id if the URL gives one."""
+    with _blaming(url, role):
+        scheme, place, query = _parts(url)
+        name, _, line = scheme.partition("+")
+        if name != "mavlink" or line not in LINES:
+            raise InputError(
+                "it must start with mavlink://, mavlink+tcp://, mavlink+udp:// or mavlink+udpin://"
+            )
+        if not place or "\0" in place:
+            raise InputError("it names no device")
+        options = _parameters(query, {name: declared(Mavlink)[name] for name in ("baud", "vehicle")})
+        return LINES[line](place, options.get("baud", Mavlink.baud)), options.get("vehicle")
+
+
+def _parts(url: str) -> tuple[str, str, str]:
+    scheme, _, rest = url.partition("://")
+    place, _, query = rest.partition("?")
+    return scheme.lower(), unquote(place), query
 
 
 def _parameters(query: str, known: dict[str, Setting]) -> dict[str, Any]:
@@ -97,13 +116,13 @@ def _link(driver: Driver, profile: str | None, figures: dict[str, Any]) -> LinkS
 
 
 @contextmanager
-def _blaming(url: str) -> Iterator[None]:
+def _blaming(url: str, role: str = "modem") -> Iterator[None]:
     """Errors name the URL, and its parameters as they are written there, which is not as flags."""
     flags = Wording.flags
     Wording.flags = False
     try:
         yield
     except InputError as error:
-        raise InputError(f"cannot use the modem {url!r}: {error}") from None
+        raise InputError(f"cannot use the {role} {url!r}: {error}") from None
     finally:
         Wording.flags = flags

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from argparse import ArgumentTypeError, Namespace, _ActionsContainer
+from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ActionsContainer
 from typing import TYPE_CHECKING
 
 from sparsecmd.cli.flags.options import writable_file
@@ -11,6 +11,11 @@ from sparsecmd.link.emulator import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
     from sparsecmd.ends.keys import Keys
+
+
+def make_optional(parser: ArgumentParser, name: str) -> None:
+    """With nargs="?", argparse would miss an argument that comes after a flag."""
+    next(action for action in parser._actions if action.dest == name).required = False
 
 
 def add_connect_flag(group: _ActionsContainer) -> None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from sparsecmd.cli.flags import add_settings, options, process_flags
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.protocol.transport import DEFAULT_TIMEOUT
+from sparsecmd.common.settings import flag
 from sparsecmd.ends.keywords import pick
 from sparsecmd.ends.sending import Sending
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def add_mission_flags(parser: ArgumentParser) -> _ArgumentGroup:
-    group = parser.add_argument_group("mission")
+    group = parser.add_argument_group("plan")
     group.add_argument(
         "--segments",
         metavar="N",
@@ -50,6 +51,13 @@ def job_from(args: Namespace, plant: Plant, at: float | None = None) -> Job:
             (time, options.reference_from(Namespace(**vars(args) | {"reference": path}), plant))
         )
     return Job(reference, options.design_from(args), args.segments, tuple(replacements), at)
+
+
+def refuse_times(args: Namespace) -> None:
+    """For a mission with no plant. To ignore one of these flags would change what happens when."""
+    for name in ("at", "replace", "start_at"):
+        if getattr(args, name, None) not in (None, []):
+            raise InputError(f"{flag(name)} needs a plant; without one, a mission takes effect as it arrives")
 
 
 def add_sending_flags(parser: ArgumentParser) -> _ArgumentGroup:

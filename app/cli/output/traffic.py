@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import astuple, fields
+from datetime import UTC, datetime
 from typing import Any
 
 from sparsecmd.cli.output import table
@@ -28,7 +29,7 @@ def show_traffic(transfer: Transfer, args: Namespace) -> None:
 
 
 def show_order(outcome: dict[str, Any], transfer: Transfer, notes: list[str], args: Namespace) -> None:
-    """The result of a stop or of a request for the status, neither of which has a command."""
+    """The result of an order or of a request for the status, neither of which has a command."""
     from sparsecmd.results.result import RESULTS_VERSION, TRANSFER_KEYS, plain, to_json
 
     for text in notes:
@@ -38,9 +39,22 @@ def show_order(outcome: dict[str, Any], transfer: Transfer, notes: list[str], ar
         counts = {key: account.pop(key) for key in TRANSFER_KEYS} | {"transfer": account}
         print(to_json(plain({"format_version": RESULTS_VERSION} | outcome | counts | {"notes": notes})))
     else:
-        rows = [(name.replace("_", " "), _listed(value)) for name, value in outcome.get("status", {}).items()]
-        print(table(["stop" if args.stop else "status", outcome["delivery"]["state"]], rows))
+        status = dict(outcome.get("status", {}))
+        track = status.pop("track", None)
+        rows = [(name.replace("_", " "), _listed(value)) for name, value in status.items()]
+        order = next((name for name in ("stop", "start", "return_home") if getattr(args, name, 0)), "status")
+        print(table([order.replace("_", " "), outcome["delivery"]["state"]], rows))
+        if track:
+            print(f"\n{_track_table(track)}")
     show_traffic(transfer, args)
+
+
+def _track_table(track: list[dict[str, float]]) -> str:
+    rows = [
+        (f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M:%S}", f"{north:.5f}", f"{east:.5f}", round(up))
+        for time, north, east, up in (fix.values() for fix in track)
+    ]
+    return table(["time (UTC)", "latitude", "longitude", "m above home"], rows)
 
 
 def _listed(value: object) -> str:

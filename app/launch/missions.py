@@ -1,0 +1,72 @@
+"""A mission's transmitter, link and receiver as three processes on this machine."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from sparsecmd.common.codec.mission.digest import mission_hash
+from sparsecmd.common.errors import DeliveryError, InputError
+from sparsecmd.common.settings import Progress, named, silent
+from sparsecmd.ends import keywords
+from sparsecmd.ends.keys import load_keys
+from sparsecmd.ends.sending import Sending
+from sparsecmd.ends.simulation import not_arrived
+from sparsecmd.files import load_mission
+from sparsecmd.link.settings import LinkSettings
+
+if TYPE_CHECKING:
+    from sparsecmd.common.missions import Mission
+    from sparsecmd.files.disk import FilePath
+    from sparsecmd.results.missions import MissionResult
+
+
+def run_mission(
+    mission: Mission | FilePath,
+    corridor: float | None = None,
+    *,
+    key: FilePath | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> MissionResult:
+    """Carries a mission item for item, with transmitter, link and receiver as three processes.
+
+    Parameters
+    ----------
+    mission, corridor
+        As for `encode_mission`.
+    key, progress, **options
+        As for `run`: a `profile` or a `link`, any of its settings, `retries`, `repair` and `expires`.
+
+    Raises
+    ------
+    DeliveryError
+        The mission did not arrive, or the sender cannot know that it did.
+    """
+    keywords.check(options, LinkSettings, Sending, also=("link", "profile"))
+    sending = Sending(None if key is None else load_keys(key), **keywords.pick(options, Sending))
+    return carry(load_mission(mission), corridor, keywords.link_from(options), sending, progress or silent)
+
+
+def carry(
+    mission: Mission, corridor: float | None, link: LinkSettings, sending: Sending, progress: Progress
+) -> MissionResult:
+    from sparsecmd.launch.group import ProcessGroup
+    from sparsecmd.results.missions import MissionResult
+
+    if sending.repair and not link.one_way:
+        raise InputError(f"{named('repair')} is for a {named('one_way')} link")
+    if sending.start_at is not None:
+        raise InputError(
+            f"{named('start_at')} needs a plant; without one, a mission takes effect as it arrives"
+        )
+    progress("starting three processes", 0.0)
+    with ProcessGroup({"progress": progress}, ("link", "transmit_mission", "receive_mission")) as group:
+        group.order("link", link, sending.keys and sending.keys.hop)
+        _, address = group.expect("address")
+        group.order("transmit_mission", mission, corridor, sending, address)
+        group.order("receive_mission", sending.keys, address)
+        _, (command, transfer, told) = group.expect("sent")
+        _, hashes = group.expect("received")
+    if hashes != [mission_hash(command.mission)]:
+        raise DeliveryError(not_arrived(link, len(hashes), 1))
+    return MissionResult(command, mission, transfer, told)

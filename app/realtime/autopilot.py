@@ -1,0 +1,110 @@
+"""The clock and the line around the `Pilot`. It has a thread of its own, so no modem keeps it waiting."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable
+from time import monotonic, time
+from typing import Self
+
+from sparsecmd.common.codec.report import Report, mission_name
+from sparsecmd.common.codec.report.track import FIXES
+from sparsecmd.common.missions import Mission
+from sparsecmd.common.protocol.refusals import Refusal, Wait
+from sparsecmd.realtime.mavlink import MavlinkLine
+from sparsecmd.receiver.autopilot.firmware import home_items
+from sparsecmd.receiver.autopilot.messages import TICK
+from sparsecmd.receiver.autopilot.pilot import Pilot
+
+
+class Autopilot:
+    """A `Destination` for the length of a `with` block. Leaving the block changes nothing on the vehicle."""
+
+    def __init__(self, line: MavlinkLine, pilot: Pilot, note: Callable[[str], None]) -> None:
+        pilot.watch.system = line.system
+        self._line = line
+        self._pilot = pilot
+        self._note = note
+        self._lock = threading.Lock()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._bug: Exception | None = None
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self._closing.set()
+        self._thread.join()
+
+    def missions(self) -> list[Mission]:
+        with self._lock:
+            return self._pilot.missions
+
+    def load(self, name: bytes, mission: Mission, base: Mission | None) -> None:
+        with self._lock:
+            self._pilot.load(name, mission, base)
+
+    def start(self, name: bytes, mission: bytes, seconds: float = math.inf) -> None:
+        with self._lock:
+            self._pilot.start(name, mission, monotonic() + seconds)
+
+    def halt(self, name: bytes, go_home: bool) -> None:
+        with self._lock:
+            self._pilot.halt(name, go_home)
+
+    def waits_for(self) -> Wait:
+        with self._lock:
+            return self._pilot.waits_for
+
+    def verdicts(self) -> list[tuple[bytes, Refusal | None]]:
+        if self._bug:
+            raise self._bug
+        with self._lock:
+            verdicts = self._pilot.verdicts
+            self._pilot.verdicts = []
+        return verdicts
+
+    def report(self, with_track: bool) -> tuple[Report, Mission | None]:
+        pilot = self._pilot
+        vehicle = pilot.vehicle
+        with self._lock:
+            epoch = time() - monotonic()
+            track = pilot.watch.trail.fixes(epoch, FIXES if with_track else 1)
+            if with_track:
+                pilot.watch.trail.cut(epoch)
+            held = pilot.store.journal.held
+            report = Report(
+                autopilot=pilot.watch.presence,
+                firmware=vehicle.firmware,
+                vehicle_type=vehicle.vehicle_type,
+                custom_mode=vehicle.mode,
+                armed=vehicle.armed,
+                on_ground=vehicle.on_ground,
+                fail_safe=vehicle.fail_safe,
+                busy=pilot.is_busy,
+                mixed=pilot.store.is_mixed and pilot.state != "writing",
+                item=vehicle.item + 1 - home_items(vehicle.firmware),
+                battery=vehicle.battery,
+                mission=mission_name(held),
+                track=track,
+            )
+        return report, held
+
+    def _run(self) -> None:
+        pilot = self._pilot
+        try:
+            while not self._closing.is_set():
+                messages = self._line.read()
+                before = pilot.watch.presence
+                with self._lock:
+                    for message in messages or [TICK]:
+                        pilot.hear(monotonic(), message)
+                    outbox = pilot.bus.take()
+                self._line.write(outbox, pilot.watch.address)
+                if pilot.watch.presence != before:
+                    self._note(f"the autopilot: {pilot.watch.presence}")
+        except Exception as error:  # a bug, which must not become a silence
+            self._bug = error

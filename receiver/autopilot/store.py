@@ -1,0 +1,138 @@
+"""Keeps the autopilot's three lists whole: reads them, writes and checks them, and puts them back."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+
+from sparsecmd.common.missions import Mission
+from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal
+from sparsecmd.receiver.autopilot.firmware import Lists, changes, home_items, lists_of, mission_of
+from sparsecmd.receiver.autopilot.items import item_fields
+from sparsecmd.receiver.autopilot.messages import Bus, Conversation
+from sparsecmd.receiver.autopilot.transfer import WAYPOINTS, Items, download, give
+from sparsecmd.receiver.autopilot.vehicle import Vehicle
+
+
+@dataclass(frozen=True)
+class Journal:
+    """What must outlast a restart of the receiver.
+
+    Attributes
+    ----------
+    held : Mission or None
+        What the autopilot holds, as it was sent.
+    old, new : Lists
+        The lists that an upload is changing. Until they are empty again, the autopilot may hold a mix.
+    item : int or None
+        The item that has yet to be made the current one.
+    """
+
+    held: Mission | None = None
+    old: Lists = field(default_factory=dict)
+    new: Lists = field(default_factory=dict)
+    item: int | None = None
+
+
+class Store:
+    """`keep` is given each new journal before it counts. It may raise `OrderError`."""
+
+    def __init__(self, bus: Bus, vehicle: Vehicle, journal: Journal, keep: Callable[[Journal], None]) -> None:
+        self.journal = journal
+        self.found: Lists = {}  # as the autopilot last gave them
+        self._bus = bus
+        self._vehicle = vehicle
+        self._keep = keep
+
+    @property
+    def is_mixed(self) -> bool:
+        return bool(self.journal.old)
+
+    @property
+    def item(self) -> int:
+        """The current item, or the one that is to become it."""
+        return self._vehicle.item if self.journal.item is None else self.journal.item
+
+    @property
+    def old_waypoints(self) -> Items:
+        """The list that `item` counts in."""
+        return self.journal.old.get(WAYPOINTS, self.found[WAYPOINTS])
+
+    def lists_of(self, mission: Mission | None) -> Lists:
+        return {} if mission is None else lists_of(mission, self._vehicle.firmware)
+
+    def read(self, kinds: Iterable[int]) -> Conversation[None]:
+        """Reads the waypoints and these lists. A mission that another has loaded becomes the one held."""
+        journal = self.journal
+        found = {}
+        for kind in sorted({WAYPOINTS, *kinds, *journal.old}):
+            found[kind] = yield from download(self._bus, kind)
+        self.found = found
+        if self.is_mixed and all(map(self._is_our_mix, journal.old)):
+            return
+        ours = self.lists_of(journal.held).get(WAYPOINTS)
+        is_ours = journal.held is not None and (ours is None or self._matches(WAYPOINTS, ours))
+        if self.is_mixed or not is_ours:
+            theirs = mission_of({WAYPOINTS: found[WAYPOINTS]}, self._vehicle.firmware)
+            self.note(Journal(journal.held if is_ours else theirs if len(theirs) > 1 else None))
+
+    def to_write(self, mission: Mission) -> Lists:
+        """The lists that must change for the autopilot to hold this mission, and no mix."""
+        held = self.lists_of(self.journal.held)
+        lists = {}
+        for kind, items in (self.journal.old | self.lists_of(mission)).items():
+            if kind in self.journal.old or items != held.get(kind) or not self._matches(kind, items):
+                lists[kind] = items
+            for number, item in enumerate(items):
+                try:
+                    item_fields(item)
+                except OverflowError:
+                    raise self._numbered(Refusal(Cause.ITEM_TOO_LARGE, kind, number)) from None
+        return dict(sorted(lists.items()))
+
+    def write(self, mission: Mission, lists: Lists, item: int | None) -> Conversation[None]:
+        """`item` is to be the current one afterwards, if that must change."""
+        for kind, items in lists.items():
+            journal = self.journal
+            old = {kind: self.found[kind]} | journal.old
+            before = self.item if WAYPOINTS in old else journal.item
+            self.note(Journal(journal.held, old, journal.new | {kind: items}, before))
+            yield from self._put(kind, items)
+        self.note(Journal(mission, item=self.journal.item if item is None else item))
+
+    def restore(self) -> Conversation[None]:
+        for kind, items in self.journal.old.items():
+            yield from self._put(kind, items)
+        self.note(replace(self.journal, old={}, new={}))
+
+    def note(self, journal: Journal) -> None:
+        if journal != self.journal:
+            self._keep(journal)
+            self.journal = journal
+
+    def _put(self, kind: int, items: Items) -> Conversation[None]:
+        try:
+            yield from give(self._bus, kind, items)
+        except OrderError as error:
+            raise self._numbered(error.refusal) from None
+        self.found[kind] = yield from download(self._bus, kind)
+        for number in self._changes(kind, items):
+            raise self._numbered(Refusal(Cause.ITEM_CHANGED, kind, number))
+
+    def _changes(self, kind: int, items: Items) -> list[int]:
+        return list(
+            changes(kind, items, self.found[kind], self._vehicle.firmware, self._vehicle.vehicle_type)
+        )
+
+    def _matches(self, kind: int, items: Items) -> bool:
+        return not self._changes(kind, items)
+
+    def _is_our_mix(self, kind: int) -> bool:
+        """Whether each item is an old or a new one. If not, another has loaded this list since."""
+        foreign = set(self._changes(kind, self.journal.old[kind]))
+        foreign &= set(self._changes(kind, self.journal.new[kind]))
+        return not any(number < len(self.found[kind]) for number in foreign)
+
+    def _numbered(self, refusal: Refusal) -> OrderError:
+        """With the item numbered as in a mission file, where home is item 0."""
+        shift = 1 - home_items(self._vehicle.firmware) if refusal.mission_type == WAYPOINTS else 0
+        names_item = refusal.cause in (Cause.ITEM_REFUSED, Cause.ITEM_CHANGED, Cause.ITEM_TOO_LARGE)
+        return OrderError(replace(refusal, item=refusal.item + shift * names_item))

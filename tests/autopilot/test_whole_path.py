@@ -1,0 +1,244 @@
+"""Operator, modem, receiver and autopilot together, in real time, over every driver that has a stand-in."""
+
+import json
+import threading
+from contextlib import contextmanager, suppress
+from itertools import islice
+
+import pytest
+from cockpit import Served, StandIn, item, square, survey
+from modem_stand_ins import BENCHES
+from processes import PLANT, until
+
+from sparsecmd import DeliveryError, Mission, load_mission, save_mission
+from sparsecmd.common.protocol.refusals import Cause, OrderError
+from sparsecmd.ends.destinations import open_onboard
+from sparsecmd.ends.keys import load_keys, make_keys
+from sparsecmd.ends.operators.missions import MissionOperator
+
+OLD = survey(6, extra=square(9000))
+EDIT = Mission((*OLD.items[:5], item(16, 1000, 70), *OLD.items[5:]))
+QUICK = "bandwidth=1000000&latency=0.01&jitter=0&decoding=0.5"
+
+
+class Leave(Exception):
+    pass
+
+
+@contextmanager
+def on_board(modem, state, keys=None, **options):
+    """A receiver with no plant, in a thread."""
+    leaving = threading.Event()
+
+    def serve(onboard):
+        receive = onboard._port.receive
+
+        def receive_or_leave(timeout):
+            if leaving.is_set():
+                raise Leave
+            return receive(timeout)
+
+        onboard._port.receive = receive_or_leave
+        with suppress(Leave):
+            list(onboard.transfers())
+
+    with open_onboard("", keys, modem, state, **options) as onboard:
+        thread = threading.Thread(target=serve, args=[onboard])
+        thread.start()
+        try:
+            yield
+        finally:
+            leaving.set()
+            thread.join()
+
+
+@pytest.fixture
+def copter():
+    stand_in = StandIn()
+    stand_in.heartbeat_seconds = 0.03
+    stand_in.speed_up = 8
+    stand_in.armed = True
+    with Served(stand_in) as served:
+        yield served
+
+
+def in_cruise(autopilot):
+    return until(lambda: autopilot.current >= 2)
+
+
+@pytest.mark.parametrize("scheme", BENCHES)
+def test_a_mission_its_edit_and_the_orders_over_each_modem(scheme, copter, tmp_path):
+    autopilot = copter.stand_in
+    make_keys(tmp_path / "key")
+    with BENCHES[scheme](tmp_path) as bench:
+        operator = MissionOperator(modem=bench.url("transmitter"), key=tmp_path / "key")
+        with on_board(bench.url("receiver"), None, load_keys(tmp_path / "key"), autopilot=copter.url):
+            whole = operator.send(OLD)
+            assert whole.state == "confirmed" and len(autopilot.flown) == 7 and len(autopilot.lists[1]) == 4
+            assert operator.start().report.mode == "AUTO" and in_cruise(autopilot)
+            edit = operator.replace(EDIT)
+            assert edit.commands[0].bits < whole.commands[0].bits / 2
+            assert len(autopilot.flown) == 8 and edit.report.mode == "AUTO"
+            stop = operator.stop()
+            assert stop.report.mode == "BRAKE" and stop.status["battery"] == 87
+            assert operator.return_home().report.mode == "RTL"
+
+
+class Mailbox:
+    """Holds the operator's frames until the test lets them through, in any order and any number of times."""
+
+    def __init__(self, folder, copter, keyed):
+        self.folder, self.copter = folder, copter
+        self.key = folder / "key" if keyed else None
+        if keyed:
+            make_keys(self.key)
+        self.modem = f"folder://{folder}/boat?{QUICK}"
+        self.delivered = 0
+
+    def receiver(self):
+        keys = self.key and load_keys(self.key)
+        return on_board(self.modem, self.folder / "seen", keys, autopilot=self.copter.url)
+
+    def operator(self, place="boat", **options):
+        modem = f"folder://{self.folder}/{place}?{QUICK}&mtu=2000" + "&mailbox=0.05" * (place != "boat")
+        return MissionOperator(modem=modem, key=self.key, state=self.folder / "sent", **options)
+
+    def hold(self, method, *arguments):
+        """The frame of a call that leaves as soon as that is queued."""
+        outbox = self.folder / "shore/to-receiver"
+        operator = self.operator("shore", timeout=0.01)
+        assert getattr(operator, method)(*arguments).state == "queued, not confirmed"
+        (path,) = outbox.glob("*.frame")
+        frame = path.read_bytes()
+        path.unlink()
+        return frame
+
+    def deliver(self, *frames):
+        """Gives the status once all has been dealt with."""
+        inbox = self.folder / "boat/to-receiver"
+        for frame in frames:
+            self.delivered += 1
+            (inbox / "draft").write_bytes(frame)
+            (inbox / "draft").rename(inbox / f"{self.delivered:03}.frame")
+        until(lambda: not any(inbox.glob("*.frame")))
+        return until(lambda: not (status := self.operator().status().status)["busy"] and status)
+
+
+@pytest.mark.parametrize("keyed", [False, True])
+def test_late_reordered_and_repeated_orders_and_a_restart(keyed, copter, tmp_path):
+    box = Mailbox(tmp_path, copter, keyed)
+    with box.receiver():
+        mission, start = box.hold("send", OLD), box.hold("start")
+        assert len(start) <= (19 if keyed else 14)
+        assert box.deliver(mission, start, mission, start)["mode"] == "AUTO" and in_cruise(copter.stand_in)
+        late_start, stop, edit = box.hold("start"), box.hold("stop"), box.hold("replace", EDIT)
+        assert len(stop) == (12 if keyed else 7)
+        assert box.deliver(edit)["mode"] == "AUTO"
+        assert box.deliver(stop, late_start, start)["mode"] == "BRAKE"  # a later mission voids no stop
+    with box.receiver():
+        until(lambda: box.deliver()["autopilot"] == "present")
+        assert box.deliver(late_start, start, mission)["mode"] == "BRAKE" and len(copter.stand_in.flown) == 8
+        old_stop, go_home = box.hold("stop"), box.hold("return_home")
+        assert box.deliver(go_home)["mode"] == box.deliver(old_stop, stop)["mode"] == "RTL"
+        stale = box.hold("start", 0.3)
+        threading.Event().wait(0.4)
+        assert box.deliver(stale)["mode"] == "RTL"
+        assert box.deliver(box.hold("start"))["mode"] == "AUTO"
+
+
+def test_the_operator_learns_of_a_refusal_at_once_or_from_a_later_status(copter, tmp_path):
+    box = Mailbox(tmp_path, copter, False)
+    bad = survey(extra=[item(195, 5)])
+    with box.receiver():
+        operator = box.operator(plan=tmp_path / "plan")
+        operator.send(OLD)
+        with pytest.raises(OrderError, match="refused mission item 6: UNSUPPORTED"):
+            operator.replace(bad)
+        assert operator.held == OLD
+        status = box.deliver(box.hold("send", bad))
+        assert "item 6" in status["refusal"] and status["mission_is_ours"]
+        box.operator().send(survey(2))
+        with pytest.raises(OrderError, match="holds another mission.*delete") as refused:
+            box.operator(plan=tmp_path / "plan").replace(EDIT)
+        assert refused.value.refusal.cause == Cause.OTHER_BASE
+        with pytest.raises(OrderError, match="does not hold the mission that the start names"):
+            box.operator(plan=tmp_path / "plan").start()
+
+
+def test_delivered_alone_is_no_success(copter, tmp_path):
+    box = Mailbox(tmp_path, copter, False)
+    copter.stand_in.says = lambda message: False
+    with box.receiver():
+        with pytest.raises(DeliveryError, match="arrived, but is not confirmed.*an autopilot to be heard"):
+            box.operator(patience=0.01).send(OLD)
+        assert box.operator().status().status["autopilot"] == "not heard yet"
+        copter.stand_in.says = lambda message: True
+        assert box.deliver()["mission_is_ours"] and box.operator().start().report.mode == "AUTO"
+
+
+def test_reports_come_unasked_and_a_replayed_one_is_dropped(copter, tmp_path):
+    make_keys(key := tmp_path / "key")
+    modem = f"folder://{tmp_path}/boat?{QUICK}"
+    inbox = tmp_path / "boat/to-transmitter"
+    operator = MissionOperator(modem=modem, key=key)
+    with on_board(modem, None, load_keys(key), autopilot=copter.url, report_every=1):
+        operator.send(OLD)
+        operator.start()
+        frame = until(lambda: next(inbox.glob("*.frame"), None)).read_bytes()
+        reports = list(islice(operator.reports(), 2))
+    assert len(frame) <= 50 and reports[0].time < reports[1].time
+    last = reports[-1]
+    assert (last.mode, last.armed, last.battery, len(last.track), last.error) == ("AUTO", True, 87, 10, 5)
+    list(operator.reports(seconds=0.1))
+    (inbox / "again.frame").write_bytes(frame)
+    (inbox / "forged.frame").write_bytes(frame[:1] + b"\xff" + frame[2:])
+    assert list(MissionOperator(modem=modem, key=key).reports(seconds=0.2)) == []
+
+
+def test_the_command_line_carries_a_mission_and_its_edit_to_a_file(system, tmp_path):
+    for name, mission in (("old", OLD), ("edit", EDIT), ("other", survey(2))):
+        save_mission(mission, f"{name}.waypoints")
+    modem = ("--modem", f"folder://{tmp_path}/link?{QUICK}")
+
+    def transmit(*words, status=0):
+        out, err = system.call("transmit", *words, *modem, "--json", status=status)
+        return (json.loads(out) if out else None), err
+
+    with on_board(modem[1], None, waypoints="got.plan"):
+        whole, said = transmit("old.waypoints", "--plan", "held", "--rms", 1)
+        assert "--rms has no effect" in said and whole["delivery"]["state"] == "confirmed"
+    with on_board(modem[1], None, waypoints="got.plan"):
+        edit, _ = transmit("edit.waypoints", "--plan", "held")
+        assert edit["carried"]["edit"] and edit["payload_bits"] < whole["payload_bits"] / 2
+        assert [one.parameters[4:] for one in load_mission("got.plan")] == [
+            one.parameters[4:] for one in EDIT
+        ]
+        transmit("other.waypoints")
+        assert "holds another mission" in transmit("old.waypoints", "--plan", "held", status=1)[1]
+        assert transmit("--status")[0]["status"]["autopilot"] == "none"
+        assert "does not hear an autopilot" in transmit("--stop", status=1)[1]
+        assert "only one of them has a plant" in transmit(PLANT, "--stop", status=1)[1]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("transmit", "give a MISSION"),
+        ("transmit --start --stop", "not allowed with"),
+        (f"transmit {PLANT} --start", "takes no PLANT"),
+        ("transmit m.waypoints --start", "takes no MISSION"),
+        ("transmit m.waypoints --start-at +5", "--start-at needs a plant"),
+        ("receive", "give one of"),
+        (f"receive {PLANT} --waypoints x.plan", "give one of"),
+        ("receive --autopilot udp://127.0.0.1:1", "cannot use the autopilot"),
+        ("receive --autopilot mavlink+udp://127.0.0.1:1?mtu=3", "it has baud, vehicle"),
+        ("receive --autopilot mavlink:///dev/null --report-every 0.1", "from 1"),
+        ("receive --autopilot mavlink:///dev/null --modem folder://x?mtu=16", "at least 24 bytes"),
+        ("gateway --station mavlink+udp://127.0.0.1", "needs HOST:PORT"),
+        ("gateway --station mavlink+udpin://0.0.0.0:14550", "needs --insecure"),
+    ],
+)
+def test_a_mistake_is_named(system, monkeypatch, words, cause):
+    monkeypatch.setattr("sparsecmd.realtime.mavlink.MavlinkLine.open", lambda line: pytest.fail("opened"))
+    save_mission(OLD, "m.waypoints")
+    assert cause in system.call(*words.split(), status=2)[1]
