@@ -83,6 +83,11 @@ def test_no_corridor_lowers_a_waypoint_or_cuts_a_crest(seed):
     assert np.all(command.playback.y(command.knots)[:, 2] - ground >= 0.95 * heights - 0.25)
 
 
+def test_a_height_halfway_between_two_levels_is_still_sent():
+    command = flown(Mission([HOME, go(0, 30), go(90, 83.35), go(0, 94.45, east=90), go(50, 20.05)]))
+    assert command.route.points[:, 2] == pytest.approx([30, 83.35, 94.45, 20.05], abs=0.05)
+
+
 def test_a_low_route_in_metres_keeps_its_height():
     assert set(flown(scattered(5) + [0, 0, 3], 10).route.points[:, 2]) == {3}
 

@@ -3,10 +3,10 @@
 The path runs like a belt round one circle for each corner, or for each group of corners that are too close
 to be turned singly. A circle may sit off its corner, so that the path swings wide. The search minimises
 
-    Σ over the laps (deviation / corridor)^8 + TURN_COST (1 + radians turned),
+    Σ over the sections (deviation / corridor)^8 + TURN_COST (1 + radians turned),
 
-where a lap is one circle's arc and the straight after it. The power makes the worst lap count most, and the
-second term leaves out turns that the corridor does not need. It is dynamic programming over a grid of
+where a section is one circle's arc and the straight after it. The power makes the worst section count most,
+and the second term leaves out turns that the corridor does not need. It is dynamic programming over a grid of
 centres at each corner, repeated on finer grids about the best. Positions are complex: east + i north.
 """
 
@@ -164,12 +164,12 @@ class CircleSearch:
         }
         sources |= {0} if corner == len(self.corners) - 1 else set()
         ways = reduce(
-            join, (self._laps(stages[one], one, corner, centres, radius) for one in sorted(sources))
+            join, (self._sections(stages[one], one, corner, centres, radius) for one in sorted(sources))
         )
         rows = ways.cost.reshape(-1, len(centres)).argmin(axis=0)
         return take(ways, rows * len(centres) + np.arange(len(centres)))
 
-    def _laps(self, source: Circles, stage: int, corner: int, centres: Plane, radius: float) -> Circles:
+    def _sections(self, source: Circles, stage: int, corner: int, centres: Plane, radius: float) -> Circles:
         """From each circle of an earlier stage to each of these."""
         rows = np.repeat(np.arange(len(source.cost)), len(centres))
         old = take(source, rows)
@@ -177,8 +177,8 @@ class CircleSearch:
         heading, length = tangent(centres - old.centre, radius - old.radius)
         turn = turn_between(old.radius, old.heading, heading)
         arc = old.point(old.heading[:, None] * np.exp(1j * turn[:, None] * ARC_SAMPLES))
-        lap = np.hstack([arc, arc[:, -1:] + (length * heading)[:, None] * STRAIGHT_SAMPLES])
-        mark, deviation = self._compared(lap, old.mark, corner, heading)
+        section = np.hstack([arc, arc[:, -1:] + (length * heading)[:, None] * STRAIGHT_SAMPLES])
+        mark, deviation = self._compared(section, old.mark, corner, heading)
         shortest = (
             self.steering.run_up * (old.radius == 0) if radius else self.steering.run_out * (old.radius != 0)
         )
@@ -189,23 +189,25 @@ class CircleSearch:
             centres, np.full(len(rows), radius), heading, mark, np.full(len(rows), corner), cost, parents
         )
 
-    def _compared(self, laps: Plane, begins: Floats, corner: int, heading: Plane) -> tuple[Floats, Floats]:
-        """Where on the route each lap ends, at this corner at the latest, and how far it strays."""
+    def _compared(
+        self, sections: Plane, begins: Floats, corner: int, heading: Plane
+    ) -> tuple[Floats, Floats]:
+        """Where on the route each section ends, at this corner at the latest, and how far it strays."""
         last = self.corner_marks[corner]
         first = max(int(np.searchsorted(self.marks, begins.min(), "right")) - 1, 0)
         between = np.r_[self.marks[first:][self.marks[first:] < last], last, last]
         marks = np.maximum(between, begins[:, None])
-        ends = np.full(len(laps), last)
+        ends = np.full(len(sections), last)
         if corner < len(self.corners) - 1:
-            misses, shares = nearest_on_legs(np.interp(marks, self.marks, self.line), laps[:, -1:])
+            misses, shares = nearest_on_legs(np.interp(marks, self.marks, self.line), sections[:, -1:])
             # Of two legs that are as near, as on a way there and back, it is the later.
             leg = (misses[:, 0] - 1e-6 * marks[:, :-1]).argmin(axis=1)
-            ends = (marks[:, :-1] + shares[:, 0] * np.diff(marks))[np.arange(len(laps)), leg]
+            ends = (marks[:, :-1] + shares[:, 0] * np.diff(marks))[np.arange(len(sections)), leg]
         route = np.interp(np.minimum(marks, ends[:, None]), self.marks, self.line)
         # A straight cannot follow a route that doubles back along it.
-        along = np.maximum(dot(heading[:, None], route - laps[:, [len(ARC_SAMPLES) - 1]]), 0)[:, 1:]
+        along = np.maximum(dot(heading[:, None], route - sections[:, [len(ARC_SAMPLES) - 1]]), 0)[:, 1:]
         doubling = (np.maximum.accumulate(along, axis=1) - along).max(axis=1) / 2
-        return ends, np.maximum.reduce([_in_order(route, laps), _in_order(laps, route), doubling])
+        return ends, np.maximum.reduce([_in_order(route, sections), _in_order(sections, route), doubling])
 
 
 def _in_order(line: Plane, points: Plane) -> Floats:

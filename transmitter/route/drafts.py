@@ -192,7 +192,8 @@ def _grids(shape: Outline, reach: float) -> list[WaypointGrid]:
     steps = [index for index in STEPS if low * reach <= WaypointGrid(index).step <= high * reach]
     steps += [max(round(4 * math.log2(share * reach)), STEPS[0]) for share in FINE_STEPS]
     heights = np.unique(shape.points[:, 2])
-    if np.abs(heights).max() <= min(reach / 3, shape.height_error):
+    allowed = shape.height_error * (1 - 1e-6)  # clear of rounding, so that the search finds each level
+    if np.abs(heights).max() <= min(reach / 3, allowed):
         return [WaypointGrid(index) for index in steps]
     grids = []
     for index in steps:
@@ -204,8 +205,8 @@ def _grids(shape: Outline, reach: float) -> list[WaypointGrid]:
             grids += [grid for grid, miss in zip(coarse, misses, strict=True) if miss <= share * reach][-1:]
         grids += usual if WaypointGrid(index).step >= low * reach else usual[:1]
         if shape.height_error < reach:
-            grids += [grid for grid in choices if _height_miss(heights, grid) <= shape.height_error][-1:]
-    return [grid for grid in dict.fromkeys(grids) if _height_miss(heights, grid) <= shape.height_error]
+            grids += [grid for grid in choices if _height_miss(heights, grid) <= allowed][-1:]
+    return [grid for grid in dict.fromkeys(grids) if _height_miss(heights, grid) <= allowed]
 
 
 def _height_miss(heights: Floats, grid: WaypointGrid) -> float:
