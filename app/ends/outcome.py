@@ -5,13 +5,10 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from sparsecmd.common.missions.modes import FIRMWARE_NAMES
-from sparsecmd.common.protocol.refusals import Refusal
 from sparsecmd.common.protocol.sender import Sender
 from sparsecmd.common.protocol.telemetry import Telemetry
 
 if TYPE_CHECKING:
-    from sparsecmd.common.codec.report import Report
     from sparsecmd.common.dynamics.playback import Playback
 
 ONE_WAY = "sent one way: whether it arrived cannot be known here"
@@ -47,32 +44,6 @@ def delivery_notes(sender: Sender) -> list[str]:
     if sender.terms.report and sender.telemetry is None and not (sender.unconfirmed or sender.asks_only):
         notes.append("everything was acknowledged, but the receiver's status did not come")
     return notes
-
-
-def report_status(report: Report, is_known: bool) -> dict[str, Any]:
-    """A vehicle's report as a summary's "status". `is_known` says that its mission was sent from here."""
-    refusal = Refusal.from_number(report.refusal)
-    status = {
-        "autopilot": report.autopilot,
-        "time": report.time,
-        "mission": report.mission.hex() or None,
-        "mission_is_ours": is_known,
-        "mixed": report.mixed,
-        "busy": report.busy,
-        "refusal": refusal and str(refusal),
-    }
-    if not report.knows_vehicle:
-        return status
-    return status | {
-        "firmware": FIRMWARE_NAMES[report.firmware],
-        "mode": report.mode,
-        "armed": report.armed,
-        "fail_safe": report.fail_safe,
-        "item": report.item,
-        "battery": report.battery,
-        "track": [fix._asdict() for fix in report.track],
-        "track_error": report.error if report.track else None,
-    }
 
 
 def _status(told: Telemetry, plan: Playback | None) -> dict[str, Any]:

@@ -15,15 +15,16 @@ from sparsecmd.common.codec.check import fingerprint_of
 from sparsecmd.common.codec.report import Report, mission_name
 from sparsecmd.common.errors import CommandError, DeliveryError, InputError
 from sparsecmd.common.missions import Mission
+from sparsecmd.common.missions.modes import FIRMWARE_NAMES
 from sparsecmd.common.protocol import orders
 from sparsecmd.common.protocol.events import Event, Response
-from sparsecmd.common.protocol.refusals import Cause, OrderError
+from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal
 from sparsecmd.common.protocol.terms import Terms
 from sparsecmd.common.settings import named
 from sparsecmd.ends.held import load_held, save_held
 from sparsecmd.ends.journals import Logbook, state_path
 from sparsecmd.ends.operators import Delivery, Operator
-from sparsecmd.ends.outcome import outcome, report_status
+from sparsecmd.ends.outcome import outcome
 from sparsecmd.ends.replay import SENT_SUFFIX
 from sparsecmd.ends.right_of_way import modem_place
 from sparsecmd.ends.sending import Numbers
@@ -206,7 +207,7 @@ class MissionOperator(Operator):
         finally:
             self._may_have_arrived = sender.state != "idle"
         report = None if sender.report is None else self._take_answer(sender.report, before)
-        status = {} if report is None else {"status": report_status(report, self._knows(report))}
+        status = {} if report is None else {"status": _status(report, self._knows(report))}
         return Delivery(transfer, outcome(sender) | status, notes, report=report)
 
     def _take_answer(self, body: bytes, before: Report | None) -> Report:
@@ -246,3 +247,29 @@ class MissionOperator(Operator):
         if self._plan:
             save_held(self._plan, mission)
             self._planned = mission
+
+
+def _status(report: Report, is_known: bool) -> dict[str, Any]:
+    """A vehicle's report as a summary's "status". `is_known` says that its mission was sent from here."""
+    refusal = Refusal.from_number(report.refusal)
+    status = {
+        "autopilot": report.autopilot,
+        "time": report.time,
+        "mission": report.mission.hex() or None,
+        "mission_is_ours": is_known,
+        "mixed": report.mixed,
+        "busy": report.busy,
+        "refusal": refusal and str(refusal),
+    }
+    if not report.knows_vehicle:
+        return status
+    return status | {
+        "firmware": FIRMWARE_NAMES[report.firmware],
+        "mode": report.mode,
+        "armed": report.armed,
+        "fail_safe": report.fail_safe,
+        "item": report.item,
+        "battery": report.battery,
+        "track": [fix._asdict() for fix in report.track],
+        "track_error": report.error if report.track else None,
+    }
