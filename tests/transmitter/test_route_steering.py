@@ -111,7 +111,7 @@ def test_a_limit_widens_the_turns_and_does_not_slow_them():
     command = steer(LANES, u_max=0.15)
     check(command.playback, LANES, run_up=16)
     assert (
-        command.playback.input_peak(stop=True).max() <= 0.15 and "turns are planned at 2" in command.notes[-1]
+        command.playback.input_peak(stop=True).max() <= 0.15 and "turns are planned at 2" in command.notes[-2]
     )
 
 

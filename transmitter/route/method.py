@@ -135,6 +135,8 @@ def _steered(recipient: Recipient, route: Route, design: Design, progress: Progr
         notes += (
             f"the turns are planned at {radius:g} m, so that the plant keeps its cruise, limits and radius",
         )
+    if (used := flown.draft.pace) != pace:
+        notes += (f"speeds up at {used.acceleration:g} m/s², which the plant can follow within its limits",)
     return replace(flown.commands[0], notes=notes, flown=flown.route)
 
 
