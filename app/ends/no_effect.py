@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sparsecmd.common.settings import named
+from sparsecmd.common.settings import Wording, named
 from sparsecmd.ends.keywords import link_from
 
 
@@ -24,43 +24,39 @@ class Rule:
     commands: str = ""
 
 
-_TRIAL = "true_plant disturbance noise saturation local_feedback"
-_PLAYING = "play rate publish speed wait measure"
-_FEEDBACK = "max_departure lock_step response"
-_DESIGN = "method rms max_error bits u_max effort mu kappa nu step knots basis solver between"
-_ROUTE = "cruise acceleration format"
+_READING = "time columns time_unit laps"
 _WEIGHTS = "mu kappa nu step"
 _GOALS = "rms max_error bits packets"
+_DESIGN = f"method {_GOALS} {_WEIGHTS} u_max effort knots basis solver between format segments"
+_ROUTE = "cruise acceleration turn_radius"
+_TRIAL = "true_plant disturbance noise saturation local_feedback"
+_PLAYING = "play rate publish speed wait measure max_departure lock_step"
+_MOTION = f"{_TRIAL} {_PLAYING}"
 
 RULES = (
+    # The design
     Rule("profile link mtu key", needs="packets", commands="encode"),
     Rule("effort", beside=_WEIGHTS, needs=f"{_GOALS} solver=fista", commands="encode run transmit"),
     Rule("between=line between=free", beside=_WEIGHTS, needs=_GOALS, commands="encode run transmit"),
-    Rule("time columns time_unit laps", needs="reference", commands="decode receive"),
-    Rule(f"time columns time_unit laps segments {_DESIGN} {_ROUTE}", needs="REFERENCE", commands="transmit"),
-    Rule("packets turn_radius", needs="REFERENCE", commands="transmit"),
-    Rule(
-        f"time columns time_unit laps segments packets {_DESIGN} {_ROUTE}", needs="REFERENCE", commands="run"
-    ),
-    Rule(f"turn_radius status {_TRIAL} {_PLAYING} {_FEEDBACK}", needs="REFERENCE", commands="run"),
-    Rule(
-        f"reference output u_max {_TRIAL} {_PLAYING} {_FEEDBACK}",
-        beside="autopilot waypoints",
-        commands="receive",
-    ),
+    Rule(_READING, needs="reference", commands="decode receive"),
+    # Missions and orders, which have no plant to design for or to move
+    Rule(f"{_READING} {_DESIGN} {_ROUTE}", needs="REFERENCE", commands="run transmit"),
+    Rule(f"status {_MOTION}", needs="REFERENCE", commands="run"),
+    Rule(f"reference output u_max {_MOTION}", beside="autopilot waypoints", commands="receive"),
     Rule("report_every", needs="autopilot"),
-    Rule("plan corridor", beside="return_home"),
+    Rule("plan corridor", beside="stop return_home"),
     Rule("corridor", beside="start"),
-    Rule("plan corridor", beside="stop"),
+    # The link
     Rule("burst_length", needs="burst_loss"),
     Rule("seed", needs="loss burst_loss bit_errors duplicate reorder jitter noise"),
     Rule("bandwidth", beside="spreading_factor"),
     Rule("retries half_duplex mini_packet decoding", beside="one_way"),
+    Rule("insecure", needs="bind", commands="link"),
+    # The output
     Rule("dt", needs="output", commands="receive"),
-    Rule("dt", beside=f"json reference waypoints {_TRIAL} {_PLAYING}", needs="output", commands="decode"),
+    Rule("dt", beside=f"json reference waypoints {_MOTION}", needs="output", commands="decode"),
     Rule("json", needs=f"publish {_TRIAL}", commands="play"),
     Rule("insecure", needs="publish", commands="play decode run receive"),
-    Rule("insecure", needs="bind", commands="link"),
 )
 NAMED_NEEDS = 3  # a warning names no more than these
 
@@ -78,6 +74,8 @@ def warnings_for(command: str, given: Mapping[str, Any]) -> tuple[str, ...]:
     # A profile sets figures that the user did not name. A chance of 0 sets nothing, but a weight of 0 does.
     values = vars(link_from(given)) | given
     in_force = _names({name: value for name, value in values.items() if _is_set(name, value)})
+    if not Wording.flags:  # a function takes its reference as an argument, and not among the keywords
+        in_force.add("reference")
     found = []
     for rule in RULES:
         beside = [name for name in rule.beside.split() if name in in_force]

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from sparsecmd import Plant, encode
-from sparsecmd.cli import COMMANDS, subcommand_parser
+from sparsecmd.cli import COMMANDS, main, subcommand_parser
 from sparsecmd.cli.flags import warn_of_no_effect
 from sparsecmd.common.settings import Wording
-from sparsecmd.ends.no_effect import RULES
+from sparsecmd.ends.no_effect import RULES, warnings_for
 
 # A command line, the warning that it gives, and a flag that gives the first one its effect.
 CASES = [
@@ -64,6 +64,10 @@ def test_flags_that_have_an_effect_give_no_warning(line, warnings):
     assert not warnings(line)
 
 
+def test_a_function_is_never_asked_for_its_reference():
+    assert not warnings_for("run", {"rms": 0.1, "columns": [2], "noise": 0.1, "seed": 3})
+
+
 def test_the_rules_name_only_flags_that_their_subcommands_have():
     flags = {name: {one.dest for one in subcommand_parser(name)._actions} for name in COMMANDS}
     for rule in RULES:
@@ -85,3 +89,13 @@ def test_the_two_meanings_of_u_max_are_told_apart_where_they_differ():
     assert "u_max=3 limits both signs" in notes(plant, u_max=3) and "from -3 to 1" in notes(plant, u_max=3)
     for keys, more in [({"u_max": 5}, {}), ({"u_min": -5, "u_max": 5}, {"u_max": 3}), ({}, {"u_max": 3})]:
         assert not notes(Plant.from_transfer_function([1], [1, 1], **keys), **more)
+
+
+def test_the_command_still_runs(tmp_path, capsys):
+    plant, reference, command = (tmp_path / name for name in ("plant.toml", "reference.csv", "c.cmd"))
+    plant.write_text("num = [1]\nden = [1, 1]\n")
+    reference.write_text("t,y\n0,0\n1,1\n2,1\n")
+    design = {"method": "l2", "mu": 0.01, "step": 0.01}
+    words = [f"--{name}={value}" for name, value in design.items()]
+    assert main(["encode", str(plant), str(reference), "-o", str(command), "--profile", "whoi", *words]) == 0
+    assert "--profile has no effect without --packets" in capsys.readouterr().err and command.exists()
