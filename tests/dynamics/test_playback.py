@@ -13,7 +13,9 @@ from sparsecmd.common.errors import InputError, PlantError, TrajectoryError
 
 def wiggle(plant, breaks, degree=3, seed=0):
     rng, start = np.random.default_rng(seed), plant.rest(np.ones(plant.outputs))
-    coefficients = rng.normal(size=(len(breaks) - 1, degree + 1, plant.inputs)) * (np.abs(start.u).max() or 1)
+    holding = np.abs(start.u).max()
+    size = holding if holding > 1e-14 else 1  # an integrator is held by 0, give or take the CPU's rounding
+    coefficients = rng.normal(size=(len(breaks) - 1, degree + 1, plant.inputs)) * size
     return polynomial_playback(plant, start, breaks, coefficients)
 
 

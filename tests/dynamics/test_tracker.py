@@ -100,7 +100,7 @@ def test_a_limit_holds_at_all_times(name):
     true, t, y = reachable(plant, 0.1, 400)
     limit = 0.8 * true.input_peak()
     playback = follow(plant, true.start_at(-1), 0.1, y, np.ptp(y, axis=0) / 1e3, limit)
-    assert np.all(playback.input_peak() <= limit)
+    assert 0.95 < np.max(playback.input_peak() / limit) <= 1
     assert np.all(np.abs(playback.u(np.linspace(0, 40, 20_001))) <= limit)
 
 

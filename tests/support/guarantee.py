@@ -77,33 +77,45 @@ def random_case(seed):
     return Case(keys, t, y, goal)
 
 
+def states(A, B, u, step, x):
+    """Of x' = A x + B u from `x`, with u straight between its even samples. It is `lsim` without the loop."""
+    n, m = B.shape
+    block = np.zeros((n + 2 * m, n + 2 * m))
+    block[:n, : n + m], block[n : n + m, n + m :] = np.hstack([A, B]), np.eye(m) / step
+    flow = linalg.expm(block * step)[:n]
+    pushes = np.vstack([x, np.hstack([u[:-1], np.diff(u, axis=0)]) @ flow[:, n:].T])
+    power, reach = flow[:, :n], 1
+    while reach < len(pushes):  # x[k + 1] = flow x[k] + pushes[k + 1], by doubling
+        pushes[reach:] += pushes[:-reach] @ power.T
+        power, reach = power @ power, 2 * reach
+    return pushes
+
+
+def response(plant, u, step, x):
+    return states(plant.A, plant.B, u, step, x) @ plant.C.T + u @ plant.D.T
+
+
 def simulate(case, plant, playback, times):
     """u and the delay-free y at times that are even within each stretch, with u straight between them.
 
     An unstable plant would amplify the error of that, so its loop is closed about the planned state.
     """
     A, B, C = (np.array(case.keys[name]) for name in "ABC")
-    n, m = B.shape
-    x, states, inputs = playback.x(-1), [], []
+    x, outputs, inputs = playback.x(-1), [], []
     for t in times:
-        u, step = playback.u(t), t[1] - t[0]
-        v = u - case.keys["u_offset"] + playback.x(t + plant.delay) @ plant.gain.T
-        block = np.zeros((n + 2 * m, n + 2 * m))
-        block[:n, : n + m], block[n : n + m, n + m :] = np.hstack([A - B @ plant.gain, B]), np.eye(m) / step
-        flow = linalg.expm(block * step)[:n]
-        pushes = np.vstack([x, np.hstack([v[:-1], np.diff(v, axis=0)]) @ flow[:, n:].T])
-        power, reach = flow[:, :n], 1
-        while reach < len(pushes):  # x[k + 1] = flow x[k] + pushes[k + 1], by doubling
-            pushes[reach:] += pushes[:-reach] @ power.T
-            power, reach = power @ power, 2 * reach
-        x = pushes[-1]
-        states.append(pushes[:-1])
+        u = playback.u(t)
+        v = u - case.keys["u_offset"]
+        if plant.feedback is not None:
+            v += playback.x(t + plant.delay) @ plant.gain.T
+        stretch = states(A - B @ plant.gain, B, v, t[1] - t[0], x)
+        x = stretch[-1]
+        outputs.append(stretch[:-1] @ C.T)
         inputs.append(u[:-1])
-    return np.vstack(inputs), np.vstack(states) @ C.T + case.keys["y_offset"]
+    return np.vstack(inputs), np.vstack(outputs) + case.keys["y_offset"]
 
 
 def check(case):
-    """The outcome ("refused", "rows only" or "held"), and the promises that were broken."""
+    """The outcome ("refused", "rows only", "not at rest" or "held"), and the promises that were broken."""
     plant = load_plant(case.keys)
     try:
         command = encode(plant, (case.t, case.y), effort="fast", **case.goal)
@@ -125,7 +137,8 @@ def check(case):
     rows_only = any("rows only" in note for note in command.notes)
     broken = limits_broken(case, t, u, playback.u(-1))
     broken += goal_broken(case, t + plant.delay, y, rows_only, command.notes, rest)
-    return "rows only" if rows_only else "held", broken
+    unrested = any("but the plan does not" in note for note in command.notes)
+    return "rows only" if rows_only else "not at rest" if unrested else "held", broken
 
 
 def limits_broken(case, t, u, before):

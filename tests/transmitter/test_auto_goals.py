@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import signal
+from guarantee import response
 
 from sparsecmd import GoalError, Plant, decode, encode
 from sparsecmd.common.codec.command import read_command
@@ -31,10 +31,10 @@ def wave(seed, outputs=1):
 
 
 def replay(plant, payload):
-    """The decoded input, and the output that scipy finds for it at the samples."""
+    """The decoded input, and the output that SciPy's exponential gives for it at the samples."""
     fine = np.linspace(0, T[-1], 50 * (len(T) - 1) + 1)
     u = decode(plant, payload).u(fine)
-    y = signal.lsim((plant.A, plant.B, plant.C, plant.D), u, fine)[1]
+    y = response(plant, u, fine[1], np.zeros(plant.order))
     return u, y[::50].reshape(len(T), -1)
 
 
@@ -76,7 +76,7 @@ def test_a_binding_input_limit_holds():
     y = wave(0)
     limit = 0.9 * np.abs(replay(LAG, encode(LAG, (T, y), rms=0.1, effort="fast").payload)[0]).max()
     u, output = replay(LAG, encode(LAG, (T, y), rms=0.1, u_max=limit, effort="fast").payload)
-    assert np.abs(u).max() <= limit
+    assert 0.9 * limit < np.abs(u).max() <= limit
     assert np.sqrt(np.mean((output - y) ** 2)) <= 0.101
 
 

@@ -54,7 +54,7 @@ def test_limits_that_bind_hold_from_step_to_step():
     keys = sampled([1], [1, 0, 0], 0.25, u_min=-0.3, u_max=0.3, u_rate=0.6)
     t, u, y = run(keys, encode(keys, CORNERS, max_error=0.03, between="line", effort="fast").playback)
     assert np.abs(y - np.interp(t, *CORNERS)).max() <= 0.03
-    assert np.abs(u).max() <= 0.3 and np.abs(np.diff(u)).max() <= 0.15 + 1e-12
+    assert 0.29 < np.abs(u).max() <= 0.3 and 0.14 < np.abs(np.diff(u)).max() <= 0.15 + 1e-12
 
 
 def test_a_later_segment_leaves_the_steps_before_it_alone():

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from guarantee import Case, check, goal_broken, random_case
-from scipy import signal
+from guarantee import Case, check, goal_broken, random_case, response
 
 from sparsecmd import GoalError, Plant, decode, encode, load_reference
 from sparsecmd.common.dynamics.references import Place, Reference
@@ -23,7 +22,7 @@ FIRING = (
 )
 STEPS = ([0, 60, 60, 120, 120, 180], [20, 20, 80, 80, 40, 40])
 MOTOR = ([2], [1, 2, 0])
-T = np.linspace(0, 4, 81)
+T = np.linspace(0, 4, 101)  # above 100 rows, a fast `auto` does not also search the paper's methods
 
 
 def smooth(s):
@@ -31,12 +30,11 @@ def smooth(s):
 
 
 def replay(plant, reference, t, **goal):
-    """The command, its decoded input at `t`, and SciPy's output for that input."""
+    """The command, its decoded input at `t`, and the output that SciPy's exponential gives for that input."""
     command = encode(plant, reference, effort="fast", **goal)
     playback = decode(plant, command.payload)
     u = playback.u(t)
-    y = signal.lsim((plant.A, plant.B, plant.C, plant.D), u, t, playback.x(-1))[1]
-    return command, u, y
+    return command, u, response(plant, u, t[1], playback.x(-1))[:, 0]
 
 
 def number(pattern, text):
@@ -177,10 +175,23 @@ def test_a_replacement_of_format_1_starts_from_the_held_input():
     assert decode(plant, [first.payload, second.payload]).y(32) == pytest.approx(held.y(32), abs=0.01)
 
 
-def test_an_independent_integrator_finds_no_breach():
-    results = {seed: check(random_case(seed)) for seed in range(18)}
-    assert not {seed: broken for seed, (_, broken) in results.items() if broken}
-    assert sum(outcome == "held" for outcome, _ in results.values()) >= 6
+BEYOND_THE_LIMITS = 8  # the one seed whose goal no input can meet
+
+
+@pytest.mark.parametrize("seed", sorted(set(range(18)) - {BEYOND_THE_LIMITS}))
+def test_an_independent_integrator_finds_no_breach(seed):
+    assert check(random_case(seed)) == ("held", [])
+
+
+def test_the_one_refusal_is_of_a_level_that_the_limits_cannot_hold():
+    case = random_case(BEYOND_THE_LIMITS)
+    A, B, C = (np.array(case.keys[name]) for name in "ABC")
+    holding = case.keys["u_offset"] - np.linalg.solve(
+        C @ np.linalg.solve(A, B), case.y[0] - case.keys["y_offset"]
+    )
+    assert holding.min() < case.keys["u_min"] or holding.max() > case.keys["u_max"]
+    with pytest.raises(GoalError, match="cannot rest at the first row"):
+        encode(case.keys, (case.t, case.y), effort="fast", **case.goal)
 
 
 def test_the_check_finds_a_breach():

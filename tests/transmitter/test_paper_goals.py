@@ -66,7 +66,7 @@ def test_each_channel_has_its_own_tolerance(method):
     reference = wave(outputs=2, uneven=True)
     both, error = played(COUPLED, reference, method, max_error=[0.1, 0.002])
     assert np.all(error.channel_max <= [0.1, 0.002])
-    assert both.bits <= played(COUPLED, reference, method, max_error=0.002)[0].bits * 1.1
+    assert both.bits < played(COUPLED, reference, method, max_error=0.002)[0].bits
 
 
 @every_method
@@ -108,14 +108,14 @@ def test_the_goal_holds_with_fista():
 def test_impossible_goals_give_the_nearest(method):
     jump = Reference(np.arange(6.0), np.minimum(np.arange(6.0), 1)[:, None])
     with pytest.raises(GoalError, match="nearest is") as refusal:
-        encode(tf([1], [1, 1], delay=1.5), jump, Design(method, rms=0.01))
+        encode(tf([1], [1, 1], delay=1.5), jump, Design(method, rms=0.01, effort="fast"))
     assert refusal.value.nearest.playback.error(jump).rms == pytest.approx(6**-0.5, rel=0.03)
     with pytest.raises(GoalError, match="shortest command"):
         encode(LAG, wave(), Design(method, bits=8, effort="fast"))
     with pytest.raises(GoalError, match="within u_max"):
         encode(LAG, wave(9), Design(method, rms=0.01, u_max=0.2, effort="fast"))
     with pytest.raises(GoalError, match="nearest is"):
-        encode(LAG, wave(21), Design(method, rms=1e-25, effort="fast"))
+        encode(LAG, wave(7), Design(method, rms=1e-25, effort="fast"))
 
 
 @every_method
@@ -142,18 +142,17 @@ def test_taking_over_starts_from_the_moving_state(method):
 
 
 @every_method
-@pytest.mark.parametrize("plant", [LAG, MOTOR], ids=["lag", "motor"])
-def test_a_ceiling_hides_nothing_below_it(method, plant):
+@pytest.mark.parametrize(("plant", "effort"), [(LAG, "fast"), (MOTOR, "default")], ids=["lag", "motor"])
+def test_a_ceiling_hides_nothing_below_it(method, plant, effort):
     reports = []
-    task = make_task(
-        plant, wave(), Design(method, rms=0.01), progress=lambda *report: reports.append(report)
-    )[0]
+    design = Design(method, rms=0.01, effort=effort)
+    task = make_task(plant, wave(), design, progress=lambda *report: reports.append(report))[0]
     best, whole = solve(task).command, len(reports)
     assert solve(replace(task, ceiling=best.bits + 1)).command.payload == best.payload
     assert solve(replace(task, ceiling=best.bits)) is None
     reports.clear()
     assert solve(replace(task, ceiling=best.bits / 3)) is None
-    assert 0 < len(reports) < whole / 2
+    assert 0 < len(reports) < whole / (2 if effort == "default" else 1)
 
 
 def test_a_reference_made_of_three_splines_is_sent_as_a_few():

@@ -134,8 +134,8 @@ class Search:
         return trial.judge(notes)
 
     def _at_rest(self, best: StepTrial, trials: Iterable[StepTrial]) -> StepTrial:
-        """`best`, or if it overruns the end, the shortest command near these trials that does not."""
-        if not best.met or best.verdict.overrun.max() <= 1:
+        """`best`, or if only its end misses the goal, the shortest command near these trials that rests."""
+        if not best.met or best.verdict.overrun.max() <= 1 or best.verdict.between.max() > 1:
             return best
         ceiling = self.task.ceiling
         if self.task.design.between not in ("line", "hold"):

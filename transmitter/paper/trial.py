@@ -19,6 +19,7 @@ from sparsecmd.common.codec.paper.layout import (
 from sparsecmd.common.codec.paper.quantiser import MAX_LEVEL, quantise
 from sparsecmd.common.dynamics.playback import Playback
 from sparsecmd.transmitter.paper.designer import Designer
+from sparsecmd.transmitter.paper.problem import WORST_ERROR
 from sparsecmd.transmitter.task import Verdict, ranking
 
 ATTEMPTS = 12  # steps tried for one fit; the first few nearly always do
@@ -48,7 +49,11 @@ class WeightedFit:
     @cached_property
     def error(self) -> float:
         """The worst output's error over its tolerance."""
-        return float(self.designer.problem.errors(self.designer.play(self.coefficients, self.weight)).max())
+        return float(min(self.designer.problem.goal.excess(self._miss).max(), WORST_ERROR))
+
+    @cached_property
+    def _miss(self) -> Floats:
+        return self.designer.problem.miss(self.designer.play(self.coefficients, self.weight))
 
     def trial(self, steps: Floats | float) -> "StepTrial":
         return StepTrial(self, np.broadcast_to(steps, self.coefficients.shape[1]))
@@ -73,10 +78,9 @@ class WeightedFit:
         probes = np.where(largest > 0, largest, largest.max() or 1.0)
         moved = (values != 0) | (largest == 0)
         noise = np.random.default_rng(0).uniform(-0.5, 0.5, values.shape) * probes * moved
-        plain = problem.miss(designer.play(values, self.weight))
         gains = []
         for channel in np.eye(len(probes)):
-            change = problem.miss(designer.play(values + noise * channel, self.weight)) - plain
+            change = problem.miss(designer.play(values + noise * channel, self.weight)) - self._miss
             gains.append(np.max(problem.goal.excess(change)))
         steps = probes / np.maximum(gains, 1e-3)
         steps = np.where(largest > 0, steps, steps[largest.argmax()])
@@ -126,7 +130,7 @@ class StepTrial:
             return True
         if budget := self.fit.designer.problem.goal.bits:
             return self.bits <= budget and self.error <= rival.error
-        return self.error <= 1 and self.bits <= rival.bits
+        return self.bits <= rival.bits and self.error <= 1
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -185,9 +189,10 @@ def coarsest(fit: WeightedFit, allowed: float) -> StepTrial:
     scale = room
     low = 0.0
     high = math.inf
-    trials: list[StepTrial] = []
+    trials: dict[bytes, StepTrial] = {}
     for _ in range(ATTEMPTS):
-        trials.append(trial := fit.scaled(scale))
+        trial = fit.scaled(scale)
+        trial = trials.setdefault(trial.steps.tobytes(), trial)  # rounded steps repeat
         noise = _beyond(trial.error, fit.error)
         if trial.error <= allowed:
             low = scale
@@ -202,7 +207,7 @@ def coarsest(fit: WeightedFit, allowed: float) -> StepTrial:
         scale *= min(max(0.96 * room / noise, 0.01), 8)
         if not low * 1.03 < scale < high / 1.03:
             scale = math.sqrt(low * high) if low and high < math.inf else scale
-    return min(trials, key=lambda trial: (max(trial.error, allowed), -trial.steps.sum()))
+    return min(trials.values(), key=lambda trial: (max(trial.error, allowed), -trial.steps.sum()))
 
 
 def finest(fit: WeightedFit, budget: int) -> StepTrial:
