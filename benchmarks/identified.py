@@ -1,7 +1,7 @@
-"""`identify` on random machines, and rotorpy's Crazyflie on an identified plant. Exits with 1 on a miss.
+"""`identify` on random machines, and machines that are flown from a log alone. Exits with 1 on a miss.
 
-python benchmarks/identified.py               both; `crazyflie` needs rotorpy
-python benchmarks/identified.py random
+python benchmarks/identified.py               every job; `outside` and `crazyflie` need the `bench` extra
+python benchmarks/identified.py random marine
 """
 
 import os
@@ -14,11 +14,15 @@ from pathlib import Path
 
 import numpy as np
 
-from sparsecmd import InputError, identify
+from sparsecmd import Controller, InputError, identify
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "support"))  # the tests' machines
 
 SEEDS = (1, 2)
+LOGS = (0, 1)  # the seeds of each machine's step tests
+BOUND = 1.25  # times the tolerance
+CAR_SPEEDS = (8, 12, 20, 25, 35)  # m/s; it is logged at 15
+CALM = 0.05  # of the steering's range, as RMS
 
 
 def random_machines() -> bool:
@@ -64,7 +68,43 @@ def crazyflie() -> bool:
     return bool((errors <= bound).all())
 
 
-JOBS = {"random": random_machines, "crazyflie": crazyflie}
+def flights(kind, plants: dict[str, dict]) -> bool:
+    """Prints the largest error on each plant, in tolerances, with default settings."""
+    errors = {name: kind().error(plant) for name, plant in plants.items()}
+    figures = ", ".join(f"{error:.2f} from {name}" for name, error in errors.items())
+    met = max(errors.values()) <= BOUND
+    print(f"{kind.__name__:16} {figures}{'' if met else '  MISSED'}", flush=True)
+    return met
+
+
+def from_logs(kind) -> dict[str, dict]:
+    return {f"log {seed + 1}": kind.identified(seed) for seed in LOGS}
+
+
+def marine() -> bool:
+    from marine_machines import MARINE
+
+    met = [flights(kind, from_logs(kind) | {"its Jacobian": kind.jacobian()}) for kind in MARINE]
+    return all(met)
+
+
+def outside() -> bool:
+    """At a speed that it was not logged at, the car must steer calmly or stop as departed."""
+    from logged_machines import OUTSIDE, Car
+
+    met = [flights(kind, from_logs(kind)) for kind in OUTSIDE]
+    plant = Car.identified()
+    for speed in CAR_SPEEDS:
+        car = Car(speed)
+        error, u, state = car.fly(Controller(plant, car.rate), car.command(plant))
+        swing = u.std() / (plant["u_max"] - plant["u_min"])
+        met.append(state == "departed" or swing <= CALM)
+        figures = f"{error[0]:.2f}, steering {swing:.1%} of its range, {state}"
+        print(f"Car at {speed:2} m/s    {figures}{'' if met[-1] else '  MISSED'}")
+    return all(met)
+
+
+JOBS = {"random": random_machines, "marine": marine, "outside": outside, "crazyflie": crazyflie}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(JOBS):

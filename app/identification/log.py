@@ -64,7 +64,7 @@ def read_log(source: Any, inputs: Columns, columns: Columns, **reading: Any) -> 
         if wrap[k] and any(wrap[count:]):
             values[:, k] = np.unwrap(values[:, k], period=wrap[k])
             notes.append(f"took {name!r} for an angle that wraps at {wrap[k]:.6g}")
-        if k >= count and (count_mended := _mend_glitches(values[:, k])):
+        if k >= count and (count_mended := _mend_glitches(values[:, k], values[:, :count])):
             notes.append(f"passed over {count_mended} of {name!r}'s readings, far from those beside them")
     u, y = np.hsplit(values, [count])
     return Log(table.t, u, y, names[:count], names[count:], tuple(wrap[count:]), tuple(notes))
@@ -90,10 +90,20 @@ def _period(values: Floats) -> float:
     return 0.0
 
 
-def _mend_glitches(y: Floats) -> int:
-    """Puts the median of its neighbours in place of each lone wild reading, and counts them."""
+def _rare_change(values: Floats) -> Floats:
+    """Far past nine in ten of the changes between rows: 13 standard deviations, if they are normal."""
+    return 8 * np.quantile(np.abs(np.diff(values, axis=0)), 0.9, axis=0)
+
+
+def _mend_glitches(y: Floats, u: Floats) -> int:
+    """Puts the median of its neighbours in place of each lone wild reading, and counts them.
+
+    A reading just after an input's step is spared, since feedthrough may answer for one row only.
+    """
     median = ndimage.median_filter(y, 5, mode="mirror")
-    limit = max(8 * np.quantile(np.abs(np.diff(y)), 0.9), 2 * np.abs(np.diff(median)).max())
+    limit = max(float(_rare_change(y)), 2 * np.abs(np.diff(median)).max())
     wild = np.abs(y - median) > limit
+    steps = np.any(np.abs(np.diff(u, axis=0)) > _rare_change(u), axis=1)
+    wild &= np.convolve(steps, [0, 1, 1])[: len(y)] == 0
     y[wild] = median[wild]
     return int(wild.sum())

@@ -205,6 +205,8 @@ class OrderSearch:
             yield replace(model, at_rest=True)
         if model.delay:
             yield replace(model, delay=0.0)
+        if model.direct_inputs:  # an input that is logged a row late looks like feedthrough
+            yield replace(_fewer_zeros(model, model.direct_inputs, 1), delay=-self.record.lead)
         for j in model.inputs:
             if len(model.inputs) > 1:
                 yield _with_terms(model, j, 0)

@@ -15,6 +15,7 @@ from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import Plant
 from sparsecmd.common.dynamics.plant.limits import Limits
 from sparsecmd.common.dynamics.plant.stability import unstable_pole
+from sparsecmd.common.errors import PlantError
 from sparsecmd.receiver.feedback.margins import ClosedLoop, apportioned
 
 MAX_SENSITIVITY = 2.0  # the usual bound: the gain may double or lose a third, or the phase be 29° off
@@ -76,7 +77,12 @@ def search(plant: Plant, step: float, demands: Demands, start: Floats) -> Iterat
     responses = np.clip(start, FEWEST_TICKS * step, longest)
     best, least = None, (True, math.inf)
     for _ in range(MAX_TRIALS):
-        loop = ClosedLoop(plant, step, responses)
+        try:
+            loop = ClosedLoop(plant, step, responses)
+        except PlantError:  # rounding has defeated the Riccati equation, and would at longer responses too
+            if best is None:
+                raise
+            break
         fragility = demands.fragility(loop)
         # Jitter falls with up to the cube of the response, and the margins grow no faster than it.
         excess = np.maximum(np.maximum(fragility, np.cbrt(demands.jitter(loop))), 1)

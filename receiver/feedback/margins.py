@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import Plant
+from sparsecmd.common.dynamics.plant.stability import unstable_pole
 from sparsecmd.common.errors import PlantError
 from sparsecmd.receiver.feedback.regulator import Regulator
 
@@ -41,6 +42,8 @@ class ClosedLoop:
         try:
             self.regulator = Regulator(plant, step, responses, lag, False)
         except PlantError:  # the outputs hide an unstable mode, so only a measured state will do
+            if unstable_pole(plant.A) is None:
+                raise
             self.regulator = Regulator(plant, step, responses, lag, True)
         self.responses = self.regulator.responses
         angles = _angles(plant, step, self.responses.max())

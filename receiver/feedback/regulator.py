@@ -30,6 +30,7 @@ LEAK = 1e-3  # per response; lets the Riccati equations pass over integrators th
 SENSOR_NOISE = 0.03  # puts the filter's poles a few times beyond the regulator's, as is usual
 STATE_DRIFT = 1e-2  # a variance, beside 1 for the disturbance: small, but no state is ever taken as known
 STATE_WEIGHT = 1e-4  # in the LQR cost, beside 1 for each output: small, but no state may run away unseen
+PARTS = (0.25, 0.6, 1)  # of a response, uneven so that no resonance is at a node in all
 DOUBLINGS, FORGOTTEN = 40, 1e-8  # the horizon is long enough once the start has decayed to this
 UNBOUNDED = 1e15  # times the weight: such a cost is finite by rounding alone
 MAX_GAP = 50  # steps without a measurement, past which the filter's doubt stops growing
@@ -48,7 +49,8 @@ def hold_model(plant: Plant, step: float) -> tuple[Floats, Floats]:
 class Sensor:
     """What is measured, `rows` @ (e, a + d), and the steady Kalman filter for it.
 
-    `covariance` is that of the estimate just after a measurement, in natural units.
+    `units` are the noise that the filter expects. `covariance` is that of the estimate just after a
+    measurement, in natural units.
     """
 
     rows: Floats
@@ -79,7 +81,8 @@ class Regulator:
         self._lag = lag
         self._model = np.block([[transition, drive], [np.zeros((m, n)), np.eye(m)]])
         self._drive = np.vstack([drive, np.zeros((m, m))])
-        states, inputs, outputs, directions = _natural_units(plant, transition, self.responses)
+        scales = _scales(plant, transition, self.responses)
+        states, inputs, outputs = scales.states, scales.inputs, scales.outputs
         self._units = np.concatenate([states, inputs])
         leak = LEAK * min(step / self.responses.max(), 1)
         self._scaled = self._model * self._units / self._units[:, None] * (1 - leak)
@@ -93,13 +96,13 @@ class Regulator:
         self._from_pending = self._law @ self._effects
 
         self._drift = np.diag(np.concatenate([np.full(n, STATE_DRIFT), np.ones(m)]))
-        gusts = self._scaled[:n, n:] @ directions.T * self.responses / step
+        # An output that settles within its response needs integral action alone: no gusts, and no lead.
+        gusts = self._scaled[:n, n:] @ scales.directions.T * scales.rising * self.responses / step
         self._drift[:n, :n] += gusts @ gusts.T
-        noise = self.responses / step * (SENSOR_NOISE if n else 1)
-        # A sensor's unit is its noise.
+        noise = SENSOR_NOISE**scales.rising * self.responses / step
         self._sensed = {
             False: (np.hstack([plant.C, plant.D]), outputs * noise),
-            True: (np.eye(n, n + m), states * noise.max()),
+            True: (np.eye(n, n + m), states * noise[scales.movers]),
         }
         self._sensors: dict[bool, Sensor] = {}
         self._sensor = self.sensor(sees_state)
@@ -197,25 +200,46 @@ def _transfer(A: Floats, B: Floats, C: Floats, z: np.ndarray) -> np.ndarray:
     return C @ basis @ x.transpose(1, 0, 2)
 
 
-def _natural_units(plant: Plant, transition: Floats, responses: Floats) -> tuple[Floats, ...]:
+@dataclass(frozen=True, eq=False)
+class _Scales:
     """Sizes of the states, inputs and outputs, such that a unit input moves each by 1 within its response.
 
-    Last come the directions, (outputs, inputs): the orthogonal mixtures of inputs that best move each output.
+    Attributes
+    ----------
+    directions : (outputs, inputs) array
+        The orthogonal mixtures of inputs that best move each output.
+    rising : (outputs,) array
+        1 for an output whose step response is still a ramp or steeper, down to 0 for one that has settled.
+    movers : (order,) array of int
+        The output whose direction moves each state most.
     """
+
+    states: Floats
+    inputs: Floats
+    outputs: Floats
+    directions: Floats
+    rising: Floats
+    movers: np.ndarray
+
+
+def _scales(plant: Plant, transition: Floats, responses: Floats) -> _Scales:
     times, own = np.unique(responses, return_inverse=True)
-    moved = np.array([[hold_model(plant, time * part)[1] for part in (0.25, 0.6, 1)] for time in times])
-    steps = (plant.C @ moved + plant.D)[own, :, np.arange(plant.outputs)]
+    moved = np.array([[hold_model(plant, time * part)[1] for part in PARTS] for time in times])
+    steps = (plant.C @ moved + plant.D)[own, :, np.arange(plant.outputs)]  # (outputs, parts, inputs)
     effect = np.take_along_axis(steps, np.abs(steps).argmax(axis=1, keepdims=True), axis=1)[:, 0]
     inputs = 1 / _or_one((np.abs(effect) / _or_one(np.abs(effect).max(axis=1))[:, None]).max(axis=0))
     outputs = _or_one(np.abs(effect * inputs).max(axis=1))
+    early = np.abs(steps[:, 0] * inputs).max(axis=1) / outputs
+    rising = np.minimum((1 - early) / (1 - PARTS[0]), 1)
+
     left, _, right = np.linalg.svd(effect * inputs / outputs[:, None], full_matrices=False)
     directions = left @ right
-    moved = moved * inputs
     spare = np.eye(plant.inputs) - directions.T @ directions
     pushes = [*zip(own, directions, strict=True), *((-1, one) for one in spare)]
-    reached = np.vstack([moved[k] @ direction for k, direction in pushes])
-    states = state_sizes(reached.T @ reached, transition, plant.C / outputs[:, None])
-    return states, inputs, outputs, directions
+    reached = np.array([moved[k] @ (direction * inputs) for k, direction in pushes])
+    states = state_sizes(np.einsum("pki,pkj->ij", reached, reached), transition, plant.C / outputs[:, None])
+    movers = np.abs(reached[: plant.outputs]).max(axis=1).argmax(axis=0)
+    return _Scales(states, inputs, outputs, directions, rising, movers)
 
 
 def _or_one(sizes: Floats) -> Floats:

@@ -6,6 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 import zmq
+from marine_machines import Frigate, Torpedo
 from outside_machines import Heater, Pendulum, fly
 from processes import PATIENCE
 from rough_machines import ROUGH
@@ -35,6 +36,11 @@ def test_nonlinear_machines_with_lags_and_noise(name):
 @pytest.mark.parametrize("kind", [Ship, Submersible, FourTanks, CartPoleWithAngle, Reactor])
 def test_textbook_machines_that_the_defaults_were_not_tuned_on(kind):
     assert kind().error(kind.tick_rates[0]) <= BOUND
+
+
+def test_a_ship_from_its_log_and_an_auv_from_its_jacobian():
+    assert Frigate().error(Frigate.identified(seed=1)) <= BOUND
+    assert Torpedo().error(Torpedo.jacobian()) <= BOUND
 
 
 def test_the_heater_through_three_processes_and_a_lossy_acoustic_link(system, tmp_path):

@@ -23,7 +23,7 @@ def test_every_plant_is_brought_back_from_a_constant_push(name, step):
     plant = ZOO[name]
     feedback, (transition, drive) = Feedback(plant, step, None), hold_model(plant, step)
     x, line, sizes = np.zeros(plant.order), [np.zeros(plant.inputs)] * (round(plant.delay / step) + 1), []
-    for _ in range(round(30 * feedback.response / step)):
+    for _ in range(round(20 * feedback.responses.max() / step)):
         y = plant.C @ x + plant.D @ line[0]
         feedback.measure(y, False, True)
         added = feedback.correction()

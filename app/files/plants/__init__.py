@@ -199,6 +199,8 @@ def _from_workspace(variables: dict[str, Any]) -> dict[str, Any]:
             if name == key and _is_setting(value):
                 keys[key] = value
         elif key in VERSION_2_KEYS:
+            if isinstance(value, np.ndarray) and value.size > MAX_CHANNELS:
+                continue  # a recorded signal
             # In an older workspace, a y_max is as likely to be the top of a plot.
             if _scalar(variables.get("version", scope.get("version"))) == PLANT_VERSION:
                 keys[key] = _scalar(value)
