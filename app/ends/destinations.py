@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
@@ -12,7 +13,7 @@ from sparsecmd.common.codec.report import Report, mission_name
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.missions import Mission
 from sparsecmd.common.protocol.frames import MIN_REPORT_ROOM
-from sparsecmd.common.protocol.refusals import Cause, Refusal, Wait
+from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal, Wait
 from sparsecmd.common.settings import Setting
 from sparsecmd.ends.journals import OrderRecord, load_journal, save_journal, state_path
 from sparsecmd.ends.keys import Keys, load_keys
@@ -46,6 +47,9 @@ class MissionFile:
         if journal and self._held and (kept := load_journal(journal)).new == {0: self._held.items}:
             self._held = kept.held
 
+    def clock(self) -> float:
+        return time.time()
+
     def missions(self) -> list[Mission]:
         return [] if self._held is None else [self._held]
 
@@ -60,7 +64,8 @@ class MissionFile:
         self._held = mission
         self._verdicts.append((name, None))
         if self._journal and (written := self._in_file()):
-            save_journal(self._journal, Journal(mission, new={0: written.items}))
+            with suppress(OrderError):  # after a restart, an edit is then refused
+                save_journal(self._journal, Journal(mission, new={0: written.items}))
 
     def start(self, name: bytes, mission: bytes, seconds: float) -> None:
         self.halt(name, False)
@@ -104,7 +109,7 @@ def open_onboard(
     if autopilot and modem and modem_settings(modem).mtu < MIN_REPORT_ROOM:
         raise InputError(f"an autopilot's reports need frames of at least {MIN_REPORT_ROOM} bytes")
     place = autopilot or (waypoints and os.path.realpath(waypoints))
-    path = state_path(state, keys, str(place), SEEN_SUFFIX) if place or state else None
+    path = state_path(state, keys, str(place), SEEN_SUFFIX) if place or state or keys else None
     journal = Path(f"{path}.mission")
     with ExitStack() as stack:
         destination: Destination
@@ -151,7 +156,6 @@ def receive_missions(
         Is told of refusals, and when the autopilot or the modem goes and returns.
     """
     keys = None if key is None else load_keys(key)
-    state = state or (key and f"{key}{SEEN_SUFFIX}")
     with open_onboard(connect, keys, modem, state, waypoints, autopilot, report_every, note) as onboard:
         for arrivals in onboard.transfers(timeout):
             for arrival in arrivals:

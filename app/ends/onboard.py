@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from time import monotonic, sleep, time
+from time import monotonic, sleep
 from typing import Protocol
 
 from sparsecmd.common.codec.check import fingerprint_of
@@ -25,11 +26,15 @@ from sparsecmd.ends.transports import Note
 
 WORKING_LOOK, IDLE_LOOK = 0.1, 5.0  # seconds between looks for a verdict, and for a report that is due
 IDLE_PACE = 0.02  # of the wall's seconds for each idle look, on a link with a virtual clock
+MAX_STAMP_LEAD = 60  # seconds; a report's time that is further ahead shows that the clock was set back
 REPORTS_SHARE = 0.5  # of the duty cycle; the rest is left for answers, and for the other end to speak
 
 
 class Destination(Protocol):
     """Where missions go: an autopilot or a file. Each `name` gets one verdict, sooner or later."""
+
+    def clock(self) -> float:
+        """The Unix time."""
 
     def missions(self) -> list[Mission]:
         """Those that an edit may be of."""
@@ -94,8 +99,10 @@ class Onboard:
         self._closing = False
         self._stamp = 0
         self._lead = 0.0  # how far a virtual clock has run ahead of the wall in this transfer
-        # By the wall: the link's zero, the next report and the next look. By the link: the end of our rest.
-        self._zero = self._report_at = self._look_at = self._rested_at = 0.0
+        self._link_zero = 0.0  # by `monotonic`, as are the next two
+        self._report_at = 0.0
+        self._look_at = 0.0
+        self._rested_at = 0.0  # by the link's clock
         self._path: LinkSpec
 
     def transfers(self, timeout: float | None = None) -> Iterator[list[Arrival]]:
@@ -113,6 +120,10 @@ class Onboard:
         self._closing = True
         while self._port.lingering:
             self._serve(None)
+        while (
+            self._destination.report(with_track=False)[0].busy and self._destination.waits_for() == Wait.WORK
+        ):
+            sleep(WORKING_LOOK)  # on a one-way link, a transfer ends before its work does
 
     def _serve(self, timeout: float | None) -> bool:
         """Whether a transfer has ended."""
@@ -144,13 +155,13 @@ class Onboard:
             sleep(max(self._look_at - monotonic(), 0.0))
         if event.path is not None:
             self._path = event.path
-            self._zero = monotonic() - event.time
+            self._link_zero = monotonic() - event.time
             self._report_at = monotonic() + self._period
             self._rested_at = 0.0
-        self._lead = max(0.0, event.time - (monotonic() - self._zero))
+        self._lead = max(0.0, event.time - (monotonic() - self._link_zero))
 
     def _clock(self) -> float:
-        return time() + self._lead
+        return self._destination.clock() + self._lead
 
     def _next_look(self) -> float | None:
         if not self._working and self._period == math.inf:
@@ -162,37 +173,44 @@ class Onboard:
         return IDLE_LOOK if self._lead > IDLE_LOOK else seconds
 
     def _accept(self, message: Message, name: bytes) -> None:
-        payload = message.payload
         if message.terms.stop:
-            self._destination.halt(name, payload == orders.GO_HOME)  # before the disk, which may be full
-            self._working[name] = Arrival("return" if payload == orders.GO_HOME else "stop")
-            try:
-                self._record.begin(message, name)
-            except InputError as error:
-                self._note(f"warning: the stop is not on record: {error}")
+            self._halt(message, name)
             return
         if self._closing:
             raise CommandError("the receiver has had its count of transfers, and is leaving")
-        if message.terms.start is not None:
-            raise CommandError("it has a time to start at, which only a plant's plan may have")
-        self._record.begin(message, name)
-        if orders.steers(message):
-            seconds = math.inf if message.terms.expires is None else message.terms.expires - self._clock()
-            self._working[name] = Arrival("start")
-            self._destination.start(name, payload.removeprefix(orders.START), seconds)
-        else:
-            self._working[name] = Arrival("mission", self._load(name, payload))
+        self._working[name] = Arrival("start" if orders.steers(message) else "mission")
+        try:
+            self._record.begin(message, name)
+            self._hand_on(message, name)
+        except InputError as error:
+            self._note(str(error))
+            cause = Cause.UNREADABLE if isinstance(error, CommandError) else Cause.DISK
+            self._refused.append((name, Refusal(cause)))
 
-    def _load(self, name: bytes, payload: bytes) -> MissionCommand | None:
+    def _halt(self, message: Message, name: bytes) -> None:
+        go_home = message.payload == orders.GO_HOME
+        self._destination.halt(name, go_home)  # before the disk, which may be full
+        self._working[name] = Arrival("return" if go_home else "stop")
+        try:
+            self._record.begin(message, name)
+        except InputError as error:
+            self._note(f"warning: the stop is not on record: {error}")
+
+    def _hand_on(self, message: Message, name: bytes) -> None:
+        terms = message.terms
+        if terms.start is not None:
+            raise CommandError("a message has a time to start at, which only a plant's plan may have")
+        if orders.steers(message):
+            seconds = math.inf if terms.expires is None else terms.expires - self._clock()
+            self._destination.start(name, message.payload.removeprefix(orders.START), seconds)
+            return
         for base in (*self._destination.missions(), None):
-            try:
-                command = read_mission(payload, base)
-            except OtherMissionError:
-                continue
-            self._destination.load(name, command.mission, None if command.origins is None else base)
-            return command
+            with suppress(OtherMissionError):
+                command = read_mission(message.payload, base)
+                self._working[name] = Arrival("mission", command)
+                self._destination.load(name, command.mission, None if command.origins is None else base)
+                return
         self._refused.append((name, Refusal(Cause.OTHER_BASE)))
-        return None
 
     def _verdicts(self) -> tuple[Frame, ...]:
         frames: tuple[Frame, ...] = ()
@@ -227,5 +245,6 @@ class Onboard:
 
     def _pack(self, report: Report, mission: Mission | None) -> bytes:
         """Each report has a later time than the one before, by which the other end tells a replay."""
-        self._stamp = max(int(time()), self._stamp + 1 if self._stamp < time() + 60 else 0)
+        now = int(self._destination.clock())
+        self._stamp = self._stamp + 1 if now <= self._stamp < now + MAX_STAMP_LEAD else now
         return write_report(replace(report, time=self._stamp), mission, orders.report_room(self._path))

@@ -81,7 +81,8 @@ class Sending:
         fresh = secrets.randbelow(NUMBERS)
         draw: Numbers = Counter(fresh)
         if counter := open_counter(self.state, self.keys, SENT_SUFFIX):
-            counter.highest, draw = counter.highest or fresh, counter.next_number
+            counter.highest = counter.highest or fresh
+            draw = counter.next_number
         drawn = [draw(0)]
         return lambda floor: drawn.pop() if drawn else draw(floor)
 

@@ -5,21 +5,26 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
-from time import monotonic, time
+from time import monotonic, sleep, time
 from typing import Self
 
 from sparsecmd.common.codec.report import Report, mission_name
 from sparsecmd.common.codec.report.track import FIXES
 from sparsecmd.common.missions import Mission
 from sparsecmd.common.protocol.refusals import Refusal, Wait
+from sparsecmd.common.protocol.terms import EARLIEST_CLOCK
+from sparsecmd.link.modems.lines import MOMENT
 from sparsecmd.realtime.mavlink import MavlinkLine
 from sparsecmd.receiver.autopilot.firmware import home_items
 from sparsecmd.receiver.autopilot.messages import TICK
 from sparsecmd.receiver.autopilot.pilot import Pilot
 
+FIRST_WORD_SECONDS = 2.0  # two heartbeats
+LAST_WORD_SECONDS = 30.0  # for an upload under way to end whole
+
 
 class Autopilot:
-    """A `Destination` for the length of a `with` block. Leaving the block changes nothing on the vehicle."""
+    """A `Destination` for the length of a `with` block. Leaving the block gives no order."""
 
     def __init__(self, line: MavlinkLine, pilot: Pilot, note: Callable[[str], None]) -> None:
         pilot.watch.system = line.system
@@ -32,12 +37,22 @@ class Autopilot:
         self._bug: Exception | None = None
 
     def __enter__(self) -> Self:
+        """An autopilot that is there gets time to be heard, so that the first answer is not "absent"."""
         self._thread.start()
+        self._wait(lambda: self._pilot.state == "idle" and self._pilot.vehicle.speed >= 0, FIRST_WORD_SECONDS)
         return self
 
     def __exit__(self, *failure: object) -> None:
-        self._closing.set()
-        self._thread.join()
+        try:
+            self._wait(lambda: not self._pilot.is_changing, LAST_WORD_SECONDS)
+        finally:
+            self._closing.set()
+            self._thread.join()
+
+    def clock(self) -> float:
+        """A small computer may have no clock that outlasts its power, and the autopilot has GPS."""
+        epoch = self._pilot.watch.epoch
+        return time() if time() >= EARLIEST_CLOCK or epoch is None else epoch + monotonic()
 
     def missions(self) -> list[Mission]:
         with self._lock:
@@ -71,7 +86,7 @@ class Autopilot:
         pilot = self._pilot
         vehicle = pilot.vehicle
         with self._lock:
-            epoch = time() - monotonic()
+            epoch = self.clock() - monotonic()
             track = pilot.watch.trail.fixes(epoch, FIXES if with_track else 1)
             if with_track:
                 pilot.watch.trail.cut(epoch)
@@ -92,6 +107,11 @@ class Autopilot:
                 track=track,
             )
         return report, held
+
+    def _wait(self, condition: Callable[[], bool], seconds: float) -> None:
+        deadline = monotonic() + seconds
+        while not condition() and self._thread.is_alive() and monotonic() < deadline:
+            sleep(MOMENT)
 
     def _run(self) -> None:
         pilot = self._pilot

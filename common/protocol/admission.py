@@ -61,6 +61,8 @@ class Admission:
         On the last new message that passed its check. The owner takes it out.
     """
 
+    precedence_type = Precedence
+
     def __init__(
         self,
         fingerprint: bytes,
@@ -84,7 +86,7 @@ class Admission:
         self._requests: dict[bytes, Decision] = {}  # kept apart, so that they push no command out
         self.decided = ChainMap(self._orders, self._requests)
         self._early: dict[bytes, bytes] = {}
-        self._precedence = Precedence()
+        self._precedence = self.precedence_type()
         stops = (Message(highest, False, b"", Terms(report=report, stop=True)) for report in (False, True))
         if any(digest(stop.seal(self._plant, key)) == last for stop in stops):
             self._precedence.stopped(highest)  # the last thing before a restart was a stop

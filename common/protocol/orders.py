@@ -27,6 +27,10 @@ START = b"\0"  # and then the mission's name. No command opens with this byte
 GO_HOME = b"\1"  # as the payload of a stop
 REPORT_BYTES = 50  # one Iridium credit
 LONGEST_POLL_SECONDS = 600.0
+TURNED_AWAY = {
+    Reply.STOPPED: "a stop has overtaken it; send it again",
+    Reply.EXPIRED: "it had expired when it arrived, by the receiver's clock",
+}
 
 
 def seal_report(body: bytes, digest: bytes, key: bytes | None) -> bytes:
@@ -70,20 +74,23 @@ class _OrderPrecedence(Precedence):
 
 
 class OrderAdmission(Admission):
+    """What it accepts is "working" until that is settled."""
+
+    precedence_type = _OrderPrecedence
+    _precedence: _OrderPrecedence
+
     def recall(self, last_order: int | None, last_stop: int | None) -> None:
         """Takes the numbers of the last of each from before a restart."""
-        self._precedence = self.precedence = _OrderPrecedence()
-        self.precedence.last_order = last_order
-        self.precedence.last_command = self._highest if self._orders else None
+        self._precedence.last_order = last_order
         if last_stop is not None:
-            self.precedence.stopped(last_stop)
+            self._precedence.stopped(last_stop)
 
     def settle(self, name: bytes, decision: Decision) -> None:
         remember(self._orders, name, decision, REMEMBERED)
 
     def _is_replay(self, message: Message) -> bool:
         if self._key is not None and message.terms.stop:
-            return message.number <= (self.precedence.last_order or 0)
+            return message.number <= (self._precedence.last_order or 0)
         return super()._is_replay(message)
 
     def _act(self, message: Message, name: bytes, under_way: Iterable[int]) -> Decision:
@@ -92,7 +99,7 @@ class OrderAdmission(Admission):
         if self._key is not None:
             self._highest = max(highest, message.number)
         if steers(message):
-            self.precedence.last_order = message.number
+            self._precedence.last_order = message.number
         return Decision(Reply.WORKING) if decision.reply == Reply.ACCEPTED else decision
 
 
@@ -120,7 +127,6 @@ class OrderRecipient(Recipient):
         **options: Any,
     ) -> None:
         super().__init__(fingerprint, accept, **options)
-        self.admission.recall(None, None)
         self._make_report = report
         self._waits_for = waits_for
         self._receipts: dict[bytes, bytes | None] = {}
@@ -146,15 +152,17 @@ class OrderRecipient(Recipient):
 
 
 class OrderExplanation(Explanation):
+    """In the words of missions and orders."""
+
     def refused(self, reply: Reply, key: bytes | None) -> str:
         if reply == Reply.MISMATCH:
             return (
                 f"the receiver refused {self._name}, which arrived intact but fails its check; likely cause: "
                 f"it was started with a plant, as release 2 always is{', or has another key' * bool(key)}"
             )
-        if reply == Reply.STOPPED:
-            return f"{self._name} was overtaken by a stop, and has no effect; send it again"
-        return super().refused(reply, key).replace("was not played", "has no effect").replace("play", "use")
+        return (
+            f"{self._name} has no effect: {TURNED_AWAY.get(reply, 'the receiver says why in its own output')}"
+        )
 
     def declined(self, refusal: Refusal | None) -> str:
         return f"{self._name} arrived, but failed: {refusal or 'this release does not know the cause'}"
@@ -191,6 +199,8 @@ class OrderSender(Sender):
     refusal : Refusal or None
     waits_for : Wait or None
         From when the receiver says that it is working, until the verdict.
+    was_turned_away : bool
+        It is known to have had no effect.
     """
 
     def __init__(
@@ -206,6 +216,7 @@ class OrderSender(Sender):
         self.report: bytes | None = None
         self.refusal: Refusal | None = None
         self.waits_for: Wait | None = None
+        self.was_turned_away = False
         self._patience = patience
         self._overhear = overhear
         self._working_since = math.inf
@@ -277,6 +288,10 @@ class OrderSender(Sender):
     @property
     def _why(self) -> OrderExplanation:
         return OrderExplanation(self._message, self.sent, 1, self.path.version)
+
+    def _fail(self, cause: str) -> None:
+        self.was_turned_away = True
+        super()._fail(cause)
 
     def _advance(self) -> None:
         self.waits_for = None

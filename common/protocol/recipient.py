@@ -190,7 +190,8 @@ class Recipient:
 
     def _reply(self, decision: Decision, name: bytes, receipt: bytes | None = None) -> Response:
         """`receipt` is the short way to say "accepted", if this message has one."""
-        path, reply = self._path, decision.reply
+        path = self._path
+        reply = decision.reply
         if decision.request:
             return self._report(name)
         if reply == Reply.LATE and path.version < 2:

@@ -30,6 +30,7 @@ class Cause(IntEnum):
     EXPIRED = 19
     RESTARTED = 20
     DISK = 21
+    UNREADABLE = 22
 
 
 CAUSES = {
@@ -54,6 +55,7 @@ CAUSES = {
     Cause.EXPIRED: "it expired before the autopilot was ready for it",
     Cause.RESTARTED: "the receiver restarted before it was done",
     Cause.DISK: "the receiver cannot write its file",
+    Cause.UNREADABLE: "the receiver cannot read it, and may be of another release",
 }
 MIXED = "; the old lists could not be put back, so the autopilot may hold a mix, and no start is taken"
 LISTS = ("mission", "fence", "rally")  # by MAVLink's mission_type

@@ -131,7 +131,8 @@ class Sender:
         self._asked: int | None = None  # the piece that asked for a status
         self._uncollected = 0  # frames of ours in the mailbox
         self._setbacks = 0
-        self._now = self._first_arrival = 0.0
+        self._now = 0.0
+        self._first_arrival = 0.0
 
     @property
     def finished(self) -> bool:
@@ -266,7 +267,10 @@ class Sender:
 
     def _recut(self, sealed: bytes, payload: range | None, tag: int) -> None:
         self._cut = Cut(sealed, payload, tag % frames.TAGS, self._size)
-        self._base = self._held = self._offered = self._fruitless = 0
+        self._base = 0  # the first piece that the receiver lacks
+        self._held = 0  # how many pieces it has
+        self._offered = 0  # how many have been sent, repeats included
+        self._fruitless = 0  # rounds in a row that brought it none
         if self.path.one_way:
             self._queue = deque(self._cut.one_way(self._repair))
             self._offered = len(self._queue)
@@ -370,7 +374,8 @@ class Sender:
         progress = status.base > self._base or status.held > self._held
         self._fruitless = 0 if progress else self._fruitless + 1
         self._setbacks += status.base < self._base
-        self._held, self._base = status.held, status.base
+        self._held = status.held
+        self._base = status.base
         longest = min(self._size, len(self._cut.message))
         mostly_lost = not status.partial and self._offered > 5 * status.held + 3
         if self._fruitless > self._retries or self._setbacks > MAX_SETBACKS:

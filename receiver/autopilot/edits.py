@@ -9,10 +9,12 @@ from sparsecmd.receiver.autopilot.transfer import Items
 def continuation(old: Items, new: Items, current: int) -> int | None:
     """The number in `new` of the current item of `old`, of what took its place, or else of the next.
 
-    None if nothing is left to fly, or if most of the places differ: that is a new mission, however it came.
+    None if nothing is left to fly, or if it is a new mission, however it came. It is new if it lacks both
+    the place that the vehicle is bound for, and most of the others.
     """
     places = [{_identity(item) for item in items if item.is_on_earth} for items in (old, new)]
-    if 2 * len(places[0] & places[1]) < min(map(len, places)):
+    keeps_goal = current < len(old) and _identity(old[current]) in places[1]
+    if not keeps_goal and 2 * len(places[0] & places[1]) < min(map(len, places)):
         return None
     matcher = SequenceMatcher(None, [*map(_identity, old)], [*map(_identity, new)], autojunk=False)
     for _, first, end, new_first, new_end in matcher.get_opcodes():

@@ -113,6 +113,11 @@ class Pilot:
         return bool(self._job.name or self._queue or self._halts)
 
     @property
+    def is_changing(self) -> bool:
+        """Whether to leave off now would leave the vehicle paused by us, or its lists mixed."""
+        return self.state in ("pausing", "writing", "restoring", "seeking")
+
+    @property
     def waits_for(self) -> Wait:
         if self.state == "absent":
             return Wait.CONTACT

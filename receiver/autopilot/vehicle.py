@@ -3,9 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from sparsecmd.common.codec.report.track import FIXES, Fix
 from sparsecmd.common.missions.commands import LAND, LAND_START, TAKE_OFF, VTOL_LAND, VTOL_TAKE_OFF
 from sparsecmd.common.missions.modes import (
     COPTER,
@@ -20,9 +17,7 @@ from sparsecmd.receiver.autopilot import messages
 from sparsecmd.receiver.autopilot.messages import Message
 from sparsecmd.receiver.autopilot.transfer import Items
 
-SILENCE_SECONDS = 5.0  # five heartbeats
 LANDINGS = (LAND, VTOL_LAND)
-MAX_SAMPLES = 20_000  # over an hour's; beyond it every other one is dropped
 
 
 @dataclass
@@ -87,41 +82,8 @@ class Vehicle:
         return self.armed and (says_so or command in (TAKE_OFF, VTOL_TAKE_OFF, *LANDINGS))
 
     def is_on_approach(self, waypoints: Items) -> bool:
-        """Whether it is in the mission's landing sequence, which runs from DO_LAND_START to a landing."""
-        if not self.flies_mission:
+        """Whether it is in the mission's landing sequence. A wing's runs from DO_LAND_START to a landing."""
+        if not (self.is_winged and self.flies_mission):
             return self.armed and self.modes is COPTER and self.mode == COPTER_AUTO_RTL
         marks = [item.command for item in waypoints[: self.item] if item.command in (LAND_START, *LANDINGS)]
         return marks[-1:] == [LAND_START] and any(item.command in LANDINGS for item in waypoints[self.item :])
-
-
-class Trail:
-    """The vehicle's positions since the last report. A gap in them starts it afresh."""
-
-    def __init__(self) -> None:
-        self._samples: list[tuple[float, ...]] = []
-
-    def add(self, now: float, position: tuple[float, float, float]) -> None:
-        if self._samples and now - self._samples[-1][0] > SILENCE_SECONDS:
-            self._samples = []
-        if len(self._samples) >= MAX_SAMPLES:
-            self._samples = self._samples[::2]
-        self._samples.append((now, *position))
-
-    def fixes(self, epoch: float, count: int = FIXES) -> tuple[Fix, ...]:
-        """Evenly spaced up to the last whole second. `epoch` is the Unix time of the samples' zero."""
-        if not self._samples:
-            return ()
-        times, latitudes, longitudes, altitudes = np.array(self._samples).T
-        times += epoch
-        last = math.floor(times[-1])
-        interval = math.floor(10 * (last - times[0]) / FIXES + 0.5) / 10
-        wanted = [last - back * interval for back in reversed(range(count if interval > 0 else 1))]
-        columns = (latitudes, np.unwrap(longitudes, period=360), altitudes)
-        north, east, up = (np.interp(wanted, times, column) for column in columns)
-        return tuple(map(Fix, wanted, north.tolist(), ((east + 180) % 360 - 180).tolist(), up.tolist()))
-
-    def cut(self, epoch: float) -> None:
-        """Forgets what `fixes` has covered."""
-        if self._samples:
-            last = math.floor(self._samples[-1][0] + epoch) - epoch
-            self._samples = self._samples[max(sum(sample[0] <= last for sample in self._samples) - 1, 0) :]

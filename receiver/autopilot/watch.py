@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from sparsecmd.receiver.autopilot import messages
 from sparsecmd.receiver.autopilot.messages import Bus, Message
-from sparsecmd.receiver.autopilot.vehicle import SILENCE_SECONDS, Trail, Vehicle
+from sparsecmd.receiver.autopilot.trail import Trail
+from sparsecmd.receiver.autopilot.vehicle import Vehicle
 
 # An on-board computer's component, in the vehicle's own system. Under the ground station's system id,
 # our heartbeat would keep the fail-safe for a lost station from ever acting.
@@ -19,15 +20,28 @@ STREAMS = {
     "SYS_STATUS": (1, 1.0),
     "SYSTEM_TIME": (2, 1.0),  # its time since boot shows a reboot, even without a position
 }
+SILENCE_SECONDS = 5.0  # five heartbeats
+STARTING_UP = (1, 2)  # MAV_STATE: it has not read its mission from storage yet
 CLOCK_SLACK_MS = 2000  # streams may stamp one moment differently
 
 
 class Watch:
-    """`presence` is one of the report's `AUTOPILOT_STATES`. `system` picks one autopilot among several."""
+    """Hears the autopilot's messages, and sends ours on the `bus`.
+
+    Attributes
+    ----------
+    presence : str
+        One of a report's `AUTOPILOT_STATES`.
+    system : int or None
+        The autopilot's id. Set it to pick one among several.
+    epoch : float or None
+        By the autopilot's GPS, the Unix time at which the bus's clock read zero.
+    """
 
     def __init__(self, bus: Bus) -> None:
         self.presence = "not heard yet"
         self.system: int | None = None
+        self.epoch: float | None = None
         self.vehicle = Vehicle()
         self.trail = Trail()
         self._bus = bus
@@ -44,6 +58,8 @@ class Watch:
     def is_ours(self, message: Message) -> bool:
         """Whether it is from the autopilot, and not for another. The first heartbeat says which that is."""
         system, component = message.source
+        if message.name == "HEARTBEAT" and message["system_status"] in STARTING_UP:
+            return False
         is_autopilot = message.name == "HEARTBEAT" and message["autopilot"] != NO_AUTOPILOT
         if is_autopilot and component == messages.AUTOPILOT_COMPONENT and self.system in (None, system):
             self.system = system
@@ -67,6 +83,8 @@ class Watch:
         before = (vehicle.mode, vehicle.armed, vehicle.fail_safe)
         vehicle.hear(message)
         self._heard[message.name] = now
+        if message.name == "SYSTEM_TIME" and message["time_unix_usec"]:
+            self.epoch = message["time_unix_usec"] / 1e6 - now
         if message.name == "GLOBAL_POSITION_INT" and vehicle.position:
             self.trail.add(now, vehicle.position)
         if message.name == "HEARTBEAT" and not self._is_present:

@@ -257,6 +257,7 @@ def test_an_edit_pauses_the_vehicle_and_goes_on_from_the_same_place(kind):
         (Mission([replace(one, parameters=(*one.parameters[:6], 55)) for one in OLD]), 4),
         (edited(OLD, 4, drop=2), None),
         (NEW, None),
+        (edited(survey(9, east=900), 3, OLD[4]), 3),
     ],
 )
 def test_the_item_to_go_on_from(new, item_after):

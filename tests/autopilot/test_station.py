@@ -9,7 +9,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from sparsecmd import Mission
 from sparsecmd.common.codec.report import Fix, Report
-from sparsecmd.ends.station import Station
+from sparsecmd.ends.gateway.station import Station
 from sparsecmd.receiver.autopilot.messages import TICK
 
 NOW = 2e9
@@ -29,7 +29,7 @@ class Desk:
         self.mav = mavlink.MAVLink(self, 255, 190)
         self.mav.robust_parsing = True
         if report:
-            self.station.show(report)
+            self.station.display.show(NOW, report)
 
     def write(self, packet):
         self.line.line.inward += packet
@@ -89,7 +89,7 @@ def test_it_shows_the_vehicle_and_how_old_that_is(report, current):
     assert shown["SYS_STATUS"].battery_remaining == shown["BATTERY_STATUS"].battery_remaining == 61
     assert shown["STATUSTEXT"].text == "Position is 90 s old"
     assert len(desk.heard("HEARTBEAT", after=1)) == 1 and desk.texts(after=59) == "Position is 150 s old"
-    desk.station.show(replace(report, autopilot="silent", mixed=True))
+    desk.station.display.show(NOW, replace(report, autopilot="silent", mixed=True))
     assert "autopilot silent Autopilot may hold a mix" in desk.texts(after=1)
 
 
@@ -138,10 +138,10 @@ def test_px4_has_no_home_item_so_its_jumps_count_one_less():
 
 def test_an_empty_fence_erases_none_and_the_old_float_items_are_taken():
     desk = Desk()
-    desk.station.held = survey(2, extra=square(900))
+    desk.station.display.held = survey(2, extra=square(900))
     assert desk.upload(MISSION, old_style=True) == desk.upload([], 1) == desk.upload([], 2) == 0
     mission = desk.station.requests[0].mission
-    assert mission.fence == desk.station.held.fence and "keeps its own" in desk.station.told[0]
+    assert mission.fence == desk.station.display.held.fence and "keeps its own" in desk.station.told[0]
     assert mission[3].parameters == pytest.approx(MISSION[3].parameters)
 
 
@@ -212,7 +212,7 @@ def test_an_order_is_in_progress_until_the_vehicle_confirms_it():
         3,
         mavlink.MAV_RESULT_IN_PROGRESS,
     )
-    desk.station.show(replace(COPTER, custom_mode=6))
+    desk.station.display.show(NOW, replace(COPTER, custom_mode=6))
     desk.station.conclude(desk.station.requests[0], True, "Return confirmed")
     beat, answer = desk.heard("HEARTBEAT", "COMMAND_ACK")
     assert (beat.custom_mode, answer.command, answer.result, answer.target_system) == (6, 20, 0, 255)

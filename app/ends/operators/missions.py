@@ -18,6 +18,7 @@ from sparsecmd.common.missions import Mission
 from sparsecmd.common.missions.modes import FIRMWARE_NAMES
 from sparsecmd.common.protocol import orders
 from sparsecmd.common.protocol.events import Event, Response
+from sparsecmd.common.protocol.orders import OrderSender
 from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal
 from sparsecmd.common.protocol.terms import Terms
 from sparsecmd.common.settings import named
@@ -36,6 +37,7 @@ START_SECONDS = 900.0  # how long a start is good for: some twenty Iridium sessi
 VERDICT_SECONDS = 120.0  # how long the receiver may say that it is working; a take-off takes less
 LISTENING_LOOK = 60.0  # an emulated link ends a transfer in which neither end has a timer
 IDLE_PACE = 0.02  # of the wall's seconds for each look, or a virtual clock would spin
+CLOCK_TOLERANCE_SECONDS = 120.0
 MAX_UNREAD = 1000
 
 
@@ -70,7 +72,6 @@ class MissionOperator(Operator):
         self._unread: deque[Report] = deque(maxlen=MAX_UNREAD)
         self._planned = load_held(self._plan) if self._plan else None
         self._opened = 0.0
-        self._may_have_arrived = False
         try:
             place = modem_place(sending.modem) if sending.modem else self.address
             path = Path(f"{state_path(link.get('state'), sending.keys, place, SENT_SUFFIX)}.vehicle")
@@ -111,18 +112,18 @@ class MissionOperator(Operator):
             name = report.mission if report else b""
         if not name:
             raise InputError("the vehicle is not known to hold a mission: send one, or ask for its status")
-        return self._order(orders.START + name, terms, "a start", numbers)
+        return self._deliver(self._sender(orders.START + name, terms, numbers), "a start")
 
     def stop(self) -> Delivery:
         """Holds the vehicle where it is, and cancels whatever is still under way."""
-        return self._order(b"", replace(self._terms(None), stop=True), "a stop")
+        return self._deliver(self._sender(b"", Terms(stop=True)), "a stop")
 
     def return_home(self) -> Delivery:
-        return self._order(orders.GO_HOME, replace(self._terms(None), stop=True), "a return")
+        return self._deliver(self._sender(orders.GO_HOME, Terms(stop=True)), "a return")
 
     def status(self) -> Delivery:
         """Asks for a report, which is the result's `report`."""
-        return self._order(b"", Terms(report=True), "a request for the status")
+        return self._deliver(self._sender(b"", Terms(report=True)), "a request for the status")
 
     def reports(self, every: float = math.inf, seconds: float = math.inf) -> Iterator[Report]:
         """Gives the reports as they come, for `seconds`. It asks for one whenever none has come in `every`.
@@ -169,46 +170,52 @@ class MissionOperator(Operator):
         mission = command.mission
         book = self.logbook
         before = book.sent
+        sender = self._sender(command.payload, self._terms(expires), numbers)
         book.sent = mission
         book.save()
         try:
-            delivery = self._order(
-                command.payload, self._terms(expires), f"{len(command.payload)} bytes", numbers
-            )
+            delivery = self._deliver(sender, f"{len(command.payload)} bytes")
+            if delivery.state == "confirmed":
+                book.confirm(mission)
         except OrderError as error:
-            book.sent = None
             if error.refusal.cause == Cause.OTHER_BASE and self._plan:
                 raise OrderError(error.refusal, f"{error}; delete {self._plan} to send it whole") from None
             raise
-        except DeliveryError:
-            book.sent = mission if self._may_have_arrived else before
-            raise
-        else:
-            if delivery.state == "confirmed":
-                book.confirm(mission)
-            self._record_plan(mission)
-            return replace(delivery, commands=(command,))
         finally:
+            if sender.was_turned_away or sender.state == "idle":
+                book.sent = None if sender.refusal else before
             book.save()
+            if sender.sent or sender.unconfirmed or sender.waits_for is not None:
+                self._record_plan(mission)
+        return replace(delivery, commands=(command,), notes=delivery.notes + _waiting(delivery.report))
 
     def _terms(self, expires: When | None) -> Terms:
         return replace(self._sending, expires=expires or self._sending.expires, status=False).terms()
 
-    def _order(self, payload: bytes, terms: Terms, what: str, numbers: Numbers | None = None) -> Delivery:
-        sender = self._sending.order_sender(
-            payload, terms, numbers, patience=self._patience, overhear=self._overhear
-        )
+    def _sender(self, payload: bytes, terms: Terms, numbers: Numbers | None = None) -> OrderSender:
+        options = {"patience": self._patience, "overhear": self._overhear}
+        return self._sending.order_sender(payload, terms, numbers, **options)
+
+    def _deliver(self, sender: OrderSender, what: str) -> Delivery:
         before = self.logbook.report
         self._opened = time.time()
         try:
             transfer, notes = self._transfer(sender, what)
         except DeliveryError as error:
-            raise OrderError(sender.refusal, str(error)) if sender.refusal else error from None
-        finally:
-            self._may_have_arrived = sender.state != "idle"
-        report = None if sender.report is None else self._take_answer(sender.report, before)
-        status = {} if report is None else {"status": _status(report, self._knows(report))}
-        return Delivery(transfer, outcome(sender) | status, notes, report=report)
+            if sender.refusal:
+                raise OrderError(sender.refusal, str(error)) from None
+            raise
+        if sender.report is None:
+            return Delivery(transfer, outcome(sender), notes)
+        report = self._take_answer(sender.report, before)
+        error_seconds = max(self._opened - report.time, report.time - time.time())
+        if error_seconds > CLOCK_TOLERANCE_SECONDS and report.knows_vehicle:
+            notes += (
+                f"warning: the receiver's clock is {error_seconds:.0f} s out, and a start expires by it",
+            )
+        return Delivery(
+            transfer, outcome(sender) | {"status": _status(report, self._knows(report))}, notes, (), report
+        )
 
     def _take_answer(self, body: bytes, before: Report | None) -> Report:
         """An answer cannot be a replay. So it stands even if the vehicle's clock has been set back."""
@@ -273,3 +280,9 @@ def _status(report: Report, is_known: bool) -> dict[str, Any]:
         "track": [fix._asdict() for fix in report.track],
         "track_error": report.error if report.track else None,
     }
+
+
+def _waiting(report: Report | None) -> tuple[str, ...]:
+    """A note, if the vehicle will not fly a mission that it has been sent until it is told to."""
+    is_idle = report and report.modes and report.custom_mode != report.modes.mission
+    return (f"the vehicle is in {report.mode}, and waits for a start",) if report and is_idle else ()

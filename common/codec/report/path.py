@@ -5,10 +5,13 @@ import math
 import numpy as np
 
 from sparsecmd.common.arrays import Floats
+from sparsecmd.common.codec.mission.corridor import on_earth
 from sparsecmd.common.missions import Mission
-from sparsecmd.common.missions.commands import JUMP, RETURN, ROLES, Role
+from sparsecmd.common.missions.commands import JUMP, RETURN
 
 METRES_PER_DEGREE = 111_700  # of latitude at the poles, so that no distance is understated
+# Home, waypoints, loiters, landings and take-offs. The bits depend on this list, so it must not grow.
+LEADS_SOMEWHERE = (0, 16, 17, 18, 19, 21, 22, 31, 82, 84, 85, 94)
 ABOVE_SEA_LEVEL = (0, 5)  # frames
 MAX_GROWTH = 4  # laps are repeated until the line has so many points for each item
 
@@ -22,6 +25,7 @@ def to_metres(places: Floats, origin: Floats) -> Floats:
 
 def to_degrees(metres: Floats, origin: Floats) -> Floats:
     places = metres / _scale(origin) + origin
+    places[..., 0] = np.clip(places[..., 0], -90, 90)
     places[..., 1] = (places[..., 1] + 180) % 360 - 180
     return places
 
@@ -41,13 +45,12 @@ def corners(mission: Mission) -> Floats:
     home = items[0].parameters[6] if math.isfinite(items[0].parameters[6]) else 0.0
     places: list[tuple[float, float, float]] = []
     starts = []  # for each item, how many places come before it
-    for number, item in enumerate(items):
+    for item in items:
         starts.append(len(places))
         latitude, longitude, altitude = item.parameters[4:]
-        if item.is_on_earth and (not number or ROLES[item.command] == Role.NAVIGATE):
+        if item.command in LEADS_SOMEWHERE and on_earth(item):
             altitude -= home if item.frame in ABOVE_SEA_LEVEL else 0.0
-            if abs(latitude) <= 90 and abs(longitude) <= 180:
-                places.append((latitude, longitude, altitude if abs(altitude) < 1e6 else 0.0))
+            places.append((latitude, longitude, altitude if abs(altitude) < 1e6 else 0.0))
         elif item.command == RETURN and places:
             places.append((*places[0][:2], places[-1][2]))
     line = []
@@ -89,6 +92,9 @@ class Path:
         offsets = (point - self._starts)[:, :2]
         legs = self._legs[:, :2]
         shares = np.clip((offsets * legs).sum(axis=1) / self._metres**2, 0, 1)
-        distances = np.linalg.norm(offsets - shares[:, None] * legs, axis=1)
-        stations = self._firsts + np.minimum(np.rint(shares * self._steps).astype(int), self._steps - 1)
+        # In whole metres, so that two legs that meet in the nearest point tie on every machine.
+        distances = np.floor(np.linalg.norm(offsets - shares[:, None] * legs, axis=1))
+        stations = self._firsts + np.minimum(
+            np.floor(shares * self._steps + 0.5).astype(int), self._steps - 1
+        )
         return stations[np.argsort(distances, kind="stable")[:count]].tolist()

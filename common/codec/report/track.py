@@ -28,8 +28,8 @@ LATITUDE_BITS, LONGITUDE_BITS = 25, 26
 LEVELS = 8
 FEWER_FIXES_FROM = 3  # the level; beyond 40 m a track loses fixes before it gets coarser still
 FREE, ON_PATH, ON_PATH_AND_HEIGHT = range(3)
-ORDERS = 8  # of the Exp-Golomb codes; the last says that the prediction is exact
-FIRST_SPEED_ORDER = 5
+ORDERS = (0, 1, 2, 3, 4, 6, 8, None)  # of the Exp-Golomb codes; None says that the prediction is exact
+FIRST_SPEED_ORDER = 4  # more than the others': the first change has nothing to be predicted from
 LEGS_TRIED, CHOICES_KEPT = 8, 12
 
 
@@ -52,7 +52,7 @@ def write_track(
     last = BitWriter()
     if track:
         units = [round(track[-1][axis] * UNITS_PER_DEGREE) for axis in (1, 2)]
-        last.natural(now - round(track[-1].time))
+        last.natural(max(now - round(track[-1].time), 0))
         last.fixed(units[0] + 90 * UNITS_PER_DEGREE, LATITUDE_BITS)
         last.fixed(units[1] + 180 * UNITS_PER_DEGREE, LONGITUDE_BITS)
         last.signed(round(track[-1].altitude), 6)
@@ -88,7 +88,9 @@ def read_track(reader: BitReader, now: int, mission: Mission | None) -> tuple[tu
     path = Path(to_metres(corners(mission or Mission(())), origin), step)
     stations = [0] * count
     if kind != FREE:
-        stations = _read_column(reader, reader.fixed(path.length.bit_length()), count)
+        nearest = path.nearest(np.zeros(3), LEGS_TRIED)
+        rank = reader.natural()
+        stations = _read_column(reader, nearest[rank] if rank < len(nearest) else -1, count)
         if not all(0 <= station < path.length for station in stations):
             raise CommandError("the report's track leaves the mission that it names")
     bases, axes = _frames(path, stations, kind)
@@ -134,7 +136,7 @@ def _account(points: Floats, interval: float, level: int, line: Floats) -> BitWr
         writer.natural(round(10 * interval), 8)
         writer.fixed(kind, 2)
         if kind != FREE:
-            writer.fixed(stations[0], path.length.bit_length())
+            writer.natural(path.nearest(points[0], LEGS_TRIED).index(stations[0]))
             _write_column(writer, stations)
         rows = [_steps(*row, step) for row in zip(points, *_frames(path, stations, kind), strict=True)]
         for column in zip(*rows, strict=True):
@@ -184,14 +186,14 @@ def _predicted(before: Sequence[int], predictor: int) -> int:
 def _order(place: int, predictor: int, order: int) -> int | None:
     """Of the code at this place in a column. None if nothing is sent there."""
     if predictor == 2 and place == 1:
-        return FIRST_SPEED_ORDER
-    return None if order == ORDERS - 1 else order
+        return FIRST_SPEED_ORDER + (ORDERS[order] or 0)
+    return ORDERS[order]
 
 
 def _write_column(writer: BitWriter, values: Sequence[int]) -> None:
     """All but the first value, which the reader has."""
     trials = []
-    for predictor, order in product(range(3), range(ORDERS)):
+    for predictor, order in product(range(3), range(len(ORDERS))):
         trial = BitWriter()
         trial.fixed(predictor, 2)
         trial.fixed(order, 3)

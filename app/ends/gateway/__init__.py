@@ -13,8 +13,10 @@ from sparsecmd.common.codec.report import Report, mission_name
 from sparsecmd.common.errors import DeliveryError, InputError, SparsecmdError
 from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal
 from sparsecmd.common.protocol.transport import DEFAULT_TIMEOUT
+from sparsecmd.ends.gateway.display import ERROR, WARNING
+from sparsecmd.ends.gateway.station import Request, Station
+from sparsecmd.ends.operators import Delivery
 from sparsecmd.ends.operators.missions import START_SECONDS, MissionOperator
-from sparsecmd.ends.station import ERROR, WARNING, Request, Station
 from sparsecmd.ends.transports import Note
 from sparsecmd.realtime.mavlink import MavlinkLine
 from sparsecmd.receiver.autopilot.messages import TICK
@@ -39,8 +41,8 @@ class Gateway:
         self._lock = threading.Lock()  # of the station
         self._failures: SimpleQueue[Exception] = SimpleQueue()
         self._sending: Request | None = None
-        self._queued_at: dict[Request, float] = {}
         self._shown: Report | None = None
+        self._is_current = False  # whether the vehicle has answered since the gateway started
         self._closing = False
 
     def run(self) -> None:
@@ -67,15 +69,16 @@ class Gateway:
     def _show(self) -> None:
         book = self._operator.logbook
         report = book.report
-        self._station.held = book.held if report and report.mission == mission_name(book.held) else None
+        self._station.display.held = (
+            book.held if report and report.mission == mission_name(book.held) else None
+        )
         if report is not None and report is not self._shown:
             self._shown = report
-            self._station.show(report)
+            self._station.display.show(time.time(), report)
 
     def _cancel_overtaken(self) -> None:
         """A stop or a return cancels each order before it. A mission only waits for it."""
         requests = self._station.requests
-        self._queued_at = {request: self._queued_at.get(request, time.time()) for request in requests}
         last = max((place for place, request in enumerate(requests) if request.kind in HALTS), default=0)
         for request in requests[:last]:
             if request.kind != "mission" and request is not self._sending:
@@ -95,7 +98,6 @@ class Gateway:
 
     def _work(self) -> None:
         asking = FIRST_ASKING_SECONDS
-        is_current = False  # whether the vehicle has been asked since the gateway started
         try:
             while not self._closing:
                 with self._lock:
@@ -103,9 +105,11 @@ class Gateway:
                 try:
                     if self._sending:
                         self._send(self._sending)
-                    elif is_current:
+                    elif self._is_current:
                         self._listen(math.inf)
-                    elif not (is_current := self._ask()):
+                    elif self._ask():
+                        self._is_current = True
+                    else:
                         self._listen(asking)
                         asking = min(2 * asking, LAST_ASKING_SECONDS)
                 except DeliveryError as error:
@@ -122,6 +126,7 @@ class Gateway:
         if report.autopilot == "none":
             raise InputError("the receiver has no autopilot: start it with --autopilot")
         with self._lock:
+            self._show()
             if sent is not None and not report.busy and report.mission == mission_name(sent):
                 self._station.tell("Mission on board", is_of_mission=True)
             elif sent is not None and not report.busy:
@@ -146,8 +151,12 @@ class Gateway:
     def _send(self, request: Request) -> None:
         name = request.kind.capitalize()
         is_done = False
+        notes: tuple[str, ...] = ()
         try:
-            is_done = self._deliver(request) == "confirmed"
+            delivery = self._deliver(request)
+            notes = delivery.notes
+            is_done = delivery.state == "confirmed"
+            self._is_current |= is_done
             text = f"{name} confirmed" if is_done else f"{name} sent, but never confirmed"
         except OrderError as error:
             text = f"{name} refused: {error.refusal}"
@@ -162,20 +171,21 @@ class Gateway:
             if is_done and request.kind == "mission":
                 text = "Mission on board"
             self._station.conclude(request, is_done, text)
+            for note in notes:
+                self._station.tell(note[0].upper() + note[1:], WARNING)
 
-    def _deliver(self, request: Request) -> str:
+    def _deliver(self, request: Request) -> Delivery:
         operator = self._operator
         if request.kind in HALTS:
-            return (operator.stop if request.kind == "stop" else operator.return_home)().state
+            return (operator.stop if request.kind == "stop" else operator.return_home)()
         if request.kind == "start":
-            expires = self._queued_at.get(request, time.time()) + START_SECONDS
-            return operator.start(expires, request.mission).state
+            return operator.start(request.time + START_SECONDS, request.mission)
         assert request.mission is not None
         try:
-            return operator.replace(request.mission).state
+            return operator.replace(request.mission)
         except OrderError as error:
             if error.refusal.cause != Cause.OTHER_BASE:
                 raise
         with self._lock:
             self._station.tell("Vehicle holds another mission: sending all of it", WARNING)
-        return operator.send(request.mission).state
+        return operator.send(request.mission)
