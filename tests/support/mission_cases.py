@@ -2,6 +2,7 @@
 
 import math
 import random
+from dataclasses import replace
 
 from hypothesis import strategies as st
 
@@ -47,6 +48,28 @@ def lanes(count, **where):
             items.append(waypoint(point.real, point.imag, first=(0, 0, 0, NAN), **where))
             items += [action(206, 25.5 * (index == 1), 0, 1)] * (index in (1, 2))
     return Mission([*items, action(20)])
+
+
+def with_one_edit(mission, kind, rng):
+    """A waypoint is moved or added up to 1 km from a neighbour, or dropped, and jumps are renumbered."""
+    items = list(mission)
+    placed = [number for number, item in enumerate(items) if item.command == 16 and any(item.parameters[4:6])]
+    index = rng.randrange(1, len(placed))
+    number = placed[index]
+    near = items[placed[min(index + rng.choice([-1, 1] if kind == "move" else [-1, 0]), len(placed) - 1)]]
+    angle, reach = rng.uniform(0, 7), rng.choice([995, 995, rng.uniform(3, 995)])
+    new = waypoint(
+        reach * math.cos(angle), reach * math.sin(angle), at=near.parameters[4:6], frame=near.frame
+    )
+    new = replace(
+        new, parameters=(*items[number].parameters[:4], *new.parameters[4:6], items[number].parameters[6])
+    )
+    items[number : number + (kind != "add")] = [new] * (kind != "drop")
+    shift = len(items) - len(mission)
+    for place, item in enumerate(items):
+        if item.command == 177 and item.parameters[0] >= number + (kind == "drop"):
+            items[place] = replace(item, parameters=(item.parameters[0] + shift, *item.parameters[1:]))
+    return Mission(items)
 
 
 def metres_apart(one, other):

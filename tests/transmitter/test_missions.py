@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from mission_cases import NAN, action, assert_serves, item_lists, lanes, wander, waypoint
+from mission_cases import NAN, action, assert_serves, item_lists, lanes, wander, waypoint, with_one_edit
 
 from sparsecmd import CommandError, InputError, Mission, MissionItem, decode_mission, encode_mission
 from sparsecmd.common.codec.mission.digest import mission_hash, pack_mission, unpack_mission
@@ -47,26 +47,6 @@ def test_a_corridor_moves_only_waypoints_on_the_earth():
     back = encode_mission(mission, corridor=20).mission
     assert_serves(mission, back, 20)
     assert [one == other for one, other in zip(mission, back, strict=True)] == [1, 0, 0, 1, 1, 1, 1]
-
-
-def with_one_edit(mission, kind, rng):
-    """A waypoint is moved or added up to 1 km from a neighbour, or dropped, and jumps are renumbered."""
-    items = list(mission)
-    placed = [number for number, item in enumerate(items) if item.command == 16]
-    index = rng.randrange(1, len(placed))
-    number = placed[index]
-    near = items[placed[min(index + rng.choice([-1, 1] if kind == "move" else [-1, 0]), len(placed) - 1)]]
-    angle, reach = rng.uniform(0, 7), rng.choice([995, 995, rng.uniform(3, 995)])
-    new = waypoint(reach * math.cos(angle), reach * math.sin(angle), at=near.parameters[4:6])
-    new = replace(
-        new, parameters=(*items[number].parameters[:4], *new.parameters[4:6], items[number].parameters[6])
-    )
-    items[number : number + (kind != "add")] = [new] * (kind != "drop")
-    shift = len(items) - len(mission)
-    for place, item in enumerate(items):
-        if item.command == 177 and item.parameters[0] >= number + (kind == "drop"):
-            items[place] = replace(item, parameters=(item.parameters[0] + shift, *item.parameters[1:]))
-    return Mission(items)
 
 
 @pytest.mark.parametrize(

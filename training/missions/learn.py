@@ -29,7 +29,7 @@ SURPRISE = 0.04  # of each row comes from the table's mean, since real missions 
 WORTH_BITS = 8.0  # a row is kept if it saves this much over its parent, on all the missions together
 
 
-class Choice(NamedTuple):
+class Decision(NamedTuple):
     key: tuple[int, ...]
     chosen: list[bool]  # for each column
     allowed: list[bool]
@@ -37,36 +37,41 @@ class Choice(NamedTuple):
 
 
 class Recorder(odds.Odds):
-    def __init__(self, tables: dict[str, list[Choice]]) -> None:
+    def __init__(self, tables: dict[str, list[Decision]]) -> None:
         super().__init__()
         self.tables = tables
 
-    def choose(self, coder, table, key, contexts, options, value):
-        chosen = [option is value or option == value for option in options]
-        rows = [self.counts.get((table, *context), [0] * len(options)) for context in enumerate(contexts)]
-        counts = [(sum(n for n, hit in zip(row, chosen, strict=True) if hit), sum(row)) for row in rows]
-        allowed = [option is not None for option in options]
-        self.tables[table].append(Choice(tuple(map(int, key)), chosen, allowed, counts))
-        return super().choose(coder, table, key, contexts, options, value)
+    def choose(self, coder, choice, value):
+        width = len(choice.options)
+        rows = [
+            list(self.counts.get((choice.table, *one), [0] * width)) for one in enumerate(choice.contexts)
+        ]
+        option = super().choose(coder, choice, value)
+        columns = choice.columns(option)
+        chosen = [column in columns for column in range(width)]
+        allowed = [one is not None for one in choice.options]
+        counts = [(sum(row[column] for column in columns), sum(row)) for row in rows]
+        self.tables[choice.table].append(Decision(tuple(map(int, choice.key)), chosen, allowed, counts))
+        return option
 
 
-def recorded(rng: np.random.Generator, missions: int) -> tuple[dict[str, list[Choice]], float]:
+def recorded(rng: np.random.Generator, missions: int) -> tuple[dict[str, list[Decision]], float]:
     """The choices of so many missions and of some edits, and the geometric mean of their bytes."""
-    tables: dict[str, list[Choice]] = defaultdict(list)
+    tables: dict[str, list[Decision]] = defaultdict(list)
     sizes = []
     for index in range(missions):
         given = mission(rng)
         corridor = float(rng.choice([0, 0, 0, 0, 0, 0.5, 1, 1, 2, 5]))
-        payload = write(given, corridor, make_odds=lambda: Recorder(tables))
+        payload = write(given, corridor, Recorder(tables))
         sizes.append(len(payload))
         if index % 2:
             held = read_mission(payload).mission
             given = edited(rng, given)
-            write(given, corridor, held, edit_steps(held, given, corridor), lambda: Recorder(tables))
+            write(given, corridor, Recorder(tables), held, edit_steps(held, given, corridor))
     return tables, float(np.exp(np.mean(np.log(sizes))))
 
 
-def fitted(choices: list[Choice]) -> dict:
+def fitted(choices: list[Decision]) -> dict:
     chosen = np.array([choice.chosen for choice in choices], float)
     allowed = np.array([choice.allowed for choice in choices], float)
     counts = np.array([choice.counts for choice in choices], float).reshape(len(choices), -1, 2)
@@ -111,7 +116,7 @@ def fitted(choices: list[Choice]) -> dict:
     return {"strengths": strengths, "rows": weights}
 
 
-def main(rounds: int = 4, missions: int = 3000) -> None:
+def main(rounds: int = 2, missions: int = 2000) -> None:
     """It starts from the present priors. Each round has half the missions of the next."""
     rng = np.random.default_rng(0)
     for left in reversed(range(rounds)):

@@ -34,6 +34,8 @@ def few_clicks(rng: Generator) -> Plane:
 def survey(rng: Generator) -> Plane:
     """Lanes, perhaps with a point beyond one or both of their ends to turn at."""
     lanes = routes.lanes(rng).reshape(-1, 2)
+    if rng.random() < 0.15:  # a waypoint for each photograph
+        return np.linspace(lanes[:, 0], lanes[:, 1], rng.integers(3, 15), axis=1).ravel()
     beyond = (lanes[:, 1] - lanes[:, 0]) / abs(lanes[:, 1] - lanes[:, 0]) * typed(rng, 5, 100)
     columns = [lanes[:, 0] - beyond, lanes[:, 0], lanes[:, 1], lanes[:, 1] + beyond]
     chosen = [(1, 2), (1, 2), (0, 1, 2, 3), (0, 1, 2, 3), (0, 1, 2)][rng.integers(5)]
@@ -267,7 +269,7 @@ def mission(rng: Generator) -> Mission:
     size = 100.0
     for part in range(author.pick({1: 0.7, 2: 0.2, 3: 0.1})):
         pattern = author.pick(PATTERNS)
-        points = facing(rng, pattern(rng))[:80]
+        points = facing(rng, pattern(rng))[:120]
         size = float(np.abs(points - points.mean()).mean()) + 1
         points = points - points[0] + here + noise(rng, 1, size * spread(rng, 0.1, 1.5))[0]
         if pattern is few_clicks:

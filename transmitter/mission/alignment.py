@@ -18,7 +18,7 @@ def edit_steps(held: Mission, given: Mission, corridor: float) -> list[Step]:
     origins: list[int | None] = [None] * len(given)
     for old, new in _pairs(held, given, corridor):
         origins[new] = old
-    kept = renumbered(held, tuple(origins))
+    kept = renumbered(held, origins)
     steps = []
     passed = gap = 0
     for number, origin in enumerate((*origins, len(held))):
@@ -64,7 +64,7 @@ def _alike(one: MissionItem, other: MissionItem, corridor: float) -> bool:
     """The same command at the same place, if at any."""
     if one.command != other.command or on_earth(one) != on_earth(other):
         return False
-    return not on_earth(one) or distance(one, other) <= corridor
+    return not on_earth(one) or distance(one.parameters[4:6], other.parameters[4:6]) <= corridor
 
 
 def _common(start: int, ends: Pair, alike: Callable[[int, int], bool]) -> list[Pair]:

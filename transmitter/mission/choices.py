@@ -1,97 +1,109 @@
-"""The encoder's choices for an item. Each takes the fewest bits that it can, given the items before."""
+"""The encoder's choices for an item. Each minimises its bits less its `promise`, given the items before."""
 
 import math
-from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import takewhile
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from sparsecmd.common.arrays import Floats, Integers
 from sparsecmd.common.codec.arithmetic import Coder, Meter
-from sparsecmd.common.codec.mission.corridor import altitude_serves, distance, movable, on_earth
+from sparsecmd.common.codec.mission.corridor import altitude_serves, distance, is_place
 from sparsecmd.common.codec.mission.items import ItemCode, degrees_of, position_of
-from sparsecmd.common.codec.mission.lattices import HEXAGONS, Position, wrapped
-from sparsecmd.common.codec.mission.moves import LONGEST_PERIOD, PERIODIC, Guess, Move, Situation
-from sparsecmd.common.codec.mission.odds import Key, Odds
+from sparsecmd.common.codec.mission.lattices import HEXAGONS, Position
+from sparsecmd.common.codec.mission.moves import PERIODIC, PERIODS, SPANS, Guess, Move, Situation, reaches
+from sparsecmd.common.codec.mission.odds import OTHER, Choice, Odds
 from sparsecmd.common.codec.mission.positions import ROOT_3, Positions, axes_at
-from sparsecmd.common.codec.route.moves import MEMORY
-from sparsecmd.common.missions import Mission, MissionItem, single
+from sparsecmd.common.missions import MissionItem, single
 
-SHORTLIST = 5  # guesses that are priced in full
-LOOK_AHEAD = 4  # exact positions that choose a lattice together
-SWITCH_BITS = 5  # about what a change of lattice costs
+SHORTLIST = 3  # guesses that are priced in full; more gain nothing
+HIT_CELLS = 2  # as far as rounding alone takes a position from a right guess
+# What these are worth to later items, as measured on synthetic missions:
+HIT_BITS = 5.0
+RETURN_BITS = 4.0
+SPAN_BITS = 2.0
+SAME_LATTICE_BITS = 2.0
+
+
+def promise(guess: Any, span: Any, cells: Any, lattice: int) -> Any:
+    """The bits that a move should save later, if it misses by so many `cells`. Takes arrays too.
+
+    A guess that hits has found a pattern, and each use makes it cheaper. By the present bits alone, a worse
+    guess that is already cheap would be kept for ever. A return and a long trend also pass on less of a
+    corridor's rounding.
+    """
+    trend = SPAN_BITS * np.log2(span) * (lattice == HEXAGONS)
+    return (cells <= HIT_CELLS) * (HIT_BITS + trend) + (cells == 0) * (guess >= Guess.RETURN) * RETURN_BITS
 
 
 class Prices(Odds):
-    """Adds a choice's bits to a `Meter`, and learns nothing."""
+    """Odds that learn nothing, for use with a `Meter`."""
 
     def __init__(self, odds: Odds) -> None:
         self.counts = odds.counts
 
-    def choose(
-        self, coder: Coder, table: str, key: Key, contexts: Sequence[Any], options: Sequence[Any], value: Any
-    ) -> Any:
-        weights = self.weights(table, key, contexts, options)
-        coder.symbol((0, weights[value], sum(weights.values())), 0)
-        return value
+    def choose(self, coder: Coder, choice: Choice, value: Any) -> Any:
+        weights = self.weights(choice)
+        option = value if value in weights else OTHER
+        coder.symbol((0, weights[option], sum(weights.values())), 0)
+        return option
 
 
 class Chooser(ItemCode):
-    def __init__(self, mission: Mission, corridor: float, centimetres: int, most: int, odds: Odds) -> None:
-        super().__init__(centimetres, most, odds)
-        self.mission = mission
-        self.corridor = corridor if centimetres else 0.0
-        placed = [number for number, item in enumerate(mission) if on_earth(item)]
-        self.exact = [number for number in placed if not self._may_move(number)]
-        self.exact_positions = {position_of(mission[number]) for number in self.exact}
+    """An `ItemCode` that makes the encoder's choices.
 
-    def choose_lattice(self, number: int, item: MissionItem) -> int:
-        """The one that saves the most on this position and the next few that must be exact."""
-        start = bisect_left(self.exact, number + 1)
-        ahead = [position_of(self.mission[one]) for one in (number, *self.exact[start : start + LOOK_AHEAD])]
-        origin = self.positions.origin if self.positions else ahead[0]
-        costs = {}
-        for lattice, (north, east) in enumerate(self.positions.axes if self.positions else axes_at(origin)):
+    Attributes
+    ----------
+    pinned : positions at which a waypoint stays, so that another item can return to them exactly
+    precise : whether a waypoint is moved only onto a guess, and is otherwise sent exactly. That costs more
+        at first, but the guesses that build on it then hold along a regular pattern.
+    """
 
-            def holds(position: Position, north: Any = north, east: Any = east) -> bool:
-                latitude, longitude = position[0], _unwrapped(origin, position)
-                return (north.value(north.index(latitude)), east.value(east.index(longitude))) == (
-                    latitude,
-                    longitude,
-                )
+    def __init__(self, centimetres: int, odds: Odds, pinned: set[Position], precise: bool) -> None:
+        super().__init__(centimetres, odds)
+        self.pinned = pinned
+        self.precise = precise
 
-            if run := len(list(takewhile(holds, ahead))):
-                switch = SWITCH_BITS * (lattice != self.moves.lattice)
-                costs[lattice] = switch - run * math.log2(north.step * east.step)
-        return min(costs, key=costs.__getitem__)
+    def choose_lattice(self, item: MissionItem) -> int:
+        """The coarsest that holds the position, unless it is hardly coarser than the last one."""
+        latitude, longitude = position = position_of(item)
+        axes = axes_at(position)
+        if self.positions:
+            axes = self.positions.axes
+            longitude = self.positions.unwrapped(position)
+        gains = {
+            lattice: math.log2(north.spacing * east.spacing)
+            + SAME_LATTICE_BITS * (lattice == self.moves.lattice)
+            for lattice, (north, east) in enumerate(axes)
+            if north.holds(latitude) and east.holds(longitude)
+        }
+        return max(gains, key=gains.__getitem__)
 
-    def choose_move(self, number: int, item: MissionItem, situation: Situation) -> Move:
+    def choose_move(self, item: MissionItem, situation: Situation) -> Move:
         assert self.positions is not None
-        # A waypoint stays where it is if another item needs that very position, which is then a return.
-        free = situation.movable and self.corridor and position_of(item) not in self.exact_positions
-        moves = list(self._moves(self.positions, item, situation, HEXAGONS)) if free else []
-        if not moves:
-            moves = list(self._moves(self.positions, item, situation, self.choose_lattice(number, item)))
-        return min(moves, key=lambda move: self._price(situation, move))
+        lattice = self.choose_lattice(item)
+        coarser = self.positions.areas[HEXAGONS] > self.positions.areas[lattice]
+        moves = []
+        if situation.movable and coarser and position_of(item) not in self.pinned:
+            moves = list(self._moves(self.positions, item, situation, HEXAGONS))
+        moves = [move for move in moves if not (self.precise and (move.along or move.across))]
+        moves = moves or list(self._moves(self.positions, item, situation, lattice))
+        return moves[0] if len(moves) == 1 else min(moves, key=lambda move: self._price(situation, move))
 
-    def choose_altitude(self, number: int, item: MissionItem, expected: Sequence[float | None]) -> float:
+    def choose_altitude(self, item: MissionItem, movable: bool, expected: Sequence[float | None]) -> float:
         given = item.parameters[6]
-        if not (self._may_move(number) and math.isfinite(given)):
+        if not (movable and math.isfinite(given)):
             return given
-        shorter = [single(round(given, places)) for places in range(3)]
-        return next(
-            one for one in (*expected, *shorter, given) if one is not None and altitude_serves(given, one)
-        )
-
-    def _may_move(self, number: int) -> bool:
-        return bool(self.corridor) and movable(number, self.mission[number])
+        candidates = (*expected, *(single(round(given, places)) for places in range(3)), given)
+        return next(one for one in candidates if one is not None and altitude_serves(given, one))
 
     def _price(self, situation: Situation, move: Move) -> float:
         meter = Meter()
         replace(self.moves, odds=Prices(self.odds)).code(meter, situation, move)
-        return meter.bits
+        cells = max(abs(move.along), abs(move.across))
+        return meter.bits - float(promise(move.guess, move.span, cells, move.lattice))
 
     def _moves(
         self, positions: Positions, item: MissionItem, situation: Situation, lattice: int
@@ -99,60 +111,73 @@ class Chooser(ItemCode):
         """Moves from the likeliest guesses to positions that serve for the item's."""
         given = position_of(item)
         target = positions.point(given)
-        reach = self.corridor if lattice == HEXAGONS else 0.0
 
         def serves(position: Position) -> bool:
-            if not reach:
+            if lattice != HEXAGONS:
                 return position == given
-            sent = replace(item, parameters=(0, 0, 0, 0, *degrees_of(position), 0))
-            return on_earth(sent) and distance(item, sent) <= reach
+            sent = degrees_of(position)
+            return is_place(*sent) and distance(item.parameters[4:6], sent) <= self.corridor_centimetres / 100
 
-        for guess, lag, point, direction in self._shortlist(positions, situation, target, lattice):
-            if guess >= Guess.RETURN and serves(positions.reached(Move(guess, lag))):
-                yield Move(guess, lag)
+        for move in self._shortlist(positions, situation, target, lattice):
+            point, direction = map(complex, positions.guess(move.guess, move.lag, move.span))
+            if move.guess >= Guess.RETURN and serves(positions.reached(move)):
+                yield move
             elif lattice == HEXAGONS:
-                offset = (target - point) / direction / positions.radius
+                offset = (target - point) / direction / positions.radius(move.guess)
                 row = math.floor(offset.imag * positions.side / 1.5)
-                for across in (row, row + 1):
-                    along = round(offset.real / ROOT_3 - across % 2 / 2)
-                    if serves(positions.hexagon(point, direction, along, across)):
-                        yield Move(guess, lag, lattice, along, across)
+                cells = {(round(offset.real / ROOT_3 - across % 2 / 2), across) for across in (row, row + 1)}
+                for along, across in sorted(cells | {(0, 0)} if abs(offset) < HIT_CELLS else cells):
+                    corrected = move._replace(lattice=lattice, along=along, across=across)
+                    if serves(positions.hexagon(point, direction, corrected)):
+                        yield corrected
             else:
                 north, east = positions.axes[lattice]
-                indices = north.index(given[0]), east.index(_unwrapped(positions.origin, given))
-                yield Move(
-                    guess, lag, lattice, *positions.shear(lattice, point, direction).correction(indices)
-                )
+                cell = north.cell(given[0]), east.cell(positions.unwrapped(given))
+                along, across = positions.shear(lattice, point, direction).correction(cell)
+                yield move._replace(lattice=lattice, along=along, across=across)
 
     def _shortlist(
         self, positions: Positions, situation: Situation, target: complex, lattice: int
-    ) -> Iterator[tuple[Guess, int, complex, complex]]:
-        """The guesses whose own bits, with those of a correction of the right size, are fewest."""
-        step = 2 ** (positions.areas[lattice] / 2 - 0.5)
-        found = []
-        for guess, weight in self.odds.weights(*self.moves.guess_table(situation)).items():
-            bits = -math.log2(weight)
-            lag = 0
-            if guess in (*PERIODIC, Guess.ALIGNED, Guess.RETURN):
-                most = (
-                    min(situation.count - 1, LONGEST_PERIOD)
-                    if guess in PERIODIC
-                    else min(situation.count, MEMORY)
-                )
-                lags = np.arange(1, most + 1)
-                points, direction = positions.guess(guess, lags)
-                offsets = (target - points) / (direction * step)
-                sizes = (1 + abs(offsets.real)) * (1 + abs(offsets.imag)) * (1 + abs(offsets)) * lags
-                lag = 1 + int(sizes.argmin())
-                point = points[lag - 1]
-                bits += 1 if guess in PERIODIC else math.log2(most)
-            else:
-                point, direction = positions.guess(guess, 0)
-            offset = complex((target - point) / (direction * step))
-            bits += math.log2((1 + abs(offset.real)) * (1 + abs(offset.imag)))
-            found.append((bits, guess, lag, complex(point), complex(direction)))
-        return (one[1:] for one in sorted(found)[:SHORTLIST])
+    ) -> list[Move]:
+        """The best guesses by a rough price: their own bits, and those of a correction of the right size."""
+        width = (
+            2 * positions.radius(Guess.FRESH) if lattice == HEXAGONS else 2 ** (positions.areas[lattice] / 2)
+        )
+        weights = self.odds.weights(self.moves.guess_choice(situation))
+        parts = []
+        for guess, weight in weights.items():
+            lags, spans, bits = self._variants(guess, situation.visited)
+            points, direction = positions.guess(guess, lags, spans)
+            offsets = np.atleast_1d((target - points) / (direction * width))
+            parts.append((lags, spans, bits - math.log2(weight), offsets))
+        guesses = np.repeat([*map(int, weights)], [len(part[0]) for part in parts])
+        lags, spans, bits, offsets = map(np.concatenate, zip(*parts, strict=True))
+        along = np.rint(np.abs(offsets.real))
+        across = np.rint(np.abs(offsets.imag))
+        bits += np.log2((1 + 2 * along) * (1 + 2 * across) * np.minimum(1 + 4 * np.abs(offsets), 4))
+        bits -= promise(guesses, spans, np.maximum(along, across), lattice)
+        moves = []
+        for _ in range(min(SHORTLIST, len(weights))):
+            best = bits.argmin()
+            moves.append(Move(int(guesses[best]), int(lags[best]), int(spans[best])))
+            bits[guesses == guesses[best]] = np.inf
+        return moves
+
+    def _variants(self, guess: int, visited: int) -> tuple[Integers, Integers, Floats]:
+        """Each lag and span that a guess may have, with about its bits."""
+        lags, spans, bits = _every_variant(guess, visited)
+        if guess in PERIODIC:
+            weights = np.array([*self.odds.weights(self.moves.period_choice(guess, visited)).values()])
+            bits = np.log2(weights.sum() / weights)[lags - 1]
+        return lags, spans, bits
 
 
-def _unwrapped(origin: Position, position: Position) -> int:
-    return origin[1] + wrapped(position[1] - origin[1])
+@cache
+def _every_variant(guess: int, visited: int) -> tuple[Integers, Integers, Floats]:
+    lags = np.arange(1, visited + 1) if guess == Guess.RETURN else np.zeros(1, int)
+    spans = np.ones_like(lags)
+    if guess in PERIODIC:
+        lags, spans = np.meshgrid(PERIODS, SPANS if guess == Guess.TREND else [1])
+        possible = reaches(lags, spans, visited)
+        lags, spans = lags[possible], spans[possible]
+    return lags, spans, np.where(lags > 1, math.log2(visited), 0.0)

@@ -1,13 +1,15 @@
 """Encodes a mission, exactly or within a corridor, and checks what its bits give back."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from decimal import Decimal
 from numbers import Real
 
 from sparsecmd.common.codec.arithmetic import Encoder
 from sparsecmd.common.codec.command import write_preamble
-from sparsecmd.common.codec.mission.corridor import serves
+from sparsecmd.common.codec.mission.corridor import movable, on_earth, serves
+from sparsecmd.common.codec.mission.items import position_of
 from sparsecmd.common.codec.mission.layout import Action, Step, code_corridor, code_edit, code_whole
 from sparsecmd.common.codec.mission.method import (
     EDIT_ODDS,
@@ -25,6 +27,9 @@ from sparsecmd.transmitter.mission.alignment import edit_steps
 from sparsecmd.transmitter.mission.choices import Chooser
 
 WIDEST_CORRIDOR = 1000.0  # metres; no waypoint is moved farther, whatever is allowed
+# A mission is mostly pattern if it takes fewer bits than these, at its start and for each position.
+OPENING_BITS = 300
+REGULAR_BITS = 8
 UNCHANGED = "the receiver already holds this mission, so the command changes nothing"
 
 
@@ -38,40 +43,47 @@ def encode_mission(
     corridor = float(corridor)
     notes = mission.notes
     if held is None:
-        payload = write(mission, corridor)
+        payload = _whole(mission, corridor)
     else:
         steps = edit_steps(held, mission, corridor)
         notes += () if steps else (UNCHANGED,)
-        payload = write(mission, corridor, held, steps)
+        payload = write(mission, corridor, Odds(), held, steps)
         if 2 * sum(step.action != Action.DROP for step in steps) > len(mission):
-            payload = min(payload, write(mission, corridor), key=len)
+            payload = min(payload, _whole(mission, corridor), key=len)
     command = read_mission(payload, held)
     _check(mission, command.mission, corridor)
     return replace(command, corridor=corridor, notes=notes)
 
 
+def _whole(mission: Mission, corridor: float) -> bytes:
+    payload = write(mission, corridor, Odds())
+    if corridor and 8 * len(payload) < OPENING_BITS + REGULAR_BITS * sum(map(on_earth, mission)):
+        return min(payload, write(mission, corridor, Odds(), precise=True), key=len)
+    return payload
+
+
 def write(
     mission: Mission,
     corridor: float,
+    odds: Odds,
     held: Mission | None = None,
     steps: Sequence[Step] = (),
-    make_odds: Callable[[], Odds] = Odds,
+    precise: bool = False,
 ) -> bytes:
     """The payload of the whole mission, or of these steps from the one that is held."""
-
-    def make_code(centimetres: int, most: int) -> Chooser:
-        return Chooser(mission, corridor, centimetres, most, make_odds())
-
     writer = write_preamble("mission")
     coder = Encoder(writer)
-    centimetres = int(round(100 * min(corridor, WIDEST_CORRIDOR), 6))
+    centimetres = int(100 * Decimal(repr(min(corridor, WIDEST_CORRIDOR))))
     flag(coder, EDIT_ODDS, held is not None)
     if held is None:
-        code_whole(coder, make_code, code_corridor(coder, centimetres), mission.items)
+        fixed = (item for number, item in enumerate(mission) if on_earth(item) and not movable(number, item))
+        code = Chooser(code_corridor(coder, centimetres), odds, set(map(position_of, fixed)), precise)
+        code_whole(coder, code, mission.items)
         coder.close()
     else:
         check = code_first_check(coder, held)
-        code_edit(coder, make_code, code_corridor(coder, centimetres), held, steps, mission.items)
+        code = Chooser(code_corridor(coder, centimetres), odds, set(), precise)
+        code_edit(coder, code, held, steps, mission.items)
         coder.close()
         writer.fixed(*last_check(check, len(writer.bits)))
     return writer.payload()

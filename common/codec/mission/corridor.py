@@ -1,6 +1,7 @@
 """What a corridor may change in a mission, and the measure of what it did change."""
 
 import math
+from collections.abc import Sequence
 
 from sparsecmd.common.missions import Mission, MissionItem
 from sparsecmd.common.missions.commands import GLOBAL_FRAMES, SPLINE_WAYPOINT, WAYPOINT
@@ -10,11 +11,14 @@ ALTITUDE_TOLERANCE = 0.05  # metres
 EARTH_RADIUS = 6_399_594.0
 
 
+def is_place(latitude: float, longitude: float) -> bool:
+    """Zeros are none: they stand for where the vehicle is."""
+    return abs(latitude) <= 90 and -180 < longitude <= 180 and bool(latitude or longitude)
+
+
 def on_earth(item: MissionItem) -> bool:
-    """Whether the fifth and sixth parameters are a latitude and a longitude. At 0, 0 they mean "here"."""
-    latitude, longitude = item.parameters[4:6]
-    within = abs(latitude) <= 90 and -180 < longitude <= 180
-    return item.frame in GLOBAL_FRAMES and within and bool(latitude or longitude)
+    """Whether the fifth and sixth parameters can be coded as a position, whatever the command."""
+    return item.frame in GLOBAL_FRAMES and is_place(*item.parameters[4:6])
 
 
 def movable_kind(number: int, command: int) -> bool:
@@ -25,10 +29,10 @@ def movable(number: int, item: MissionItem) -> bool:
     return movable_kind(number, item.command) and on_earth(item)
 
 
-def distance(one: MissionItem, other: MissionItem) -> float:
-    """Metres along the ground, by the haversine."""
-    north, east = (math.radians(one.parameters[axis] - other.parameters[axis]) for axis in (4, 5))
-    cosines = math.cos(math.radians(one.parameters[4])) * math.cos(math.radians(other.parameters[4]))
+def distance(one: Sequence[float], other: Sequence[float]) -> float:
+    """Metres along the ground between two pairs of latitude and longitude, by the haversine."""
+    north, east = (math.radians(one[axis] - other[axis]) for axis in (0, 1))
+    cosines = math.cos(math.radians(one[0])) * math.cos(math.radians(other[0]))
     haversine = math.sin(north / 2) ** 2 + cosines * math.sin(east / 2) ** 2
     return 2 * EARTH_RADIUS * math.asin(min(math.sqrt(haversine), 1.0))
 
@@ -48,10 +52,10 @@ def serves(number: int, given: MissionItem, sent: MissionItem, corridor: float) 
         same
         and sent.parameters[:4] == given.parameters[:4]
         and altitude_serves(given.parameters[6], sent.parameters[6])
-        and distance(given, sent) <= corridor
+        and distance(given.parameters[4:6], sent.parameters[4:6]) <= corridor
     )
 
 
 def largest_move(given: Mission, sent: Mission) -> float:
-    pairs = zip(given, sent, strict=True)
-    return max((distance(one, other) for one, other in pairs if on_earth(one)), default=0.0)
+    pairs = [(one, other) for one, other in zip(given, sent, strict=True) if on_earth(one)]
+    return max((distance(one.parameters[4:6], other.parameters[4:6]) for one, other in pairs), default=0.0)

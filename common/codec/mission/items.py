@@ -3,67 +3,50 @@
 import math
 from collections import defaultdict, deque
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from enum import IntEnum
+from typing import NamedTuple
 
 from sparsecmd.common.codec.arithmetic import Coder
-from sparsecmd.common.codec.mission import values
 from sparsecmd.common.codec.mission.corridor import movable_kind, on_earth
 from sparsecmd.common.codec.mission.lattices import DEGREE, FINEST, Position
-from sparsecmd.common.codec.mission.moves import Guess, Move, MoveCode, Situation
-from sparsecmd.common.codec.mission.odds import Key, Odds, padded, to_front
+from sparsecmd.common.codec.mission.moves import MEMORY, Guess, Move, MoveCode, Situation
+from sparsecmd.common.codec.mission.odds import OTHER, Choice, Odds, padded, to_front
 from sparsecmd.common.codec.mission.positions import Positions
-from sparsecmd.common.codec.mission.values import Spelling
-from sparsecmd.common.codec.route.moves import MEMORY
-from sparsecmd.common.codec.route.numbers import flag, plain, uniform
+from sparsecmd.common.codec.mission.values import Slot, code_value
+from sparsecmd.common.codec.route.numbers import flag, plain
 from sparsecmd.common.errors import CommandError
-from sparsecmd.common.missions import MissionItem
-from sparsecmd.common.missions.commands import GLOBAL_FRAMES, JUMP, WAYPOINT
+from sparsecmd.common.missions import UNSET_HOME, MissionItem
+from sparsecmd.common.missions.commands import GLOBAL_FRAMES, JUMP
 
-# The commands that ground stations offer, by their role in the priors: waypoints, take-offs, landings, other
-# navigation, points of interest, the fence and rally points. The rest have no position as a rule.
-ROLES = (
-    (16, 82),
-    (22, 84),
-    (21, 85),
-    (17, 18, 19, 31, 94),
-    (179, 189, 195, 201),
-    (5000, 5001, 5002, 5003, 5004, 5100),
-)
-ACTIONS = (
-    20,
-    30,
-    93,
-    112,
-    113,
-    114,
-    115,
-    177,
-    178,
-    181,
-    182,
-    183,
-    184,
-    197,
-    202,
-    203,
-    205,
-    206,
-    207,
-    208,
-    211,
-)
-ACTIONS += (223, 530, 600, 601, 1000, 2000, 2001, 2500, 2501, 3000)
-USUAL = (*(command for commands in ROLES for command in commands), *ACTIONS)
-ROLE_OF = {command: role for role, commands in enumerate(ROLES) for command in commands}
-ACTION = len(ROLES)
-HOME = -2  # stands for the command of item 0 in keys and contexts, and is its role
-OTHER = -1  # an option that is not listed, and the key of a command that is not usual
-FRAMES = (0, 2, 3, 5, 6, 10, 11, OTHER)
+
+class Group(IntEnum):
+    """Of commands that have like priors."""
+
+    WAYPOINT, TAKE_OFF, LANDING, LOITER, MARKER, FENCE, ACTION, HOME = range(8)
+
+
+# The commands that ground stations offer. Any other is carried too, for a few more bits.
+GROUPS = {
+    **dict.fromkeys((16, 82), Group.WAYPOINT),
+    **dict.fromkeys((22, 84), Group.TAKE_OFF),
+    **dict.fromkeys((21, 85), Group.LANDING),
+    **dict.fromkeys((17, 18, 19, 31, 94), Group.LOITER),
+    **dict.fromkeys((179, 189, 195, 201), Group.MARKER),
+    **dict.fromkeys((5000, 5001, 5002, 5003, 5004, 5100), Group.FENCE),
+    **dict.fromkeys((20, 30, 93, 112, 113, 114, 115, 177, 178, 181, 182, 183, 184, 197, 202), Group.ACTION),
+    **dict.fromkeys((203, 205, 206, 207, 208, 211, 223, 530, 600, 601, 1000, 2000, 2001), Group.ACTION),
+    **dict.fromkeys((2500, 2501, 3000), Group.ACTION),
+}
+FRAMES = (0, 1, 2, 3, 5, 6, 10, 11, OTHER)
+SEA_LEVEL_FRAMES = (0, 5)
+USUAL_VALUES = (0.0, 1.0, -1.0, math.nan, 2.0, 3.0)
 RECENT_COMMANDS = 4
 RECENT_FORMS = 6
 RECENT_VALUES = 8
-ALTITUDE = 7  # in keys, after the seven parameters of an item that has no position
-BLANK = MissionItem(WAYPOINT, 0, (0.0,) * 7)  # what the decoder gives in place of the item
+# In keys and contexts, these stand in place of a command:
+HOME = -2  # item 0
+ADDED = -3  # an item that an edit adds
+ALTITUDE = -4
 
 
 class Form(NamedTuple):
@@ -77,6 +60,10 @@ class Form(NamedTuple):
     def of(cls, item: MissionItem) -> "Form":
         return cls(item.frame, item.autocontinue, item.parameters[: 4 if on_earth(item) else 7])
 
+    @property
+    def is_placed(self) -> bool:
+        return len(self.parameters) == 4
+
 
 def position_of(item: MissionItem) -> Position:
     return round(item.parameters[4] * DEGREE), round(item.parameters[5] * DEGREE)
@@ -89,41 +76,47 @@ def degrees_of(position: Position) -> tuple[float, float]:
 class ItemCode:
     """What the items so far have taught. The encoder overrides the three methods that choose.
 
-    `most` bounds the number of items, and so a jump's target.
+    An item's `name` is its command, or HOME for item 0. Lists hold the latest first.
+
+    Attributes
+    ----------
+    count : how many items the mission has
+    neighbours : None in a whole mission. In an edit, the next item's guesses that come from the held one.
     """
 
-    def __init__(self, corridor_centimetres: int, most: int, odds: Odds) -> None:
+    def __init__(self, corridor_centimetres: int, odds: Odds) -> None:
         self.corridor_centimetres = corridor_centimetres
-        self.most = most
         self.odds = odds
+        self.count = 0
+        self.neighbours: dict[int, Position] | None = None
         self.moves = MoveCode(odds)
         self.positions: Positions | None = None
-        self.commands = (OTHER,) * 4  # the latest first, as in the other lists
-        self.unusual: list[int] = []
-        self.forms: dict[int, list[Form]] = defaultdict(list)
-        self.repeats: dict[int, tuple[int, int]] = defaultdict(lambda: (OTHER, OTHER))
-        self.frames: dict[bool, int] = {}
-        self.autocontinues: dict[bool, int] = {}
+        self.names = (OTHER,) * 4
+        self.unusual_commands: list[int] = []
+        self.forms: dict[int, list[Form]] = defaultdict(list)  # by name
+        self.form_choices: dict[int, tuple[int, int]] = defaultdict(lambda: (OTHER, OTHER))
+        self.frames: dict[bool, int] = {}  # the last of an action, and of any other item
+        self.autocontinues: dict[bool, int] = {}  # the last of a fence or rally point, and of any other item
+        self.has_nan = False
         self.values: list[float] = []
         self.altitudes: list[float] = []
-        self.levels: dict[int, float] = {}  # the last altitude in each frame
+        self.levels: dict[int, float] = {}  # by frame, the last altitude that the vehicle flies at
         self.trail_altitudes: deque[float] = deque(maxlen=MEMORY)
-        self.climbed = (False, False)
-        self.has_nan = False
+        self.climbs = (False, False)
 
-    def choose_lattice(self, number: int, item: MissionItem) -> int:
+    def choose_lattice(self, item: MissionItem) -> int:
         return FINEST
 
-    def choose_move(self, number: int, item: MissionItem, situation: Situation) -> Move:
+    def choose_move(self, item: MissionItem, situation: Situation) -> Move:
         return Move()
 
-    def choose_altitude(self, number: int, item: MissionItem, expected: Sequence[float | None]) -> float:
+    def choose_altitude(self, item: MissionItem, movable: bool, expected: Sequence[float | None]) -> float:
         return 0.0
 
     def code(
-        self, coder: Coder, number: int, item: MissionItem, command: int | None, held: dict[int, Position]
+        self, coder: Coder, number: int, item: MissionItem = UNSET_HOME, command: int | None = None
     ) -> MissionItem:
-        """The item as the receiver gets it. An edit may know its `command`, and have `held` guesses."""
+        """The item as the receiver gets it. An edit that changes an item already knows its `command`."""
         if command is None:
             command = self._command(coder, number, item.command)
             coder.tally("commands")
@@ -131,37 +124,37 @@ class ItemCode:
         form = self._form(coder, name, Form.of(item))
         coder.tally("frames and parameters")
         parameters = form.parameters
-        if len(parameters) == 4:
+        if form.is_placed:
             movable = bool(self.corridor_centimetres) and movable_kind(number, command)
-            position, move = self._position(coder, number, item, _role(name), movable, held)
+            position, move = self._position(coder, item, _group(name), movable)
             coder.tally("positions")
-            altitude = self._altitude(coder, number, item, name, form.frame, move)
+            altitude = self._altitude(coder, item, name, movable, form.frame, move)
             coder.tally("altitudes")
             parameters += (*degrees_of(position), altitude)
         coded = MissionItem(command, form.frame, parameters, form.autocontinue)
-        if on_earth(coded) != (len(form.parameters) == 4):
+        if Form.of(coded) != form:
             raise CommandError(f"the command gives item {number} a position that it cannot have")
         self.remember(number, coded)
-        if on_earth(coded):
+        if form.is_placed:
             self.visit(coded, move)
         return coded
 
     def remember(self, number: int, item: MissionItem) -> None:
-        """Makes an item's command and values the latest."""
+        """Makes an item's command, form and altitude the latest."""
         name = item.command if number else HOME
-        form = Form.of(item)
-        self.commands = (name, *self.commands[:-1])
-        if item.command not in USUAL:
-            to_front(self.unusual, item.command, RECENT_COMMANDS)
-        to_front(self.forms[name], form, RECENT_FORMS)
+        group = _group(name)
+        self.names = (name, *self.names[:-1])
+        if item.command not in GROUPS:
+            to_front(self.unusual_commands, item.command, RECENT_COMMANDS)
+        to_front(self.forms[name], Form.of(item), RECENT_FORMS)
         if number:
-            self.frames[name in ROLE_OF] = item.frame
-        self.autocontinues[name >= ROLES[-1][0]] = item.autocontinue
+            self.frames[group == Group.ACTION] = item.frame
+        self.autocontinues[group == Group.FENCE] = item.autocontinue
         self.has_nan |= math.nan in item.parameters
         altitude = item.parameters[6]
-        if len(form.parameters) == 4 or (altitude and name in ROLE_OF):
+        if on_earth(item) or (altitude and group < Group.ACTION):
             to_front(self.altitudes, altitude, RECENT_VALUES)
-            if _role(name) in (HOME, 0, 1, 3):
+            if group in (Group.HOME, Group.WAYPOINT, Group.TAKE_OFF, Group.LOITER):
                 self.levels[item.frame] = altitude
 
     def visit(self, item: MissionItem, move: Move) -> None:
@@ -174,11 +167,13 @@ class ItemCode:
         self.trail_altitudes.appendleft(item.parameters[6])
 
     def _command(self, coder: Coder, number: int, command: int) -> int:
-        options = [*USUAL, *padded(self.unusual, RECENT_COMMANDS), OTHER]
-        last = self.commands
-        key = (min(self.most - 1 - number, 1), _key(last[0])) if number else (HOME,)
-        contexts = [number > 1, last[0], last[:2], last]
-        coded = self.odds.choose(coder, "command", key, contexts, options, _listed(command, options))
+        names = self.names
+        key = (number == self.count - 1, _key(names[0])) if self.neighbours is None else (ADDED,)
+        options = [*GROUPS, *padded(self.unusual_commands, RECENT_COMMANDS), OTHER]
+        choice = Choice(
+            "command", key if number else (HOME,), [number > 1, names[0], names[:2], names], options
+        )
+        coded = self.odds.choose(coder, choice, command)
         return (
             plain(coder, 8 if flag(coder, 2, command < 256) else 16, command)
             if coded == OTHER
@@ -187,139 +182,85 @@ class ItemCode:
 
     def _form(self, coder: Coder, name: int, form: Form) -> Form:
         known = self.forms[name]
-        place = OTHER
+        before = self.form_choices[name]
+        index = OTHER
         if known:
-            options = [*padded(range(len(known)), RECENT_FORMS), OTHER]
-            key = (_role(name), min(len(known), 3), _key(name))
-            contexts = [name, (name, self.commands[0], self.repeats[name][0]), (name, self.repeats[name])]
-            place = self.odds.choose(
-                coder, "form", key, contexts, options, known.index(form) if form in known else OTHER
-            )
-        self.repeats[name] = (place, self.repeats[name][0])
-        return self._new_form(coder, name, form) if place == OTHER else known[place]
+            key = (_group(name), min(len(known), 3), _key(name))
+            contexts = [name, (name, self.names[0], before[0]), (name, before)]
+            choice = Choice("form", key, contexts, [*padded(range(len(known)), RECENT_FORMS), OTHER])
+            index = self.odds.choose(coder, choice, known.index(form) if form in known else OTHER)
+        self.form_choices[name] = (index, before[0])
+        return self._new_form(coder, name, form) if index == OTHER else known[index]
 
     def _new_form(self, coder: Coder, name: int, form: Form) -> Form:
-        odds = self.odds
-        navigates = name in ROLE_OF
-        key = (HOME if name == HOME else navigates, self.frames.get(navigates, OTHER), self.has_nan)
-        frame = odds.choose(coder, "frame", key, [key[0]], FRAMES, _listed(form.frame, FRAMES))
-        if frame == OTHER:
-            frame = self._unlisted(coder, form.frame, self.frames.get(navigates, 0))
-        fenced = name >= ROLES[-1][0]
-        key = (fenced, self.autocontinues.get(fenced, OTHER), name == HOME)
-        autocontinue = odds.choose(
-            coder, "autocontinue", key, [], (0, 1, OTHER), _listed(form.autocontinue, (0, 1))
-        )
-        if autocontinue == OTHER:
-            autocontinue = plain(coder, 8, form.autocontinue)
-        placed = frame in GLOBAL_FRAMES and odds.choose(
-            coder, "placed", (_role(name), _key(name)), [_role(name)], (0, 1), len(form.parameters) == 4
-        )
-        known = self.forms[name]
-        before = padded(known[0].parameters if known else (), 7)
+        group = _group(name)
+        acts = group == Group.ACTION
+        key = (HOME if name == HOME else acts, self.frames.get(acts, OTHER), self.has_nan)
+        frame = self._byte(coder, Choice("frame", key, [key[0]], FRAMES), form.frame)
+        fences = group == Group.FENCE
+        key = (fences, self.autocontinues.get(fences, OTHER), name == HOME)
+        autocontinue = self._byte(coder, Choice("autocontinue", key, [], (0, 1, OTHER)), form.autocontinue)
+        placing = Choice("placed", (group, _key(name)), [group])
+        is_placed = frame in GLOBAL_FRAMES and self.odds.choose(coder, placing, form.is_placed)
         parameters: list[float] = []
-        for index, value in enumerate(padded(form.parameters, 4 if placed else 7)):
-            parameters.append(self._parameter(coder, name, index, before[index], parameters, value or 0.0))
+        for value in padded(form.parameters, 4 if is_placed else 7):
+            parameters.append(self._parameter(coder, name, parameters, value or 0.0))
         return Form(frame, autocontinue, tuple(parameters))
 
-    def _unlisted(self, coder: Coder, frame: int, last: int) -> int:
-        return last if flag(coder, 2, frame == last) else plain(coder, 8, frame)
+    def _byte(self, coder: Coder, choice: Choice, value: int) -> int:
+        coded = self.odds.choose(coder, choice, value)
+        return plain(coder, 8, value) if coded == OTHER else int(coded)
 
-    def _parameter(
-        self, coder: Coder, name: int, index: int, before: float | None, others: list[float], value: float
-    ) -> float:
-        recent = self.altitudes if index == 6 else self.values
-        options = [before, 0.0, 1.0, -1.0, math.nan, 2.0, 3.0, *padded(recent, RECENT_VALUES)]
-        key = (_key(name), index)
-        blank = bool(others) and math.isnan(others[-1])
-        situation = (before is not None, *key, 2 if blank else self.has_nan)
-        is_target = (name, index) == (JUMP, 0)
-        value = self._value(
-            coder, "parameter", situation, [(name, index)], options, key, before or 0.0, value, is_target
-        )
-        if value not in options[1:7] and not is_target and index != 6:
+    def _parameter(self, coder: Coder, name: int, earlier: list[float], value: float) -> float:
+        """The one after the item's `earlier` parameters."""
+        index = len(earlier)
+        known = self.forms[name]
+        before = padded(known[0].parameters if known else (), 7)[index]
+        recent = padded(self.altitudes if index == 6 else self.values, RECENT_VALUES)
+        nans = 2 if math.nan in earlier[-1:] else self.has_nan
+        key = (before is not None, _key(name), index, nans)
+        expected = Choice("parameter", key, [(name, index)], [before, *USUAL_VALUES, *recent])
+        slot = Slot((_key(name), index), before, index in (4, 5), self.count * ((name, index) == (JUMP, 0)))
+        value = code_value(coder, self.odds, expected, slot, value)
+        if index < 4 and value not in USUAL_VALUES and not slot.items:
             to_front(self.values, value, RECENT_VALUES)
         return value
 
-    def _position(
-        self,
-        coder: Coder,
-        number: int,
-        item: MissionItem,
-        role: int,
-        movable: bool,
-        held: dict[int, Position],
-    ) -> tuple[Position, Move]:
+    def _position(self, coder: Coder, item: MissionItem, group: int, movable: bool) -> tuple[Position, Move]:
         if self.positions is None:
-            given = position_of(item)
-            return self.moves.code_origin(coder, self.choose_lattice(number, item), given), Move()
-        self.positions.held = held
-        situation = Situation(role, movable, self.positions.count, Guess.FORMER in held, Guess.NEXT in held)
-        move = self.moves.code(coder, situation, self.choose_move(number, item, situation))
+            return self.moves.code_origin(coder, self.choose_lattice(item), position_of(item)), Move()
+        held = self.positions.neighbours = self.neighbours or {}
+        situation = Situation(
+            group, movable, self.positions.visited, Guess.FORMER in held, Guess.NEXT in held
+        )
+        move = self.moves.code(coder, situation, self.choose_move(item, situation))
         return self.positions.reached(move), move
 
     def _altitude(
-        self, coder: Coder, number: int, item: MissionItem, name: int, frame: int, move: Move
+        self, coder: Coder, item: MissionItem, name: int, movable: bool, frame: int, move: Move
     ) -> float:
+        group = _group(name)
         level = self.levels.get(frame)
-        trail = self.trail_altitudes
-        recalled = None
+        lag = move.lag
         if self.positions and Guess.RETURN <= move.guess <= Guess.BACKWARD:
-            recalled = trail[min(self.positions.guesses.lag(move), len(trail)) - 1]
-        elif 0 < move.lag <= len(trail):
-            recalled = trail[move.lag - 1]
-        expected = [level, recalled, 0.0, *padded(self.altitudes, RECENT_VALUES)]
-        role = _role(name)
-        stays = move.is_exact_return and move.guess == Guess.RETURN and move.lag == 1
-        way = 3 if level is None else 2 if stays else int(move.is_exact_return)
-        situation = (role, way, self.climbed[0], self.commands[0] == HOME)
-        contexts = [(role, way), (role, way, self.climbed)]
-        key = (ALTITUDE, role if role in (HOME, 2) else 0, frame in (0, 5))
-        value = self.choose_altitude(number, item, expected)
-        value = self._value(coder, "altitude", situation, contexts, expected, key, level or 0.0, value, False)
-        self.climbed = (level is not None and value != level, self.climbed[0])
-        return value
-
-    def _value(
-        self,
-        coder: Coder,
-        table: str,
-        situation: Key,
-        contexts: list[Any],
-        expected: list[Any],
-        key: Key,
-        base: float,
-        value: float,
-        is_target: bool,
-    ) -> float:
-        wide = key[0] != ALTITUDE and key[1] in (4, 5)
-        choice: object = value
-        decimal = values.Decimal()
-        if value not in expected:
-            choice, decimal = values.spell(value, base, wide)
-            if is_target and 0 <= value < self.most and value.is_integer():
-                choice = Spelling.ITEM
-        spellings = [Spelling.DIGITS, Spelling.STEP if base else None, Spelling.BITS]
-        options = [*expected, *spellings, Spelling.ITEM if is_target else None]
-        choice = self.odds.choose(coder, table, situation, contexts, options, choice)
-        if choice == Spelling.DIGITS:
-            value = values.code_digits(coder, self.odds, key, decimal).value(wide)
-        elif choice == Spelling.STEP:
-            value = values.code_step(coder, self.odds, base, decimal).value(wide)
-        elif choice == Spelling.BITS:
-            value = values.code_bits(coder, value, wide)
-        else:
-            value = float(uniform(coder, self.most, int(value))) if choice == Spelling.ITEM else choice
-        return math.nan if math.isnan(value) else value
+            lag = min(self.positions.lag(move), self.positions.visited)
+        recalled = self.trail_altitudes[lag - 1] if lag else None
+        options = [level, recalled, 0.0, *padded(self.altitudes, RECENT_VALUES)]
+        # 0 at a new position, 1 at an earlier one, 2 at the last one, 3 in a new frame
+        way = 3 if level is None else move.is_exact_return * (2 if move.lag == 1 else 1)
+        key = (group, way, self.climbs[0], self.names[0] == HOME if self.neighbours is None else ADDED)
+        expected = Choice("altitude", key, [(group, way), (group, way, self.climbs)], options)
+        slot = Slot(
+            (ALTITUDE, group * (group in (Group.HOME, Group.LANDING)), frame in SEA_LEVEL_FRAMES), level
+        )
+        altitude = code_value(coder, self.odds, expected, slot, self.choose_altitude(item, movable, options))
+        self.climbs = (level is not None and altitude not in [level], self.climbs[0])
+        return altitude
 
 
-def _role(name: int) -> int:
-    return HOME if name == HOME else ROLE_OF.get(name, ACTION)
+def _group(name: int) -> Group:
+    return Group.HOME if name == HOME else GROUPS.get(name, Group.ACTION)
 
 
 def _key(name: int) -> int:
-    return name if name == HOME or name in USUAL else OTHER
-
-
-def _listed(value: int, options: Sequence[int | None]) -> int:
-    return value if value in options else OTHER
+    return name if name == HOME or name in GROUPS else OTHER

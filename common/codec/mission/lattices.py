@@ -23,14 +23,17 @@ class Axis(NamedTuple):
     unit: int
 
     @property
-    def step(self) -> float:
+    def spacing(self) -> float:
         return DEGREE / self.cells
 
-    def value(self, index: int) -> int:
-        return self.unit * round(index * (self.step / self.unit))
+    def value(self, cell: int) -> int:
+        return self.unit * round(cell * (self.spacing / self.unit))
 
-    def index(self, value: int) -> int:
-        return round(value / self.step)
+    def cell(self, value: int) -> int:
+        return round(value / self.spacing)
+
+    def holds(self, value: int) -> bool:
+        return self.value(self.cell(value)) == value
 
 
 def axis_of(lattice: int, degrees: int) -> Axis:

@@ -1,25 +1,28 @@
 """The fields of a whole mission and of an edit, in the order in which they are sent."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
 from sparsecmd.common.codec.arithmetic import Coder
 from sparsecmd.common.codec.mission.corridor import on_earth
-from sparsecmd.common.codec.mission.items import BLANK, OTHER, ItemCode, position_of
-from sparsecmd.common.codec.mission.moves import LONGEST_PERIOD, Guess, Move
+from sparsecmd.common.codec.mission.items import ItemCode, position_of
+from sparsecmd.common.codec.mission.moves import Guess, Move
+from sparsecmd.common.codec.mission.odds import OTHER, Choice, Odds
 from sparsecmd.common.codec.route.numbers import SMALL, natural, uniform, weighted
 from sparsecmd.common.errors import CommandError
-from sparsecmd.common.missions import MAX_ITEMS, Mission, MissionItem, retargeted
+from sparsecmd.common.missions import MAX_ITEMS, UNSET_HOME, Mission, MissionItem, retargeted
 
 # Corridors that people choose, in centimetres, and their weights.
 CORRIDORS = {0: 48, 10: 3, 20: 2, 50: 6, 100: 24, 200: 10, 300: 3, 500: 8, 1000: 6, OTHER: 6}
 # Weights of a number's length in bits.
 CORRIDOR_LENGTHS = (1,) * 18
-ITEM_COUNTS = (1, 2, 8, 48, 72, 52, 28, 16, 8, 4, 2, 1, 1, 1, 1, 1, 1)
+ITEM_COUNTS = (1, 2, 8, 48, 72, 52, 28, 16, 8, 4, 2, *[1] * 6)
 STEP_COUNTS = (2, 64, 24, 12, 6, 4, 2, *[1] * 11)
-NEAR_GAPS = (0, 1, 2, 3, 4)
+RETRACED = 16  # positions before an item that an edit sends, which its guesses may use
+
+Origins = tuple[int | None, ...]  # for each item, its number in the mission that was held
 
 
 class Action(IntEnum):
@@ -27,15 +30,11 @@ class Action(IntEnum):
 
 
 class Step(NamedTuple):
-    """Keeps `gap` held items. Then it changes the next, adds one before it, or drops `count`."""
+    """Keeps `gap` held items. Then it changes the next, adds one before it, or drops `length` of them."""
 
     action: int = Action.CHANGE
     gap: int = 0
-    count: int = 1
-
-
-Origins = tuple[int | None, ...]
-MakeCode = Callable[[int, int], ItemCode]  # from the corridor, and a bound on the number of items
+    length: int = 1
 
 
 def code_corridor(coder: Coder, centimetres: int) -> int:
@@ -47,100 +46,81 @@ def code_corridor(coder: Coder, centimetres: int) -> int:
     return centimetres
 
 
-def code_whole(coder: Coder, make_code: MakeCode, centimetres: int, items: Sequence[MissionItem]) -> Mission:
-    count = natural(coder, ITEM_COUNTS, len(items))
-    coder.mark("items", count)
-    code = make_code(centimetres, count)
-    given = items or [BLANK] * count
-    return Mission(tuple(code.code(coder, number, item, None, {}) for number, item in enumerate(given)))
+def code_whole(coder: Coder, code: ItemCode, given: Sequence[MissionItem] = ()) -> Mission:
+    code.count = natural(coder, ITEM_COUNTS, len(given))
+    coder.mark("items", code.count)
+    items = (code.code(coder, number, given[number] if given else UNSET_HOME) for number in range(code.count))
+    return Mission(tuple(items))
 
 
 def code_edit(
-    coder: Coder,
-    make_code: MakeCode,
-    centimetres: int,
-    held: Mission,
-    steps: Sequence[Step],
-    given: Sequence[MissionItem],
+    coder: Coder, code: ItemCode, held: Mission, steps: Sequence[Step] = (), given: Sequence[MissionItem] = ()
 ) -> tuple[Mission, Origins]:
     """All the steps come first, and then the items that they change or add."""
     count = natural(coder, STEP_COUNTS, len(steps))
     coder.mark("steps", count)
-    code = make_code(centimetres, 0)
-    coded: list[Step] = []
-    left = len(held)
-    for index in range(count):
-        step = _code_step(coder, code, left, coded[-1] if coded else None, steps[index] if steps else Step())
-        left -= step.gap + (step.action != Action.ADD) * step.count
-        if left < 0:
-            raise CommandError("the edit goes past the end of the mission")
-        coded.append(step)
-    coder.tally("places of the steps")
-    origins, sent = renumbering(len(held), coded)
-    if len(origins) > MAX_ITEMS:
-        raise CommandError(f"the edit makes a mission of more than {MAX_ITEMS:,} items")
-    code.most = len(origins)
-    return _code_changes(coder, code, renumbered(held, origins), origins, sent, given), origins
-
-
-def renumbering(held: int, steps: Sequence[Step]) -> tuple[Origins, dict[int, int]]:
-    """Each item's origin; and for each that is sent, by its number, that of the first held item after it."""
     origins: list[int | None] = []
-    sent = {}
+    sent = {}  # for the number of each item that is sent, that of the first held item after it
     passed = 0
-    for action, gap, count in steps:
-        origins += range(passed, passed + gap)
-        passed += gap + (action != Action.ADD) * count
-        if action != Action.DROP:
+    step = None
+    for index in range(count):
+        step = _code_step(coder, code.odds, len(held) - passed, step, steps[index] if steps else Step())
+        origins += range(passed, passed + step.gap)
+        passed += step.gap + (step.action != Action.ADD) * step.length
+        if passed > len(held):
+            raise CommandError("the edit goes past the end of the mission")
+        if step.action != Action.DROP:
             sent[len(origins)] = passed
-            origins.append(None if action == Action.ADD else passed - 1)
-    return (*origins, *range(passed, held)), sent
+            origins.append(None if step.action == Action.ADD else passed - 1)
+    coder.tally("what each step does, and where")
+    origins += range(passed, len(held))
+    code.count = len(origins)
+    if code.count > MAX_ITEMS:
+        raise CommandError(f"the edit makes a mission of more than {MAX_ITEMS:,} items")
+    return _code_changes(coder, code, renumbered(held, origins), origins, sent, given), tuple(origins)
 
 
-def renumbered(held: Mission, origins: Origins) -> list[MissionItem]:
+def renumbered(held: Mission, origins: Sequence[int | None]) -> list[MissionItem]:
     """The held items, with each jump led to its target's new number, or else to the next item that stays."""
-    stays = {origin: number for number, origin in enumerate(origins) if origin is not None}
-    numbers = {len(held): len(origins)}
+    numbers = {origin: number for number, origin in enumerate(origins) if origin is not None}
     for origin in reversed(range(len(held))):
-        numbers[origin] = stays.get(origin, numbers[origin + 1])
-    del numbers[len(held)]
+        numbers.setdefault(origin, numbers.get(origin + 1, len(origins)))
     return [retargeted(item, numbers) for item in held]
 
 
-def _code_step(coder: Coder, code: ItemCode, left: int, last: Step | None, step: Step) -> Step:
-    key = (OTHER if last is None else last.action,)
-    action = code.odds.choose(coder, "action", key, [key], range(len(Action)), step.action)
-    near = step.gap if step.gap in NEAR_GAPS else OTHER
-    gap = (
-        OTHER
-        if last is None
-        else code.odds.choose(coder, "gap", (*key, action), [(), min(last.gap, 5)], (*NEAR_GAPS, OTHER), near)
-    )
+def _code_step(coder: Coder, odds: Odds, left: int, last: Step | None, step: Step) -> Step:
+    before = OTHER if last is None else last.action
+    action = odds.choose(coder, Choice("action", (before,), [before], list(Action)), step.action)
+    gap = OTHER
+    if last is not None:
+        gaps = Choice("gap", (before, action), [(), min(last.gap, 5)], (0, 1, 2, 3, 4, OTHER))
+        gap = odds.choose(coder, gaps, step.gap)
     if gap == OTHER:
         gap = uniform(coder, left + 1, step.gap)
-    return Step(action, gap, 1 + natural(coder, SMALL, step.count - 1) if action == Action.DROP else 1)
+    return Step(action, gap, 1 + natural(coder, SMALL, step.length - 1) if action == Action.DROP else 1)
 
 
 def _code_changes(
     coder: Coder,
     code: ItemCode,
     held: list[MissionItem],
-    origins: Origins,
+    origins: list[int | None],
     sent: dict[int, int],
     given: Sequence[MissionItem],
 ) -> Mission:
+    """Before each item that is sent, the code learns those that were kept, and the item's neighbours."""
     placed = [number for number, item in enumerate(held) if on_earth(item)]
-    items = [BLANK if origin is None else held[origin] for origin in origins]
+    items = [UNSET_HOME if origin is None else held[origin] for origin in origins]
     done = 0
     for number, following in sent.items():
-        neighbours = {}
-        if (place := bisect_left(placed, following)) < len(placed):
-            neighbours[Guess.NEXT] = held[placed[place]]
-            code.remember(placed[place], neighbours[Guess.NEXT])
         for kept in range(done, number):
             code.remember(kept, items[kept])
-        for item in list(filter(on_earth, items[done:number]))[-2 * LONGEST_PERIOD :]:
+        for item in list(filter(on_earth, items[done:number]))[-RETRACED:]:
             code.visit(item, Move())
+        neighbours = {}
+        if (index := bisect_left(placed, following)) < len(placed):
+            neighbours[Guess.NEXT] = held[placed[index]]
+            code.remember(placed[index], neighbours[Guess.NEXT])
         command = None
         if origins[number] is not None:
             command = items[number].command
@@ -149,7 +129,7 @@ def _code_changes(
                 neighbours[Guess.FORMER] = items[number]
         if neighbours and code.positions is None:
             code.visit(neighbours[min(neighbours)], Move())
-        guesses: dict[int, tuple[int, int]] = {guess: position_of(item) for guess, item in neighbours.items()}
-        items[number] = code.code(coder, number, given[number] if given else BLANK, command, guesses)
+        code.neighbours = {guess: position_of(item) for guess, item in neighbours.items()}
+        items[number] = code.code(coder, number, given[number] if given else UNSET_HOME, command)
         done = number + 1
     return Mission(tuple(items))

@@ -7,7 +7,7 @@ from sparsecmd.common.codec.bits import BitReader, Field
 from sparsecmd.common.codec.command import ALONE, read_preamble
 from sparsecmd.common.codec.mission.digest import mission_hash
 from sparsecmd.common.codec.mission.items import ItemCode
-from sparsecmd.common.codec.mission.layout import code_corridor, code_edit, code_whole
+from sparsecmd.common.codec.mission.layout import Origins, code_corridor, code_edit, code_whole
 from sparsecmd.common.codec.mission.odds import Odds
 from sparsecmd.common.codec.route.numbers import flag, plain
 from sparsecmd.common.errors import CommandError
@@ -15,7 +15,7 @@ from sparsecmd.common.missions import Mission
 
 EDIT_ODDS = 4  # one command in so many is taken to be an edit
 HALF_CHECK_BITS = 16
-SHORT_EDIT_BITS = 80
+SHORT_EDIT_BITS = 80  # ten bytes, within which a change of one waypoint is kept
 OTHER_MISSION = "the command edits another mission than the one that is held"
 
 
@@ -47,7 +47,7 @@ class MissionCommand:
     bits: int
     fields: tuple[Field, ...]
     mission: Mission
-    origins: tuple[int | None, ...] | None = None
+    origins: Origins | None = None
     corridor: float = 0.0
     notes: tuple[str, ...] = ()
     method = "mission"
@@ -89,14 +89,14 @@ def read_mission(payload: bytes, held: Mission | None = None) -> MissionCommand:
         if held is None:
             raise OtherMissionError("the command edits a mission, and none is held")
         check = code_first_check(coder, held)
-        mission, origins = code_edit(coder, _item_code, code_corridor(coder, 0), held, (), ())
+        mission, origins = code_edit(coder, ItemCode(code_corridor(coder, 0), Odds()), held)
         coder.close()
         expected, width = last_check(check, reader.position)
         if reader.fixed(width) != expected:
             raise OtherMissionError(OTHER_MISSION)
         reader.mark("rest of the check", f"{width} bits")
     else:
-        mission = code_whole(coder, _item_code, code_corridor(coder, 0), ())
+        mission = code_whole(coder, ItemCode(code_corridor(coder, 0), Odds()))
         coder.close()
     reader.finish()
     return MissionCommand(bytes(payload), reader.position, tuple(reader.fields), mission, origins)
@@ -118,10 +118,6 @@ def last_check(half: int, bits: int) -> tuple[int, int]:
     """The value and the width of the check that follows so many bits. It is cut to keep an edit short."""
     width = SHORT_EDIT_BITS - bits if 0 <= SHORT_EDIT_BITS - bits < HALF_CHECK_BITS else HALF_CHECK_BITS
     return half >> (HALF_CHECK_BITS - width), width
-
-
-def _item_code(centimetres: int, most: int) -> ItemCode:
-    return ItemCode(centimetres, most, Odds())
 
 
 def _opened(payload: bytes) -> BitReader:

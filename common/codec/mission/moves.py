@@ -1,16 +1,17 @@
-"""The integers that lead to an item's position: a guess, a lattice, and a correction in its steps.
+"""The integers that lead to an item's position: a guess, a lattice, and a correction in its cells.
 
 `positions` turns them into latitudes and longitudes. Nothing here depends on those but the first.
 """
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple
+from itertools import product
+from typing import Any, NamedTuple
 
 from sparsecmd.common.codec.arithmetic import Coder
-from sparsecmd.common.codec.mission.lattices import DEGREE, FINEST, HEXAGONS, LATTICES, Position, axis_of
-from sparsecmd.common.codec.mission.odds import Key, Odds
-from sparsecmd.common.codec.route.moves import AHEAD, ASIDE, BEHIND, MEMORY
+from sparsecmd.common.codec.mission.lattices import DEGREE, FINEST, HEXAGONS, Position, axis_of
+from sparsecmd.common.codec.mission.odds import OTHER, Choice, Odds
+from sparsecmd.common.codec.route.moves import AHEAD, ASIDE, BEHIND
 from sparsecmd.common.codec.route.numbers import of_length, plain, uniform, weighted
 
 
@@ -20,23 +21,22 @@ class Guess(IntEnum):
     FRESH = 0
     COMPASS = 1
     MIDDLE = 2
-    PATTERN = 3
-    ARC = 4
-    REPEAT = 5  # the leg `lag` back
-    REVERSE = 6  # that leg, reversed
-    TREND = 7  # the position `lag` back, plus its own shift over as many
-    ALIGNED = 8  # the position `lag` back, corrected along east and north
-    RETURN = 9
-    HOME = 10
-    ONWARD = 11
-    BACKWARD = 12
-    FORMER = 13  # in an edit, where the item was
-    NEXT = 14  # in an edit, the next position of the mission that is held
+    ARC = 3
+    REPEAT = 4  # the leg `lag` back
+    REVERSE = 5  # that leg, reversed
+    TREND = 6  # the position `lag` back, plus its mean shift over `span` such periods
+    RETURN = 7
+    HOME = 8
+    ONWARD = 9
+    BACKWARD = 10
+    FORMER = 11  # in an edit, where the item was
+    NEXT = 12  # in an edit, the next position of the mission that is held
 
 
 class Move(NamedTuple):
     guess: int = Guess.FRESH
     lag: int = 0
+    span: int = 1
     lattice: int = FINEST
     along: int = 0
     across: int = 0
@@ -47,25 +47,31 @@ class Move(NamedTuple):
 
 
 class Situation(NamedTuple):
-    """What the parser knows of an item before its position: the `role` is a key of the priors."""
+    """What the parser knows of an item before its position."""
 
-    role: int
+    group: int  # of its command
     movable: bool
-    count: int  # of the positions before
+    visited: int  # how many positions came before, up to MEMORY
     has_former: bool
     has_next: bool
 
 
 PERIODIC = (Guess.REPEAT, Guess.REVERSE, Guess.TREND)
-LONGEST_PERIOD = 12
-# how many positions each guess needs before it
-NEEDS = (2, 1, 3, 5, 3, 2, 2, 2, 2, 1, 2, 3, 3, 1, 1)
 WHOLE_LEGS = (Guess.FRESH, Guess.COMPASS, Guess.MIDDLE)  # their correction is as large as a leg
+NEEDS = (2, 1, 3, 3, 2, 2, 2, 1, 2, 3, 3)  # how many positions each guess needs before it
+PERIODS = range(1, 33)
+SPANS = (1, 2, 4, 8, 16)
+MEMORY = 1024  # positions that a guess can reach back to
+NEAR = tuple(product((-1, 0, 1), repeat=2))  # corrections that rounding alone calls for
+SIZES = range(2, 41)  # of any other correction, as the length in bits of its larger part
 FIRST_SCALE = 56  # a leg of about 100 m
-LONGEST_SIZE = 32
-OTHER = -1  # a size that has no option of its own
-# Few people live south of 45 degrees south or north of 65 north, and most from 20 to 55 north.
+# Few people live beyond 45 degrees south or 65 north, and most from 20 to 55 north.
 LATITUDE_WEIGHTS = [1] * 45 + [8] * 65 + [24] * 35 + [8] * 10 + [1] * 26
+
+
+def reaches(lag: Any, span: Any, visited: int) -> Any:
+    """Whether enough positions came before for a periodic guess. Takes arrays too."""
+    return (lag < visited) & ((span == 1) | ((span + 1) * lag <= visited))
 
 
 @dataclass
@@ -75,16 +81,18 @@ class MoveCode:
     Attributes
     ----------
     areas : for each lattice and the hexagons, the length in bits of a cell's area
+    lattice : the last exact one; HEXAGONS before the first
     scale : four times the usual length in bits of a whole leg, in MAVLink's units; 0 before the first
-    recent : the last two guesses, each with its lag if it is periodic
+    guesses : the last two, each with its lag if it is periodic
+    corrections : the last six, with OTHER for one that was not near
     """
 
     odds: Odds
     areas: tuple[int, ...] = ()
     lattice: int = HEXAGONS
     scale: int = 0
-    size: int = 0
-    recent: tuple[tuple[int, int], ...] = ((len(Guess), 0),) * 2
+    guesses: tuple[tuple[int, int], ...] = ((OTHER, 0),) * 2
+    corrections: tuple[object, ...] = (OTHER,) * 6
 
     def code_origin(self, coder: Coder, lattice: int, position: Position) -> Position:
         """The first position: its whole degrees, and its cell within them."""
@@ -94,94 +102,91 @@ class MoveCode:
         values = []
         for degrees, value in zip((latitude, longitude), position, strict=True):
             axis = axis_of(lattice, degrees)
-            cell = uniform(coder, axis.cells, axis.index(value) % axis.cells)
+            cell = uniform(coder, axis.cells, axis.cell(value) % axis.cells)
             values.append(axis.value(degrees * axis.cells + cell))
         return values[0], values[1]
 
-    def guess_table(self, situation: Situation) -> tuple[str, Key, list[object], list[Guess | None]]:
-        possible = [situation.count >= needed for needed in NEEDS]
-        possible[Guess.FORMER :] = situation.has_former, situation.has_next
+    def guess_choice(self, situation: Situation) -> Choice:
+        group, _, visited, has_former, has_next = situation
+        possible = [*(visited >= needed for needed in NEEDS), has_former, has_next]
         options = [guess if possible[guess] else None for guess in Guess]
-        key = (situation.has_former + 2 * situation.has_next, situation.role, self.recent[0][0])
-        return "guess", key, [situation.role, (situation.role, self.recent[0]), self.recent], options
+        key = (has_former + 2 * has_next, group, self.guesses[0][0])
+        return Choice("guess", key, [group, (group, self.guesses[0]), self.guesses], options)
+
+    def period_choice(self, guess: int, visited: int) -> Choice:
+        periods = [period if period < visited else None for period in PERIODS]
+        return Choice("period", (guess,), [guess, (guess, self.guesses[0])], periods)
 
     def code(self, coder: Coder, situation: Situation, move: Move) -> Move:
         odds = self.odds
-        guess = odds.choose(coder, *self.guess_table(situation), move.guess)
-        lag = 0
-        if guess in PERIODIC:
-            lags = [lag if lag < situation.count else None for lag in range(1, LONGEST_PERIOD + 1)]
-            lag = odds.choose(coder, "period", (guess,), [guess, (guess, self.recent[0])], lags, move.lag)
-        elif guess in (Guess.ALIGNED, Guess.RETURN):
-            lag = self._lag(coder, min(situation.count, MEMORY), move.lag)
-        step = (guess, lag if guess in PERIODIC else 0)
-        before = self.recent[0]
-        self.recent = (step, before)
-        key = (guess, situation.role)
-        if guess >= Guess.RETURN and odds.choose(coder, "again", key, [guess], (0, 1), move.is_exact_return):
+        visited = situation.visited
+        guess = odds.choose(coder, self.guess_choice(situation), move.guess)
+        lag = odds.choose(coder, self.period_choice(guess, visited), move.lag) if guess in PERIODIC else 0
+        self.guesses = ((guess, lag), self.guesses[0])
+        span = 1
+        if guess == Guess.TREND:
+            spans = [one if reaches(lag, one, visited) else None for one in SPANS]
+            span = odds.choose(coder, Choice("span", (), [lag], spans), move.span)
+        if guess == Guess.RETURN:
+            stays = visited == 1 or odds.choose(coder, Choice("stay", (), [()]), move.lag == 1)
+            lag = 1 if stays else 2 + uniform(coder, visited - 1, move.lag - 2)
+        exactly = Choice("exactly", (guess, situation.group), [guess])
+        if guess >= Guess.RETURN and odds.choose(coder, exactly, move.is_exact_return):
             return Move(guess, lag)
-        if situation.movable and odds.choose(coder, "moved", (), [()], (0, 1), move.lattice == HEXAGONS):
-            lattice = HEXAGONS
-        else:
-            lattice = self._lattice(coder, situation.role, move.lattice)
-        size = self._size(coder, step, before, lattice, max(abs(move.along), abs(move.across)).bit_length())
-        along, across = self._correction(coder, step, size, move) if size else (0, 0)
-        return Move(guess, lag, lattice, along, across)
+        moved = situation.movable and odds.choose(coder, Choice("moved", (), [()]), move.lattice == HEXAGONS)
+        lattice = HEXAGONS if moved else self._lattice(coder, situation.group, move.lattice)
+        return Move(guess, lag, span, lattice, *self._correction(coder, lattice, move))
 
-    def _lattice(self, coder: Coder, role: int, lattice: int) -> int:
-        self.lattice = self.odds.choose(
-            coder, "lattice", (self.lattice, role), [()], range(len(LATTICES)), lattice
-        )
+    def _lattice(self, coder: Coder, group: int, lattice: int) -> int:
+        choice = Choice("lattice", (self.lattice, group), [()], range(HEXAGONS))
+        self.lattice = self.odds.choose(coder, choice, lattice)
         return self.lattice
 
-    def _lag(self, coder: Coder, most: int, lag: int) -> int:
-        """The last position, or any other."""
-        if most == 1 or self.odds.choose(coder, "stay", (), [()], (0, 1), lag == 1):
-            return 1
-        return 2 + uniform(coder, most - 1, lag - 2)
+    def _correction(self, coder: Coder, lattice: int, move: Move) -> tuple[int, int]:
+        """In a regular pattern the near corrections repeat, so those before are the context."""
+        guessed = self.guesses[0]
+        last = self.corrections
+        key = (guessed[0], lattice == HEXAGONS, last[0] == OTHER)
+        choice = Choice("near", key, [(guessed, key), (guessed, last[:2]), (guessed, last)], (*NEAR, OTHER))
+        near = self.odds.choose(coder, choice, (move.along, move.across))
+        self.corrections = (near, *last[:-1])
+        return self._far(coder, lattice, move) if near == OTHER else near
 
-    def _size(self, coder: Coder, step: tuple[int, int], before: object, lattice: int, size: int) -> int:
-        """The length in bits of the larger correction: a small one, or one near that of the legs."""
-        guess = step[0]
-        cell = 2 * self.areas[lattice]
-        usual = ((self.scale or FIRST_SCALE) - cell + 2) // 4
-        near = [one if 0 <= one <= LONGEST_SIZE else None for one in range(usual - 7, usual + 6)]
-        options = [0, 1, 2, 3, *near, OTHER]
-        key = (guess, self.scale > 0, min(self.size, 3))
-        contexts = [(step, lattice == HEXAGONS), (step, before, min(self.size, 3))]
-        coded = self.odds.choose(coder, "size", key, contexts, options, size if size in options else OTHER)
-        self.size = uniform(coder, LONGEST_SIZE + 1, size) if coded == OTHER else coded
-        if guess in WHOLE_LEGS and self.size:
-            whole = 4 * self.size + cell
-            self.scale = (self.scale + whole) // 2 if self.scale else whole
-        return self.size
-
-    def _correction(self, coder: Coder, step: tuple[int, int], size: int, move: Move) -> tuple[int, int]:
+    def _far(self, coder: Coder, lattice: int, move: Move) -> tuple[int, int]:
+        """As for a route: the lengths in bits of the larger part and the smaller, then their digits."""
+        odds = self.odds
+        guessed = self.guesses[0]
         along, across = abs(move.along), abs(move.across)
-        key = (step[0], min(size, 4))
+        size = self._size(coder, lattice, max(along, across).bit_length())
+        key = (guessed[0], min(size, 4))
         direction = ASIDE if along.bit_length() < size else BEHIND if move.along < 0 else AHEAD
-        direction = self.odds.choose(coder, "direction", key, [(step, size > 2)], range(3), direction)
+        direction = odds.choose(coder, Choice("direction", key, [guessed], range(3)), direction)
         aside = direction == ASIDE
         most = size - aside
-        options = [one if 0 <= one <= most else None for one in (0, 1, 2, *range(most, most - 6, -1))]
-        minor = min(along, across).bit_length()
-        options.append(OTHER if most > 8 else None)
-        context = (step, aside, min(size, 4))
-        listed = minor if minor in options else OTHER
-        coded = self.odds.choose(coder, "minor", (aside, *key[::-1]), [context], options, listed)
-        minor = 3 + uniform(coder, most - 8, minor - 3) if coded == OTHER else coded
-        larger = self._larger(coder, size, across if aside else along)
-        smaller = of_length(coder, minor, along if aside else across)
-        along, across = (smaller, larger) if aside else (larger, smaller)
+        lengths = [one if 0 <= one <= most else None for one in (0, 1, 2, *range(most, most - 6, -1))]
+        choice = Choice("minor", (aside, *key[::-1]), [(guessed, aside, key[1])], [*lengths, OTHER])
+        minor = self._length(coder, choice, range(most + 1), min(along, across).bit_length())
+        along = of_length(coder, minor if aside else size, along)
+        across = of_length(coder, size if aside else minor, across)
         if direction == BEHIND or (aside and along and plain(coder, 1, move.along < 0)):
             along = -along
-        if across and self.odds.choose(coder, "side", key, [step], (0, 1), move.across < 0):
+        if across and odds.choose(coder, Choice("side", key, [guessed]), move.across < 0):
             across = -across
         return along, across
 
-    def _larger(self, coder: Coder, size: int, value: int) -> int:
-        """Smaller corrections are likelier, even among those of one length."""
-        if size == 1:
-            return 1
-        upper = self.odds.choose(coder, "upper half", (min(size, 4),), [], (0, 1), value >> (size - 2) & 1)
-        return int(((2 + upper) << (size - 2)) + plain(coder, size - 2, value))
+    def _size(self, coder: Coder, lattice: int, size: int) -> int:
+        """The options are the two smallest sizes, and those near the size of the legs."""
+        guess = self.guesses[0][0]
+        cell = 2 * self.areas[lattice]
+        usual = ((self.scale or FIRST_SCALE) - cell + 2) // 4
+        sizes = [one if one in SIZES else None for one in (2, 3, *range(usual - 7, usual + 6))]
+        choice = Choice("size", (guess, self.scale > 0), [self.guesses[0], self.guesses], [*sizes, OTHER])
+        size = self._length(coder, choice, SIZES, size)
+        if guess in WHOLE_LEGS:
+            whole = 4 * size + cell
+            self.scale = (self.scale + whole) // 2 if self.scale else whole
+        return size
+
+    def _length(self, coder: Coder, choice: Choice, every: range, length: int) -> int:
+        coded = self.odds.choose(coder, choice, length)
+        return every[uniform(coder, len(every), length - every.start)] if coded == OTHER else int(coded)

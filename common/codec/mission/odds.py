@@ -4,7 +4,7 @@ import json
 from collections.abc import Hashable, Sequence
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 from sparsecmd.common.codec.arithmetic import Coder
 from sparsecmd.common.codec.route.numbers import teach, weighted
@@ -15,8 +15,28 @@ FLOOR = 4
 # what a choice adds to its count, and the total at which the counts are halved
 GAIN = 8
 FULL = 512
+OTHER = -1  # the last option of a choice, if it has one for any value that is not listed
 
-Key = tuple[int, ...]
+Key = tuple[Any, ...]
+
+
+class Choice(NamedTuple):
+    """One decision of the code.
+
+    Attributes
+    ----------
+    table, key : name its prior, a row of weights
+    contexts : those in which earlier decisions of this table count, from the widest to the narrowest
+    options : one for each weight. None is ruled out, and equal options share their weights.
+    """
+
+    table: str
+    key: Key
+    contexts: Sequence[Hashable]
+    options: Sequence[Any] = (False, True)
+
+    def columns(self, value: Any) -> list[int]:
+        return [column for column, option in enumerate(self.options) if option is value or option == value]
 
 
 @cache
@@ -32,42 +52,36 @@ def prior(table: str, key: Key) -> list[int]:
 
 
 class Odds:
-    """Counts of the choices made, by table and context.
+    """Counts of the decisions made, by table and context.
 
-    `contexts` go from the widest to the narrowest. In each, with counts n and the table's strength s for
-    it, the weights w so far become (n + s w) / (sum(n) + s), as in a hierarchical Dirichlet model.
+    In each context, with counts n and the table's strength s for it, the weights w so far become
+    (n + s w) / (sum(n) + s), as in a hierarchical Dirichlet model.
     """
 
     def __init__(self) -> None:
         self.counts: dict[Hashable, list[int]] = {}
 
-    def choose(
-        self, coder: Coder, table: str, key: Key, contexts: Sequence[Any], options: Sequence[Any], value: Any
-    ) -> Any:
-        """Codes one of the `options`, each of which has its own column of the table."""
-        weights = self.weights(table, key, contexts, options)
+    def choose(self, coder: Coder, choice: Choice, value: Any) -> Any:
+        """Codes the option that equals the value, or else OTHER, and returns it."""
+        weights = self.weights(choice)
         distinct = list(weights)
-        value = distinct[
-            weighted(coder, [*weights.values()], distinct.index(value) if value in weights else 0)
-        ]
-        columns = [column for column, option in enumerate(options) if option is value or option == value]
-        for level, context in enumerate(contexts):
-            counts = self.counts.setdefault((table, level, context), [0] * len(options))
-            for column in columns:
+        index = distinct.index(value) if value in weights else len(distinct) - 1
+        option = distinct[weighted(coder, [*weights.values()], index)]
+        for column in choice.columns(option):
+            for level, context in enumerate(choice.contexts):
+                counts = self.counts.setdefault((choice.table, level, context), [0] * len(choice.options))
                 teach(counts, column, GAIN, FULL)
-        return value
+        return option
 
-    def weights(
-        self, table: str, key: Key, contexts: Sequence[Any], options: Sequence[Any]
-    ) -> dict[Any, int]:
-        """The weight of each distinct option. One that is None is ruled out."""
-        row = prior(table, key)
-        for level, strength in enumerate(priors()[table]["strengths"]):
-            if counts := self.counts.get((table, level, contexts[level])):
+    def weights(self, choice: Choice) -> dict[Any, int]:
+        """Of each distinct option, in order."""
+        row = prior(choice.table, choice.key)
+        for level, strength in enumerate(priors()[choice.table]["strengths"]):
+            if counts := self.counts.get((choice.table, level, choice.contexts[level])):
                 total = sum(counts) + strength
                 row = [(TOTAL * n + strength * w) // total for n, w in zip(counts, row, strict=True)]
         weights: dict[Any, int] = {}
-        for option, weight in zip(options, row, strict=True):
+        for option, weight in zip(choice.options, row, strict=True):
             if option is not None:
                 weights[option] = weights.get(option, FLOOR) + weight
         return weights

@@ -5,17 +5,16 @@ route, only correctly rounded operations are used, so every machine gets the sam
 """
 
 import math
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sparsecmd.common.codec.mission.lattices import DEGREE, HEXAGONS, Axis, Position, axis_of, wrapped
-from sparsecmd.common.codec.mission.moves import PERIODIC, Guess, Move
+from sparsecmd.common.codec.mission.moves import MEMORY, PERIODIC, Guess, Move
 from sparsecmd.common.codec.route.moves import Kind
-from sparsecmd.common.codec.route.trail import Trails, turned
+from sparsecmd.common.codec.route.trail import Plane, Trails, turned
 
-ROUTE_KINDS = {guess: Kind[guess.name] for guess in Guess if guess.name in Kind.__members__}
+ROUTE_KINDS = {guess.value: Kind[guess.name] for guess in Guess if guess.name in Kind.__members__}
 # Hexagons cover the plane within r if their centres are √3 r apart, in rows 1.5 r apart. A centimetre is
 # 0.895 units or more, and rounding a centre to whole units takes up to 0.71 of r.
 UNITS_PER_CENTIMETRE = 0.89
@@ -23,40 +22,6 @@ ROUNDING = 0.71
 ROOT_3 = math.sqrt(3)
 NARROWEST = 1 / 64  # of a degree of longitude, near a pole
 ONLY = np.zeros(1, np.int64)  # the row of the only trail
-
-
-class Guesses:
-    """Each guess at the position that follows a trail."""
-
-    def __init__(self, trail: Trails) -> None:
-        self.trail = trail
-        self.lags = trail.lags(ONLY + 1)
-
-    @cached_property
-    def _of_a_route(self) -> tuple[Any, Any]:
-        return self.trail.guesses(self.lags)
-
-    @cached_property
-    def _lane(self) -> Any:
-        return self.trail.lane()[0]
-
-    def of(self, guess: int, lag: Any) -> tuple[Any, Any]:
-        """The point, and the direction along which it is corrected. `lag` may be an array of several."""
-        trail = self.trail
-        if guess in PERIODIC:
-            return trail.periodic(lag)[PERIODIC.index(guess)][0], self._lane
-        if guess in (Guess.FRESH, Guess.RETURN):
-            return trail.points[0, lag - 1 if guess == Guess.RETURN else 0], trail.heading[0]
-        if guess in (Guess.COMPASS, Guess.ALIGNED):
-            return trail.points[0, lag - 1 if guess == Guess.ALIGNED else 0], 1 + 0j
-        points, directions = self._of_a_route
-        return points[0, ROUTE_KINDS[Guess(guess)]], directions[0, ROUTE_KINDS[Guess(guess)]]
-
-    def lag(self, move: Move) -> int:
-        """How many positions back a move returns to, or else the lag that it leaves as it was."""
-        if move.guess == Guess.RETURN:
-            return move.lag
-        return int(self.lags[0, ROUTE_KINDS.get(Guess(move.guess), Kind.FRESH)])
 
 
 class Shear(NamedTuple):
@@ -72,14 +37,14 @@ class Shear(NamedTuple):
     skew: float
     signs: tuple[int, int]
 
-    def indices(self, along: int, across: int) -> tuple[int, int]:
+    def cell(self, along: int, across: int) -> tuple[int, int]:
         across *= self.signs[1]
         major = round(self.centre[0]) + along * self.signs[0] - round(self.skew * across)
         minor = self._on_line(major) + across
         return (minor, major) if self.major else (major, minor)
 
-    def correction(self, indices: tuple[int, int]) -> tuple[int, int]:
-        major, minor = indices[:: -1 if self.major else 1]
+    def correction(self, cell: tuple[int, int]) -> tuple[int, int]:
+        major, minor = cell[:: -1 if self.major else 1]
         across = minor - self._on_line(major)
         along = major - round(self.centre[0]) + round(self.skew * across)
         return along * self.signs[0], across * self.signs[1]
@@ -89,36 +54,63 @@ class Shear(NamedTuple):
 
 
 class Positions:
-    """The positions so far. In an edit, `held` has the guesses that come from the mission that is held."""
+    """The positions so far. In an edit, `neighbours` has the guesses that come from the mission that is held."""
 
     def __init__(self, origin: Position, corridor_centimetres: int) -> None:
         self.origin = origin
         squared = (origin[0] / DEGREE) * (origin[0] / DEGREE)
         self.aspect = max((32400 - 4 * squared) / (32400 + squared), NARROWEST)  # Bhaskara's cosine
-        self.radius = UNITS_PER_CENTIMETRE * corridor_centimetres - ROUNDING
+        self._radius = UNITS_PER_CENTIMETRE * corridor_centimetres - ROUNDING
         self.axes = axes_at(origin)
         areas = [(DEGREE // north.cells) * (DEGREE // east.cells) for north, east in self.axes]
         self.areas = tuple(area.bit_length() for area in (*areas, 2 * corridor_centimetres**2))
-        self.guesses = Guesses(Trails.starting(np.zeros(1, complex), np.zeros(1)))
-        self.count = 1
-        self.held: dict[int, Position] = {}
+        self.trail = Trails.starting(np.zeros(1, complex), np.zeros(1), MEMORY)
+        self.neighbours: dict[int, Position] = {}
+        self._routes: tuple[Plane, Plane] | None = None  # a route's guesses, once they are needed
+
+    def unwrapped(self, position: Position) -> int:
+        """Its longitude, counted on past 180 degrees if that is the shorter way from the origin."""
+        return self.origin[1] + wrapped(position[1] - self.origin[1])
 
     def point(self, position: Position) -> complex:
-        return complex(wrapped(position[1] - self.origin[1]) * self.aspect, position[0] - self.origin[0])
+        return complex(
+            (self.unwrapped(position) - self.origin[1]) * self.aspect, position[0] - self.origin[0]
+        )
 
-    def guess(self, guess: int, lag: Any) -> tuple[Any, Any]:
-        return (self.point(self.held[guess]), 1 + 0j) if guess in self.held else self.guesses.of(guess, lag)
+    @property
+    def visited(self) -> int:
+        return min(int(self.trail.count[0]), MEMORY)
 
     @property
     def side(self) -> int:
-        return int(self.guesses.trail.side[0])
+        return int(self.trail.side[0])
+
+    def guess(self, guess: int, lag: Any = 0, span: Any = 1) -> tuple[Any, complex]:
+        """The point, and the direction along which it is corrected. `lag` and `span` may be arrays."""
+        trail = self.trail
+        if guess in self.neighbours:
+            return self.point(self.neighbours[guess]), 1
+        if guess == Guess.RETURN:
+            return trail.points[0, lag - 1], complex(trail.heading[0])
+        if guess in PERIODIC:
+            sign = -1 if guess == Guess.REVERSE else 1
+            points = trail.shifted(lag, span) if guess == Guess.TREND else trail.repeated(lag, sign)
+            return points[0], complex(trail.lane[0])
+        if self._routes is None:
+            self._routes = trail.guesses(trail.lags(ONLY + 1))
+        points, directions = self._routes
+        return points[0, ROUTE_KINDS[guess]], complex(directions[0, ROUTE_KINDS[guess]])
+
+    def lag(self, move: Move) -> int:
+        """How many positions back a move returns to, or else the lag that it leaves as it was."""
+        return int(self.trail.lags(ONLY + move.lag)[0, ROUTE_KINDS.get(move.guess, Kind.FRESH)])
 
     def shear(self, lattice: int, point: complex, direction: complex) -> Shear:
         north, east = self.axes[lattice]
-        widths = (north.step, east.step * self.aspect)
+        widths = (north.spacing, east.spacing * self.aspect)
         parts = (direction.imag, direction.real)
         latitude, longitude = self._degrees(point)
-        centre = (latitude / north.step, longitude / east.step)
+        centre = (latitude / north.spacing, longitude / east.spacing)
         major = int(abs(parts[1]) * widths[0] >= abs(parts[0]) * widths[1])
         minor = 1 - major
         ratio = widths[minor] / widths[major]
@@ -128,25 +120,28 @@ class Positions:
         return Shear(major, (centre[major], centre[minor]), slope, parts[0] * parts[1] * ratio, signs)
 
     def reached(self, move: Move) -> Position:
-        point, direction = map(complex, self.guess(move.guess, move.lag))
+        point, direction = map(complex, self.guess(move.guess, move.lag, move.span))
         if move.lattice == HEXAGONS:
-            return self.hexagon(point, direction, move.along, move.across)
+            return self.hexagon(point, direction, move)
         north, east = self.axes[move.lattice]
-        row, column = self.shear(move.lattice, point, direction).indices(move.along, move.across)
+        row, column = self.shear(move.lattice, point, direction).cell(move.along, move.across)
         return north.value(row), wrapped(east.value(column))
 
-    def hexagon(self, point: complex, direction: Any, along: int, across: int) -> Position:
-        ahead = (along + across % 2 / 2) * (ROOT_3 * self.radius)
-        aside = across * self.side * (1.5 * self.radius)
+    def radius(self, guess: int) -> float:
+        """Of a hexagon. A trend's are half as wide, so that a correction does not overshoot it."""
+        return self._radius / (2 if guess == Guess.TREND else 1)
+
+    def hexagon(self, point: complex, direction: Any, move: Move) -> Position:
+        ahead = (move.along + move.across % 2 / 2) * (ROOT_3 * self.radius(move.guess))
+        aside = move.across * self.side * (1.5 * self.radius(move.guess))
         latitude, longitude = self._degrees(point + complex(turned(direction, ahead, aside)))
         return round(latitude), wrapped(round(longitude))
 
     def add(self, position: Position, move: Move) -> None:
-        kind = ONLY + ROUTE_KINDS.get(Guess(move.guess), Kind.FRESH)
+        kind = ONLY + ROUTE_KINDS.get(move.guess, Kind.FRESH)
         point = np.array([self.point(position)])
-        trail = self.guesses.trail.extended(ONLY, kind, ONLY + self.guesses.lag(move), point, np.zeros(1))
-        self.guesses = Guesses(trail)
-        self.count += 1
+        self.trail = self.trail.extended(ONLY, kind, ONLY + self.lag(move), point, np.zeros(1))
+        self._routes = None
 
     def _degrees(self, point: complex) -> tuple[float, float]:
         return self.origin[0] + point.imag, self.origin[1] + point.real / self.aspect

@@ -1,113 +1,125 @@
-"""The code for a parameter's value, when it is not one that was to be expected.
+"""The code for a parameter or an altitude: one of the values that were to be expected, or a new one.
 
-People type short decimals, so a value is spelt as one if it can be: by its own digits, or as a step from an
-earlier value. Anything else goes as its floating-point bits.
+People type short decimals, so a new value is spelt as one if it can be: by its own digits, or by its
+difference from an earlier value. Anything else goes as its floating-point bits.
 """
 
+import math
 import struct
 from enum import Enum
 from typing import NamedTuple
 
 from sparsecmd.common.codec.arithmetic import Coder
-from sparsecmd.common.codec.mission.odds import Key, Odds
+from sparsecmd.common.codec.mission.odds import Choice, Key, Odds
 from sparsecmd.common.codec.route.numbers import of_length, plain, uniform
 from sparsecmd.common.missions import single
 
 MOST_DIGITS = 9  # which tell any two single-precision numbers apart
 MAGNITUDES = range(-2, 8)  # the powers of ten of a first digit
 MOST_PLACES = 9
-STEP_PLACES = range(6)
-STEP_LENGTHS = range(24)  # in bits
-LARGEST_BASE = 1 << 20  # of a step; from a larger value, or one that is not finite, steps count from 0
-STEP_GAIN = 8  # a step is used if it is this many times smaller than the digits, as it costs 3 bits more
-NUDGE_GAIN = 3  # likewise, in digits, for a decimal that is off by one in the last binary place
+DIFFERENCE_PLACES = range(6)
+DIFFERENCE_LENGTHS = range(24)  # in bits
+LARGEST_BASE = 1 << 20
+DIFFERENCE_GAIN = 8  # a difference is used if it is this many times smaller, as it costs 3 bits more
 
 
 class Spelling(Enum):
-    DIGITS, STEP, ITEM, BITS = range(4)
+    DIGITS, DIFFERENCE, BITS, ITEM_NUMBER = range(4)
+
+
+class Slot(NamedTuple):
+    """Where a value goes.
+
+    Attributes
+    ----------
+    key : of the priors for its digits
+    base : the value that a difference counts from, or None
+    wide : whether it has double precision, and not single
+    items : for a jump's target, how many items there are; otherwise 0
+    """
+
+    key: Key
+    base: float | None
+    wide: bool = False
+    items: int = 0
 
 
 class Decimal(NamedTuple):
-    """`digits` / 10^`places`, then moved by `nudge` in the last place of single precision.
-
-    An autopilot that stores centimetres gives such values back, as it multiplies by an inexact 0.01.
-    """
+    """`digits` / 10^`places`."""
 
     digits: int = 1
     places: int = 0
-    nudge: int = 0
 
-    def value(self, wide: bool) -> float:
-        exact = self.digits / 10**self.places if self.places > 0 else float(self.digits * 10**-self.places)
-        return exact if wide else _nudged(exact, self.nudge)
-
-
-def spell(value: float, base: float, wide: bool) -> tuple[Spelling, Decimal]:
-    """A short way to send a value. A `wide` one has double precision, and any other has single."""
-    if not 10.0**MAGNITUDES.start <= abs(value) < 10.0**MAGNITUDES.stop:
-        return Spelling.BITS, Decimal()
-    magnitude = int(f"{value:.15e}".partition("e")[2])
-    found = []
-    for count in range(1, MOST_DIGITS + 1):
-        places = min(count - 1 - magnitude, MOST_PLACES)
-        for nudge in (0, 1, -1):
-            decimal = Decimal(round(value * 10.0**places), places, nudge)
-            if decimal.value(wide) == value and (decimal.digits % 10 or count == 1):
-                found.append((count + NUDGE_GAIN * abs(nudge), decimal))
-    if not found:
-        return Spelling.BITS, Decimal()
-    digits, places, nudge = min(found)[1]
-    if abs(digits) == 10:  # it was rounded up to the next magnitude
-        digits, places = digits // 10, places - 1
-    if places in STEP_PLACES:
-        step = abs(digits - _base(base, places))
-        if STEP_GAIN * step < abs(digits) and step.bit_length() in STEP_LENGTHS:
-            return Spelling.STEP, Decimal(digits, places, nudge)
-    fits = len(str(abs(digits))) - 1 - places in MAGNITUDES
-    return Spelling.DIGITS if fits else Spelling.BITS, Decimal(digits, places, nudge)
+    def value(self, slot: Slot) -> float:
+        nearest = float(f"{self.digits}e{-self.places}")
+        return nearest if slot.wide else single(nearest)
 
 
-def code_digits(coder: Coder, odds: Odds, key: Key, decimal: Decimal) -> Decimal:
+def code_value(coder: Coder, odds: Odds, expected: Choice, slot: Slot, value: float) -> float:
+    """The spellings are added to the options of `expected`."""
+    if not (slot.base and abs(slot.base) < LARGEST_BASE):
+        slot = slot._replace(base=None)
+    spellings = [Spelling.DIGITS, slot.base and Spelling.DIFFERENCE, Spelling.BITS]
+    options = [*expected.options, *spellings, Spelling.ITEM_NUMBER if slot.items else None]
+    way, decimal = (value, Decimal()) if value in options else _spelt(slot, value)
+    match odds.choose(coder, expected._replace(options=options), way):
+        case Spelling.DIGITS:
+            return _code_digits(coder, odds, slot.key, decimal).value(slot)
+        case Spelling.DIFFERENCE:
+            return _code_difference(coder, odds, slot, decimal).value(slot)
+        case Spelling.BITS:
+            form = struct.Struct(">d" if slot.wide else ">f")
+            bits = plain(coder, 8 * form.size, int.from_bytes(form.pack(value)))
+            (value,) = form.unpack(bits.to_bytes(form.size))
+            return math.nan if math.isnan(value) else value
+        case Spelling.ITEM_NUMBER:
+            return float(uniform(coder, slot.items, int(value)))
+        case known:
+            return float(known)
+
+
+def _spelt(slot: Slot, value: float) -> tuple[Spelling, Decimal]:
+    if 0 <= value < slot.items and value.is_integer():
+        return Spelling.ITEM_NUMBER, Decimal()
+    for count in range(1, MOST_DIGITS + 1) if math.isfinite(value) else ():
+        mantissa, magnitude = f"{value:.{count - 1}e}".split("e")
+        decimal = Decimal(int(mantissa.replace(".", "")), count - 1 - int(magnitude))
+        if int(magnitude) in MAGNITUDES and decimal.places <= MOST_PLACES and decimal.value(slot) == value:
+            size = abs(decimal.digits - _start(slot, decimal.places))
+            near = DIFFERENCE_GAIN * size < abs(decimal.digits) and size.bit_length() in DIFFERENCE_LENGTHS
+            return (
+                Spelling.DIFFERENCE if near and decimal.places in DIFFERENCE_PLACES else Spelling.DIGITS,
+                decimal,
+            )
+    return Spelling.BITS, Decimal()
+
+
+def _code_digits(coder: Coder, odds: Odds, key: Key, decimal: Decimal) -> Decimal:
     """The sign, the magnitude, the number of digits, and the digits. The last of them is never 0."""
     text = str(abs(decimal.digits))
-    sign = odds.choose(coder, "sign", key, [key], (1, -1), -1 if decimal.digits < 0 else 1)
-    magnitude = odds.choose(coder, "magnitude", key, [key], MAGNITUDES, len(text) - 1 - decimal.places)
+    negative = odds.choose(coder, Choice("sign", key, [key]), decimal.digits < 0)
+    magnitude = odds.choose(
+        coder, Choice("magnitude", key, [key], MAGNITUDES), len(text) - 1 - decimal.places
+    )
     counts = [count if count - 1 - magnitude <= MOST_PLACES else None for count in range(1, MOST_DIGITS + 1)]
-    count = odds.choose(coder, "digits", (magnitude, *key), [key], counts, len(text))
-    digits = odds.choose(coder, "first digit", (magnitude, *key), [], range(1, 10), int(text[0]))
+    count = odds.choose(coder, Choice("digits", (magnitude, *key), [key], counts), len(text))
+    digits = odds.choose(coder, Choice("first digit", (magnitude, *key), [], range(1, 10)), int(text[0]))
     for digit in text.ljust(count, "0")[1 : count - 1]:
         digits = 10 * digits + uniform(coder, 10, int(digit))
     if count > 1:
-        last = odds.choose(coder, "last digit", (min(count, 4),), [()], range(1, 10), int(text[-1]))
-        digits = 10 * digits + last
-    places = count - 1 - magnitude
-    return Decimal(sign * digits, places, _code_nudge(coder, odds, places, decimal.nudge))
+        last = Choice("last digit", (min(count, 4),), [()], range(1, 10))
+        digits = 10 * digits + odds.choose(coder, last, int(text[-1]))
+    return Decimal(-digits if negative else digits, count - 1 - magnitude)
 
 
-def code_step(coder: Coder, odds: Odds, base: float, decimal: Decimal) -> Decimal:
-    places = odds.choose(coder, "step places", (), [()], STEP_PLACES, decimal.places)
-    start = _base(base, places)
-    step = decimal.digits - start
-    length = odds.choose(coder, "step length", (places,), [places], STEP_LENGTHS, abs(step).bit_length())
-    size = of_length(coder, length, abs(step))
-    step = -size if size and plain(coder, 1, step < 0) else size
-    return Decimal(start + step, places, _code_nudge(coder, odds, places, decimal.nudge))
+def _code_difference(coder: Coder, odds: Odds, slot: Slot, decimal: Decimal) -> Decimal:
+    places = odds.choose(coder, Choice("places", (), [()], DIFFERENCE_PLACES), decimal.places)
+    start = _start(slot, places)
+    difference = decimal.digits - start
+    lengths = Choice("difference", (places,), [places], DIFFERENCE_LENGTHS)
+    size = of_length(coder, odds.choose(coder, lengths, abs(difference).bit_length()), abs(difference))
+    return Decimal(start - size if size and plain(coder, 1, difference < 0) else start + size, places)
 
 
-def code_bits(coder: Coder, value: float, wide: bool) -> float:
-    form = struct.Struct(">d" if wide else ">f")
-    bits = plain(coder, 8 * form.size, int.from_bytes(form.pack(value)))
-    return float(form.unpack(bits.to_bytes(form.size))[0])
-
-
-def _code_nudge(coder: Coder, odds: Odds, places: int, nudge: int) -> int:
-    return int(odds.choose(coder, "nudge", (places in (1, 2),), [places in (1, 2)], (0, 1, -1), nudge))
-
-
-def _base(base: float, places: int) -> int:
-    return round(single(base) * 10.0**places) if abs(base) < LARGEST_BASE else 0
-
-
-def _nudged(value: float, nudge: int) -> float:
-    (bits,) = struct.unpack(">I", struct.pack(">f", value))
-    return float(struct.unpack(">f", struct.pack(">I", bits + nudge))[0]) if value else 0.0
+def _start(slot: Slot, places: int) -> int:
+    return round(single(slot.base or 0.0) * 10.0**places)

@@ -8,6 +8,7 @@ complex numbers are never multiplied, as processors may fuse that product's roun
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +30,7 @@ class Trails:
 
     Attributes
     ----------
-    points, levels : (trails, MEMORY) arrays
+    points, levels : (trails, memory) arrays
         The latest waypoints, newest first, and their altitudes in whole steps.
     middle : the mean of all the waypoints.
     home, ground, former : the first waypoint, its level, and the last level that differed from today's.
@@ -55,11 +56,11 @@ class Trails:
     count: Integers
 
     @classmethod
-    def starting(cls, home: Plane, ground: Floats) -> Trails:
+    def starting(cls, home: Plane, ground: Floats, memory: int = MEMORY) -> Trails:
         count = len(home)
         return cls(
-            points=np.repeat(home[:, None], MEMORY, axis=1),
-            levels=np.repeat(ground[:, None], MEMORY, axis=1),
+            points=np.repeat(home[:, None], memory, axis=1),
+            levels=np.repeat(ground[:, None], memory, axis=1),
             middle=home,
             home=home,
             ground=ground,
@@ -80,7 +81,7 @@ class Trails:
         lags[:, Kind.RETURN] = returns
         lags[:, Kind.HOME] = self.count
         lags[:, Kind.BACKWARD] = self.lag * self.retracing + 2
-        return np.minimum(lags, MEMORY)
+        return np.minimum(lags, self.points.shape[1])
 
     def guesses(self, lags: Integers) -> tuple[Plane, Plane]:
         """Each kind's guess, and the direction along which it is corrected: two (trails, KINDS) arrays."""
@@ -107,17 +108,16 @@ class Trails:
         directions[:, Kind.ARC] = turned(heading, cosine, sine)
         return anchors, directions
 
-    def periodic(self, period: Integers | int) -> tuple[Plane, Plane, Plane]:
-        """Three guesses for a pattern of any period, as lanes with turning points have.
+    def repeated(self, period: Integers | int, sign: int) -> Plane:
+        """The guess for a pattern of any period: the leg one period back, reversed if `sign` is -1."""
+        return self.points[:, 0 * period] + sign * (self.points[:, period - 1] - self.points[:, period])
 
-        They are the leg one period back, that leg reversed, and the waypoint one period back plus its own
-        shift. With an array of periods, each has a column for each.
-        """
-        here = self.points[:, 0 * period]
+    def shifted(self, period: Integers | int, span: Integers | int) -> Plane:
+        """The waypoint one period back, plus its mean shift over `span` periods, as in PATTERN and EDGE."""
         back = self.points[:, period - 1]
-        leg = back - self.points[:, period]
-        return here + leg, here - leg, back + (back - self.points[:, 2 * period - 1])
+        return back + (back - self.points[:, (span + 1) * period - 1]) * (1 / span)
 
+    @cached_property
     def lane(self) -> Plane:
         """The direction of the longest of the last four legs, of which the latest wins a tie."""
         legs = self.points[:, :4] - self.points[:, 1:5]
