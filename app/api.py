@@ -23,8 +23,9 @@ from sparsecmd.common.errors import CommandError, GoalError, InputError
 from sparsecmd.common.missions import Mission
 from sparsecmd.common.settings import Progress, silent
 from sparsecmd.ends import keywords
-from sparsecmd.ends.held import held_in
+from sparsecmd.ends.held import held_after
 from sparsecmd.ends.keywords import Fitting, Reading, Trying
+from sparsecmd.ends.no_effect import warnings_for
 from sparsecmd.files import load_command, load_mission, load_plant, load_reference
 from sparsecmd.files.commands import open_command
 from sparsecmd.link.settings import LinkSettings
@@ -66,6 +67,8 @@ def encode(
         Goal: the least error within this many bits.
     corridor, cruise, acceleration : float, optional
         Goal for a route: the metres that the plant may stray from the legs, its speed and its acceleration.
+    turn_radius : float, optional
+        For a route: hold the cruise through the corners, and turn no tighter than this many metres.
     packets : int, optional
         Goal: the least error that fits this many frames of the link that `profile`, `link` or `mtu` gives,
         less the tag of any `key`.
@@ -117,7 +120,7 @@ def encode(
     job = _fitted(Job(reference, design, at=at), options)
     with _noting_nearest(reference):
         (command,) = job.encode(plant, progress or silent, earlier)
-    return _noted(command, reference)
+    return _noted(command, reference, *warnings_for("encode", options))
 
 
 def decode(plant: PlantLike, payload: Bits | Sequence[Bits]) -> Playback:
@@ -157,7 +160,7 @@ def decode(plant: PlantLike, payload: Bits | Sequence[Bits]) -> Playback:
 
 
 def encode_mission(
-    mission: Mission | str | PathLike[str], corridor: float | None = None, after: Held = None
+    mission: Mission | str | PathLike[str], corridor: float | None = None, after: Held | Sequence[Held] = None
 ) -> MissionCommand:
     """Makes the command that carries a mission item for item. Neither end needs a plant.
 
@@ -167,10 +170,11 @@ def encode_mission(
     corridor : float, optional
         Plain and spline waypoints may move by this many metres, and by 0.05 m in altitude.
         Without it, every item comes back exactly.
-    after : Mission, MissionCommand or path, optional
+    after : Mission, MissionCommand, payload or path, or a list of them, optional
         What the receiver holds. Only the change is then sent, unless the whole mission is shorter.
         After a corridor, give the earlier command or its `mission`, and not the file that it was made from.
-        A path names a mission file, a whole mission's command file, or a file that `--plan` kept.
+        A path names a mission file, a command file, or a file that `--plan` kept. A list holds a whole
+        mission and then its edits.
 
     Returns
     -------
@@ -188,11 +192,10 @@ def encode_mission(
     """
     from sparsecmd.transmitter.mission import method
 
-    given = mission if isinstance(mission, Mission) else load_mission(mission)
-    return method.encode_mission(given, corridor, _held(after))
+    return method.encode_mission(load_mission(mission), corridor, _held(after))
 
 
-def decode_mission(payload: Bits, after: Held = None) -> Mission:
+def decode_mission(payload: Bits, after: Held | Sequence[Held] = None) -> Mission:
     """Rebuilds a mission from the bits alone, as the receiver does.
 
     Parameters
@@ -247,7 +250,8 @@ def compare(
     link = keywords.link_from(options)
     plant, reference = _load(plant, reference, options)
     entries = comparison.compare(plant, reference, settings, link, progress or silent, options.get("packets"))
-    return [replace(entry, result=entry.result and _noted_result(entry.result)) for entry in entries]
+    idle = warnings_for("compare", options)
+    return [replace(entry, result=entry.result and _noted_result(entry.result, *idle)) for entry in entries]
 
 
 def run(
@@ -324,7 +328,7 @@ def run(
         result = launcher.run(
             plant, reference, design, link, replacements=later, progress=progress, **delivery
         )
-    return _noted_result(result.tried(trial))
+    return _noted_result(result.tried(trial), *warnings_for("run", options))
 
 
 class Controller(controller.Controller):
@@ -371,12 +375,17 @@ def _last_command(plant: Plant, commands: Bits | Sequence[Bits]) -> Command:
     return command
 
 
-def _held(after: Held) -> Mission | None:
-    if after is None or isinstance(after, Mission):
-        return after
-    if isinstance(after, MissionCommand):
-        return after.mission
-    return held_in(after) if isinstance(after, str | PathLike) else decode_mission(after)
+def _held(after: Held | Sequence[Held]) -> Mission | None:
+    held = None
+    sources: list[Any] = list(after) if isinstance(after, list | tuple) else [after]
+    for one in sources:
+        if isinstance(one, str | PathLike):
+            held = held_after(one, held)
+        elif isinstance(one, MissionCommand):
+            held = one.mission
+        else:
+            held = one if one is None or isinstance(one, Mission) else decode_mission(one, held)
+    return held
 
 
 def payload_of(plant: Plant | None, bits: object) -> bytes:
@@ -389,9 +398,9 @@ def payload_of(plant: Plant | None, bits: object) -> bytes:
     raise CommandError(f"a command is bytes, a Command or the path of a file, not {type(bits).__name__}")
 
 
-def _noted(command: Command, reference: Reference | Route | None) -> Command:
+def _noted(command: Command, reference: Reference | Route | None, *more: str) -> Command:
     """With the reader's notes, which the library cannot print."""
-    notes = (*(reference.notes if reference else ()), *command.notes)
+    notes = (*more, *(reference.notes if reference else ()), *command.notes)
     return replace(command, notes=tuple(dict.fromkeys(notes)))
 
 
@@ -404,5 +413,5 @@ def _noting_nearest(reference: Reference | Route) -> Iterator[None]:
         raise
 
 
-def _noted_result(result: Result) -> Result:
-    return replace(result, command=_noted(result.command, result.reference))
+def _noted_result(result: Result, *more: str) -> Result:
+    return replace(result, command=_noted(result.command, result.reference, *more))

@@ -87,7 +87,7 @@ def _decode_mission(args: Namespace) -> None:
     if args.waypoints == "-":
         raise InputError("--waypoints needs a file of its own")
     if args.waypoints:
-        options.keep_inputs(args.waypoints, args.plant, args.after)
+        options.keep_inputs(args.waypoints, args.plant, *args.after or ())
         for text in save_mission(command.mission, args.waypoints):
             note(text)
         note(f"wrote the mission to {args.waypoints}")

@@ -57,7 +57,7 @@ def _encode_mission(args: Namespace) -> None:
     from sparsecmd.results.missions import MissionResult
     from sparsecmd.transmitter.mission.method import encode_mission
 
-    missions.refuse_other_flags(args, "output", "corridor", "plan", "json")
+    missions.refuse_other_flags(args, "output", "corridor", "plan", "json", "profile", "mtu", "key")
     if args.plan and (args.plan == "-" or Path(args.plan).resolve() == Path(args.output).resolve()):
         raise InputError("--plan needs a file of its own")
     mission = missions.mission_from(args)

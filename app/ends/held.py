@@ -1,15 +1,18 @@
 """The record that `--plan` keeps of the mission that the receiver holds."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from sparsecmd.common.codec.mission.digest import mission_hash, pack_mission, unpack_mission
-from sparsecmd.common.codec.mission.method import carries_mission, is_edit, read_mission
+from sparsecmd.common.codec.mission.method import read_mission
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.missions import Mission
 from sparsecmd.ends.records import from_hex, read_record, write_record
-from sparsecmd.files import load_command, load_mission
+from sparsecmd.files import is_mission_file, load_command, load_mission
 from sparsecmd.files.disk import FilePath
+
+RECORD_OPENING_BYTES = 32  # within which a record names its kind
 
 
 def save_held(path: FilePath, mission: Mission) -> None:
@@ -34,19 +37,11 @@ def load_held(path: FilePath) -> Mission | None:
     return mission
 
 
-def held_in(path: FilePath) -> Mission:
-    """The mission of a plan file, of a whole mission's command file or of a mission file."""
-    try:
-        with open(path, "rb") as file:
-            start = file.read(64)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if b'"sparsecmd"' in start:
-        return load_held(path) or Mission(())
-    try:
-        payload = load_command(path, None)
-    except InputError:
+def held_after(path: FilePath, before: Mission | None) -> Mission | None:
+    """The mission of a command file, which may edit the one `before`, or of a mission file or a plan file."""
+    if is_mission_file(path):
         return load_mission(path)
-    if carries_mission(payload) and is_edit(payload):
-        raise InputError(f"{path} is only an edit; give the whole mission that the receiver held after it")
-    return read_mission(payload).mission
+    with suppress(OSError), open(path, "rb") as file:
+        if b'"sparsecmd"' in file.read(RECORD_OPENING_BYTES):
+            return load_held(path)
+    return read_mission(load_command(path, None), before).mission

@@ -5,6 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
+from sparsecmd.cli.output.terminal import note
 from sparsecmd.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from sparsecmd.common.missions import Mission
 
 PLANT_ENDINGS = (".toml", ".mat", ".npz")
+HARMLESS = ("effort", "dt")  # flags that promise nothing, so a mission can do without them
 
 
 def add_sources(parser: ArgumentParser) -> None:
@@ -29,7 +31,10 @@ def add_command_sources(parser: ArgumentParser) -> None:
     parser.add_argument("plant", metavar="PLANT|COMMAND", help=meaning)
     _add_second(parser, "command", "COMMAND", "after a plant: command file, or - for standard input")
     parser.add_argument(
-        "--after", metavar="FILE", help="the mission that an edit changes: a mission, command or plan file"
+        "--after",
+        metavar="FILE",
+        action="append",
+        help="what an edit changes: a mission or command file; repeat for each earlier edit",
     )
 
 
@@ -40,14 +45,16 @@ def _add_second(parser: ArgumentParser, name: str, metavar: str, meaning: str) -
 
 
 def refuse_other_flags(args: Namespace, *allowed: str) -> None:
-    """Refuses any flag that was given and is not among those `allowed` for a mission, by their `dest`."""
+    """Refuses any flag that asks for what a mission cannot give. Flags are `allowed` by their `dest`."""
     for action in args.actions:
         given = getattr(args, action.dest, action.default) != action.default
         if action.option_strings and given and action.dest not in allowed:
-            raise InputError(
-                f"{action.option_strings[-1]} only applies with a plant; "
-                "without one, a mission is carried item for item"
-            )
+            name = action.option_strings[-1]
+            if action.dest not in HARMLESS:
+                raise InputError(
+                    f"{name} only applies with a plant; without one, a mission is carried as it is"
+                )
+            note(f"warning: {name} has no effect without a plant")
 
 
 def mission_from(args: Namespace) -> Mission:
@@ -60,15 +67,20 @@ def mission_from(args: Namespace) -> Mission:
 
 def mission_command_from(args: Namespace) -> MissionCommand:
     from sparsecmd.common.codec.mission.method import is_edit, read_mission
-    from sparsecmd.ends.held import held_in
-    from sparsecmd.files import load_command
+    from sparsecmd.ends.held import held_after
+    from sparsecmd.files import is_mission_file, load_command
 
     if args.plant.lower().endswith(PLANT_ENDINGS):
         raise InputError(f"{args.plant} is a plant, so a COMMAND file must follow it")
+    if is_mission_file(args.plant):
+        raise InputError(f"{args.plant} is a mission, not a command file; `sparsecmd encode` makes one of it")
     payload = load_command(args.plant, None)
     if args.after is None and is_edit(payload):
         raise InputError(f"{args.plant} is an edit: give the mission that it changes with --after FILE")
-    return read_mission(payload, None if args.after is None else held_in(args.after))
+    held = None
+    for path in args.after or ():
+        held = held_after(path, held)
+    return read_mission(payload, held)
 
 
 def refuse_with_plant(args: Namespace, name: str) -> None:
