@@ -30,9 +30,7 @@ def speed(folder: str) -> None:
     for name, shape in (("clicked", wander), ("survey", lambda count: lanes(count // 6))):
         for corridor in (0, 1):
             short, long = (seconds(sparsecmd.encode_mission, shape(count), corridor) for count in (500, 5000))
-            print(
-                f"{name:8} corridor {corridor}: 500 items {short / auto:.2f} of auto, 5,000 x{long / short:.1f}"
-            )
+            print(f"{name:8} {corridor} m: 500 items {short / auto:.2f} of auto, 5,000 x{long / short:.1f}")
 
 
 def edits(folder: str) -> None:

@@ -7,6 +7,8 @@ Each file in vectors/ is one family of one bitstream format, as a list of vector
     commands    the payloads of a mission in hexadecimal, first to last
     duration    seconds
     u, x, y     rows of a time and the channels' values then
+
+Missions have no plant. record_mission_vectors.py describes theirs, which are in vectors/missions/.
 """
 
 import json
@@ -15,7 +17,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sparsecmd import decode, load_plant
+from sparsecmd import decode, decode_mission, load_plant
+from sparsecmd.common.codec.mission.digest import mission_hash
 
 TOLERANCE = 1e-6  # of a signal's largest magnitude: far below a quantiser's step, far above a CPU's rounding
 VECTORS = {
@@ -23,6 +26,7 @@ VECTORS = {
     for path in sorted((Path(__file__).parent / "vectors").glob("*.json"))
     for vector in json.loads(path.read_text())
 }
+MISSIONS = json.loads((Path(__file__).parent / "vectors" / "missions" / "format3.json").read_text())
 
 
 def test_the_vectors_are_there():
@@ -41,3 +45,15 @@ def test_a_released_command_gives_the_same_motion(name):
         assert actual.shape == expected.shape, signal
         allowed = TOLERANCE * np.abs(expected).max(initial=0) + 1e-12
         np.testing.assert_allclose(actual, expected, rtol=0, atol=allowed, err_msg=signal)
+
+
+@pytest.mark.parametrize("vector", MISSIONS, ids=lambda vector: vector["name"])
+def test_a_released_command_gives_the_same_mission(vector):
+    mission = None
+    for text in vector["commands"]:
+        mission = decode_mission(bytes.fromhex(text), after=mission)
+    assert mission_hash(mission).hex() == vector["hash"]
+    rows = [
+        " ".join(map(repr, (one.command, one.frame, one.autocontinue, *one.parameters))) for one in mission
+    ]
+    assert rows == vector.get("items", rows)

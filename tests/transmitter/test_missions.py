@@ -1,7 +1,9 @@
 """Missions there and back: whole and as edits, exactly and within a corridor."""
 
+import csv
 import math
 import random
+import statistics
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,7 +12,15 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from mission_cases import NAN, action, assert_serves, item_lists, lanes, wander, waypoint, with_one_edit
 
-from sparsecmd import CommandError, InputError, Mission, MissionItem, decode_mission, encode_mission
+from sparsecmd import (
+    CommandError,
+    InputError,
+    Mission,
+    MissionItem,
+    decode_mission,
+    encode_mission,
+    load_mission,
+)
 from sparsecmd.common.codec.mission.digest import mission_hash, pack_mission, unpack_mission
 from sparsecmd.common.codec.mission.method import OtherMissionError, read_mission
 from sparsecmd.common.missions import single
@@ -155,3 +165,14 @@ def test_any_bytes_are_a_mission_or_are_refused():
 def test_no_item_is_free():
     """So a short payload cannot ask for much time or memory."""
     assert encode_mission(Mission([action(20)] * 2000)).bits > 2000 / 16
+
+
+def test_real_missions_take_fewer_bits_than_the_best_peer(shared):
+    ratios = []
+    with open(shared / "missions" / "peers.csv") as peers:
+        for row in (row for row in csv.DictReader(peers) if int(row["items"]) < 100):
+            mission = load_mission(shared / "missions" / row["file"])
+            command = encode_mission(mission, float(row["corridor"]))
+            assert_serves(mission, command.mission, float(row["corridor"]))
+            ratios.append(command.bits / int(row["best"]))
+    assert statistics.geometric_mean(ratios) < 0.8 and max(ratios) < 1

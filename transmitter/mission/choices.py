@@ -174,8 +174,8 @@ class Chooser(ItemCode):
 
 @cache
 def _every_variant(guess: int, visited: int) -> tuple[Integers, Integers, Floats]:
-    lags = np.arange(1, visited + 1) if guess == Guess.RETURN else np.zeros(1, int)
-    spans = np.ones_like(lags)
+    lags: Integers = np.arange(1, visited + 1) if guess == Guess.RETURN else np.zeros(1, int)
+    spans: Integers = np.ones_like(lags)
     if guess in PERIODIC:
         lags, spans = np.meshgrid(PERIODS, SPANS if guess == Guess.TREND else [1])
         possible = reaches(lags, spans, visited)

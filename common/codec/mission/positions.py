@@ -54,7 +54,7 @@ class Shear(NamedTuple):
 
 
 class Positions:
-    """The positions so far. In an edit, `neighbours` has the guesses that come from the mission that is held."""
+    """The positions so far. In an edit, `neighbours` has the guesses that come from the held mission."""
 
     def __init__(self, origin: Position, corridor_centimetres: int) -> None:
         self.origin = origin
@@ -73,9 +73,7 @@ class Positions:
         return self.origin[1] + wrapped(position[1] - self.origin[1])
 
     def point(self, position: Position) -> complex:
-        return complex(
-            (self.unwrapped(position) - self.origin[1]) * self.aspect, position[0] - self.origin[0]
-        )
+        return complex(wrapped(position[1] - self.origin[1]) * self.aspect, position[0] - self.origin[0])
 
     @property
     def visited(self) -> int:
