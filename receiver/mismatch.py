@@ -23,9 +23,10 @@ from sparsecmd.receiver.feedback import default_response
 from sparsecmd.receiver.feedback.regulator import Regulator, hold_model
 from sparsecmd.receiver.plan import Plan
 
-MIN_STEPS, MAX_STEPS = 10_000, 200_000
+MIN_STEPS = 10_000  # so that holding the input over a step hardly shows
+MAX_STEPS = 200_000  # bounds the time of a trial
 NOISE_DRAWS = 1000  # over the plan, so that the noise does not depend on the grid
-DIVERGED = 1e20
+DIVERGED = 1e20  # past any real output, and far from overflow
 AT_LIMIT = 1e-6  # of the input's peak
 
 PerInput = float | Sequence[float] | Floats

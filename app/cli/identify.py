@@ -1,7 +1,8 @@
 """Fit a plant to a log of a machine's inputs and outputs, and write it as a plant file.
 
-It chooses the order, and finds dead time, integrators and the operating point. The fit that it reports is
-measured on rows that were left out. Add the actuator's limits to the file yourself.
+It chooses the order, and finds dead time, integrators, feedthrough and the operating point. It also writes
+the noise and the model's possible lag, from which feedback is designed. The fit that it reports is measured
+on rows that were left out. Add the actuator's limits to the file yourself.
 """
 
 from argparse import ArgumentParser, Namespace

@@ -28,6 +28,8 @@ def identify(
 ) -> Identification:
     """Fits a plant of low order to a log, with its dead time, integrators and operating point.
 
+    The plant also has `noise` and `model_lag`, from which the default feedback is designed.
+
     Parameters
     ----------
     log : path, DataFrame, dict of columns, array, or a tuple of arrays (t, u, y)

@@ -13,7 +13,7 @@ from sparsecmd.identification.log import Log
 from sparsecmd.identification.model import product
 from sparsecmd.identification.trust import model_lag, sensor_noise
 
-DIGITS = 6
+DIGITS = 6  # more than any log tells, and few enough to read
 ROUGH_DIGITS = 2  # for figures that a log tells only to a tenth or so
 
 

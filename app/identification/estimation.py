@@ -18,8 +18,10 @@ from sparsecmd.identification.model import Factor, Model
 from sparsecmd.identification.noise import NO_WHITENING
 from sparsecmd.identification.record import Record
 from sparsecmd.identification.search import OrderSearch, best_model
+from sparsecmd.identification.trust import model_lag
 
 FAR_BETTER = 8  # times smaller an error
+FAR_QUICKER = 3  # times higher a frequency: three half-octaves, where the estimate scatters by one
 PLAINLY_BETTER = 0.7  # of an error, so half of its variance
 SMALL_ERROR, LARGE_ERROR = 0.1, 0.25  # of the output's standard deviation
 
@@ -65,6 +67,8 @@ def _from_few_steps(record: Record) -> Estimate:
     if adequate and settling.record.caution < NEARLY_WHITE and settling.model.order == 1:
         return settling
     free = best_of(best_model([OrderSearch(record).first_guess(at_rest)]) for at_rest in (True, False))
+    if free.errors.std() < PLAINLY_BETTER * error and FAR_QUICKER * model_lag(free) < model_lag(settling):
+        return free  # drift is slow, so it cannot be what makes a model right at higher frequencies
     as_simple = free.model.at_rest and free.model.order <= settling.model.order
     exact = as_simple and free.record.caution < NEARLY_WHITE
     if adequate and _starts_still(record) and not exact and error < FAR_BETTER * free.errors.std():

@@ -16,26 +16,26 @@ from sparsecmd.identification.model import Model, forced_responses, free_respons
 from sparsecmd.identification.noise import redundancy, whitening_for
 from sparsecmd.identification.record import TRUSTED_ROWS, Record
 
-RIDGE = 1e-11
-DAMPING = (0.002, 0.999)
+RIDGE = 1e-11  # just above the rounding of a Gram matrix
+DAMPING = (0.002, 0.999)  # from a barely damped resonance to where two lags take over
 FASTEST = 0.1  # the least time constant, in steps: a row later, 0.005% of such a mode is left
 SLOWEST = 20  # the greatest, in lengths of the log
 LONGEST_DELAY = 0.4  # of the log
 CAUTION = 3  # errors that are not white show that no model is right, so a parameter must earn more
 NEARLY_WHITE = 2  # a caution below this is that of errors with no pattern left
-LOW_ORDER = 3
+LOW_ORDER = 3  # what most machines need, so the errors can be expected to be white at it
 NEGLIGIBLE = 0.02  # of the strongest input's effect
 
 # What each trait costs, in parameters. These make a plant hard to invert, or are usually artefacts.
-BYPASS = 0.3
-SLOW_SWING = 2
-RIGHT_ZERO = 4
-NEAR_CANCELLATION = 6
-UNSTABLE = 4
-FEEDTHROUGH = 4
+BYPASS = 0.3  # an input that skips a factor
+SLOW_SWING = 2  # a resonance that swings only a few times in the log
+RIGHT_ZERO = 4  # a zero in the right half-plane
+NEAR_CANCELLATION = 6  # a zero within 15% of a pole
+UNSTABLE = 4  # a pole in the right half-plane
+FEEDTHROUGH = 4  # a short lag, or an input logged a row late, looks much the same
 UNPROVEN = 8  # with few steps, an initial state or an endless drift can imitate almost anything
 NEVER = 150  # for what is faster than the rows, slower than the log, or negligible
-UNIT_GAIN = -2
+UNIT_GAIN = -2  # a reward, since a set-point that is met is common
 
 
 @dataclass(frozen=True, eq=False)

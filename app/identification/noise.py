@@ -13,9 +13,9 @@ from scipy import signal
 
 from sparsecmd.common.arrays import Floats
 
-MAX_ORDER = 4
-BATCHES = 25
-POLES = (0.4, 0.65, 0.8, 0.9, 0.95, 0.98)
+MAX_ORDER = 4  # enough for a drift that is integrated twice, and a resonance
+BATCHES = 25  # their variance is then known to about 30%
+POLES = (0.4, 0.65, 0.8, 0.9, 0.95, 0.98)  # memories of 2 to 50 rows, each about twice the last
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from sparsecmd.identification.noise import NO_WHITENING, Whitening
 
 SEARCH_ROWS = 2500  # a longer log is averaged down, and its liveliest part searched
 TRUSTED_ROWS = 1500  # no machine is exactly linear, so more rows than this justify no more parameters
-MAX_ROWS = 200_000
-MAX_RESTARTS = 8
+MAX_ROWS = 200_000  # bounds the memory and the time of a fit
+MAX_RESTARTS = 8  # gaps that get an initial state of their own; each adds unknowns to every fit
 GAP = 10  # times the usual long step; what the inputs did in such a gap is unknown
 KEPT_VARIANCE = 0.97  # of each input, when rows are averaged
 FEW_SWINGS = 4.5  # of an input across its range

@@ -52,12 +52,14 @@ class Identification:
             if text != "0"
         ]
         fits = zip(outputs, (round(fit, 1) for fit in self.fit), self.rms_error, strict=True)
+        trust = zip(outputs, plant.noise.tolist(), plant.model_lag.tolist(), strict=True)
         rest = plant.operating_point
         levels = zip(inputs + outputs, [*rest.u.tolist(), *plant.output(rest).tolist()], strict=True)
         return [
             ("Fit on held-out rows", ("output", "held-out fit, %", "rms error"), list(fits)),
             ("Transfer functions", ("to", "from", "transfer function"), paths),
             ("Operating point", ("signal", "operating point"), list(levels)),
+            ("What feedback allows for", ("output", "noise", "lag that the model may lack, s"), list(trust)),
         ]
 
     def summary(self) -> dict[str, Any]:

@@ -21,10 +21,10 @@ from sparsecmd.identification.noise import NO_WHITENING
 from sparsecmd.identification.record import Record
 
 MAX_ORDER = 6  # for each output
-MAX_INTEGRATORS = 2
+MAX_INTEGRATORS = 2  # from a force to a position
 GLANCE = 4  # steps of the optimiser that show whether a candidate is promising
-FINALISTS = 2
-HOPELESS = 200
+FINALISTS = 2  # the most promising candidates, which are fitted in full
+HOPELESS = 200  # a rise in score, in parameters, that no refit wins back
 PLAIN = 0.025  # of the output's movement
 WORTHWHILE = 1.0  # the least fall in score for which a model grows
 

@@ -30,6 +30,7 @@ def model_lag(estimate: Estimate) -> float:
     In each half-octave the measured response is compared with the model's. At the highest ω where their
     phases surely agree to a radian, a lag of 1 / ω would just escape notice. A machine that is stronger
     there than its model makes the loop that much quicker, so its lag counts that much more.
+    If they agree nowhere, it is the lag that would explain the lowest band.
     """
     record = estimate.record
     order = max(estimate.model.integrators, 1)
@@ -39,7 +40,8 @@ def model_lag(estimate: Estimate) -> float:
     modelled, missed = np.fft.rfft(changes * weights)
     bands = max(round(2 * math.log2(len(modelled) / FIRST_BIN)), 1)
     edges = np.geomspace(min(FIRST_BIN, len(modelled) - 2), len(modelled), bands + 1).round().astype(int)
-    candidates = []
+    lags: list[float] = []
+    agreed = True
     for low, high in itertools.pairwise(edges):
         model, error = modelled[low:high], missed[low:high]
         power = np.vdot(model, model).real + 1e-300
@@ -48,7 +50,8 @@ def model_lag(estimate: Estimate) -> float:
         doubt = scatter / abs(ratio)
         phase_error = abs(np.angle(ratio)) + doubt
         frequency = 2 * math.pi * math.sqrt(low * high) / (count * record.step)
-        # The highest band that agrees comes first, or if none does, the one that comes closest.
-        rank = frequency if phase_error < 1 and doubt < RESOLVED else -phase_error
-        candidates.append((rank, max(abs(ratio), 1) / frequency))
-    return float(max(candidates)[1])
+        agrees = phase_error < 1 and doubt < RESOLVED
+        if not lags or (agrees and agreed):  # one band alone may agree by chance
+            lags.append(max(abs(ratio), 1) * max(phase_error, 1) / frequency)
+        agreed = agrees
+    return float(lags[-1])

@@ -7,9 +7,9 @@ import numpy as np
 from sparsecmd.common.arrays import Floats
 from sparsecmd.identification.fitting import Estimate, refine
 
-STRETCHES = 13
-FOLDS = 3
-ANCHOR_ROWS = 5
+STRETCHES = 13  # the first gives the initial state, and the other twelve share evenly among the folds
+FOLDS = 3  # each refit sees two thirds of the log
+ANCHOR_ROWS = 5  # averaged, to halve the noise on the level that a stretch starts from
 
 
 def held_out_errors(estimate: Estimate) -> Floats:

@@ -45,17 +45,17 @@ class Feedback:
         self, plant: Plant, step: float, response: ArrayLike | None, limits: Limits | None = None
     ) -> None:
         self._plant = plant
-        self._lag = round(plant.delay / step)
+        self._dead_ticks = round(plant.delay / step)
         self._order = plant.order
         self._step = step
-        if self._lag > MAX_LAG:
+        if self._dead_ticks > MAX_LAG:
             raise InputError(f"the dead time is over {MAX_LAG:,} ticks; lower the rate")
         limits = plant.limits if limits is None else limits & plant.limits
-        self._range = limits.high - limits.low
-        self._demands = Demands(assumed_lag(plant, step, limits), plant.noise, self._range)
+        self._stated_ranges = limits.high - limits.low
+        self._demands = Demands(assumed_lag(plant, step, limits), plant.noise, self._stated_ranges)
         self._noise = plant.noise  # as stated or measured
         self._least_noise = plant.noise
-        self._gentle = GENTLE_SHARE * self._range
+        self._gentle = GENTLE_SHARE * self._stated_ranges
         self._search: Iterator[ClosedLoop | None] | None = None
         self._listener: Listener | None = None
         response = plant.response if response is None else response
@@ -68,7 +68,7 @@ class Feedback:
         self.first_response = self.response
         self._regulator = self._loop.regulator
         # The additions in flight: the first is acting on the plant, and the last is the newest.
-        self._line = np.zeros((self._lag + 1, plant.inputs))
+        self._in_flight = np.zeros((self._dead_ticks + 1, plant.inputs))
         self.reset(np.zeros(plant.order))
 
     @property
@@ -90,10 +90,10 @@ class Feedback:
         self._gentle = gentle
         noise = self._plant.noise
         self._least_noise = np.where(noise > 0, noise, NOISE_SHARE * np.asarray(tolerance))
-        spans = np.array([self._demands.span, gentle / GENTLE_SHARE])
-        widest = np.where(np.isfinite(spans).all(axis=0), spans.max(axis=0), spans.min(axis=0))
-        span = np.where(np.isfinite(self._range), self._range, widest)
-        if trials := self._reconsider(replace(self._demands, span=span)):
+        choices = np.array([self._demands.ranges, gentle / GENTLE_SHARE])
+        widest = np.where(np.isfinite(choices).all(axis=0), choices.max(axis=0), choices.min(axis=0))
+        ranges = np.where(np.isfinite(self._stated_ranges), self._stated_ranges, widest)
+        if trials := self._reconsider(replace(self._demands, ranges=ranges)):
             self._search = None
             self._loop = next(filter(None, trials))
 
@@ -111,14 +111,14 @@ class Feedback:
         )
         self._regulator.reset()
         self._regulator.estimate = np.concatenate([departure, disturbance])
-        self._line[:] = -disturbance
-        self._deaf = 0
+        self._in_flight[:] = -disturbance
+        self._skip(0)
 
     def departure(self) -> Floats:
         """The estimate for the end of the dead time, which is when an input given now takes effect."""
-        if self._deaf:
+        if self._ticks_to_skip:
             return self._regulator.estimate[: self._order]
-        return self._regulator.predicted(self._line[1:])
+        return self._regulator.predicted(self._in_flight[1:])
 
     def shift(self, change: Floats) -> None:
         """The plan's state has jumped by -`change`, so the departure from it jumps by `change`.
@@ -126,37 +126,39 @@ class Feedback:
         Until the dead time has passed, measurements still tell of the old plan, and are not used.
         """
         self._regulator.estimate[: self._order] = self.departure() + change
-        self._deaf = self._lag
+        self._skip(self._dead_ticks)
 
     def advance(self, added: Floats) -> None:
         """One tick on, with what the limits left of the last correction."""
-        if self._lag:
-            self._line[:-1] = self._line[1:]
-        self._line[-1] = added
+        if self._dead_ticks:
+            self._in_flight[:-1] = self._in_flight[1:]
+        self._in_flight[-1] = added
         is_due = self._listener is not None and self._listener.tick()
         if trials := self._search:  # one trial a tick, so that no tick waits for a whole design
             if loop := next(trials):
                 self._loop, self._search = loop, None
         elif is_due and self._listener:
             self._review(self._listener)
-        if self._deaf:
-            self._deaf -= 1
+        if self._ticks_to_skip:
+            self._ticks_to_skip -= 1
         else:
-            self._regulator.advance(self._line[0])
+            self._regulator.advance(self._in_flight[0])
 
     def measure(self, departure: Floats, of_state: bool, whole: bool) -> None:
+        """Takes the departure of the outputs, or of the state. Unless `whole`, some channels are NaN."""
         if self._regulator is not (designed := self._loop.regulator):
             designed.estimate = self._regulator.estimate
             self._regulator = designed
-        if not self._deaf:
-            self._regulator.measure(departure, self._line[0], of_state, whole)
+        if not self._ticks_to_skip:
+            self._regulator.measure(departure, self._in_flight[0], of_state, whole)
             if self._listener:
                 self._listener.readings.append(self._plant.C @ departure if of_state else departure)
 
     def correction(self) -> Floats:
-        if self._deaf:
+        """What to add to the planned input now."""
+        if self._ticks_to_skip:
             return -self._regulator.estimate[self._order :]
-        correction = self._regulator.correction(self._line[1:])
+        correction = self._regulator.correction(self._in_flight[1:])
         if not abs(sum(correction.tolist())) < RUNAWAY:  # an unstable estimate, left unmeasured
             self.reset(np.zeros(self._order))
             return np.zeros_like(correction)
@@ -169,9 +171,15 @@ class Feedback:
     def watch(self, correction: Floats, allowed: Floats) -> None:
         """Does nothing: `measure` now hears what this was told. It remains for release 2's callers."""
 
+    def _skip(self, ticks: int) -> None:
+        """The departure has jumped. Readings go unused for so long, and the jump is not taken for noise."""
+        self._ticks_to_skip = ticks
+        if self._listener:
+            self._listener.restart()
+
     def _review(self, listener: Listener) -> None:
         loop, demands = self._loop, self._demands
-        noise, rings = listener.review(loop, demands.span)
+        noise, rings = listener.review(loop, demands.ranges)
         self._noise = np.maximum(noise, self._plant.noise)
         lag = np.where(rings, LAG_SURPRISE * np.maximum(demands.lag, loop.lag_margin), demands.lag)
         self._search = self._reconsider(replace(demands, lag=lag))
@@ -183,7 +191,7 @@ class Feedback:
         is_noisier = demands.jitter(loop) > CHANCE * np.maximum(before.jitter(loop), 1)
         is_quieter = (demands.jitter(loop) < before.jitter(loop) / CHANCE) & (loop.responses > self._shortest)
         if self._listener is None or not np.any(is_noisier | is_quieter | (demands.lag > before.lag)):
-            self._demands = replace(before, span=demands.span)
+            self._demands = replace(before, ranges=demands.ranges)
             return None
         self._demands = demands
         return search(self._plant, self._step, demands, self._shortest)

@@ -40,7 +40,7 @@ class Demands:
 
     lag: Floats
     noise: Floats
-    span: Floats
+    ranges: Floats
 
     def fragility(self, loop: ClosedLoop) -> Floats:
         """For each output, the factor by which the margins are missed. Up to 1, they are kept."""
@@ -48,7 +48,7 @@ class Demands:
 
     def jitter(self, loop: ClosedLoop) -> Floats:
         """For each output, how far its noise moves the inputs. Up to 1 is allowed."""
-        swings = loop.noise_gains * self.noise[:, None] / (NOISE_SHARE * self.span)
+        swings = loop.noise_gains * self.noise[:, None] / (NOISE_SHARE * self.ranges)
         return apportioned(np.linalg.norm(swings, axis=0), swings)
 
 

@@ -25,12 +25,17 @@ class Listener:
         self._noises: deque[Floats] = deque(maxlen=5)  # their median is good to a tenth, spikes or not
         self._was_loud = np.array(False)
 
+    def restart(self) -> None:
+        """Begins the window anew."""
+        self.readings = []
+        self._ticks = 0
+
     def tick(self) -> bool:
         """Counts a tick, and tells whether the window is full."""
         self._ticks += 1 if self.readings else 0
         return self._ticks >= self._window and len(self.readings) >= FEWEST_READINGS
 
-    def review(self, loop: ClosedLoop, span: Floats) -> tuple[Floats, np.ndarray]:
+    def review(self, loop: ClosedLoop, ranges: Floats) -> tuple[Floats, np.ndarray]:
         """Each output's noise, and whether it rings. Begins the next window.
 
         An output rings if, in two windows running, one tone that is too quick for feedback to remove
@@ -47,15 +52,14 @@ class Listener:
             power = np.median(spectrum[len(spectrum) // 2 :]) ** 2 / math.log(2) / (taper @ taper)
             noise[i] = math.sqrt(power * self._ticks / len(y))
             frequencies = 2 * math.pi * np.arange(len(spectrum)) / (self._ticks * self._step)
-            gains = np.interp(frequencies, loop.frequencies, (loop.gains[:, i] / span).max(axis=1))
+            gains = np.interp(frequencies, loop.frequencies, (loop.gains[:, i] / ranges).max(axis=1))
             swings = gains * 2 * spectrum / taper.sum()
             swing[i] = swings[2:][frequencies[2:] * loop.responses[i] > 1].max(initial=0)
         is_loud = swing > 3 * NOISE_SHARE
         rings = is_loud & self._was_loud
         self._was_loud = is_loud & ~rings
         self._noises.append(noise)
-        self.readings = []
-        self._ticks = 0
+        self.restart()
         full = np.clip(WINDOW_RESPONSES * loop.responses.max() / self._step, *WINDOW_TICKS)
         self._window = min(2 * self._window, full)
         return np.median(self._noises, axis=0), rings

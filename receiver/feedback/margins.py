@@ -19,7 +19,7 @@ from sparsecmd.receiver.feedback.regulator import Regulator
 
 POINTS_A_DECADE = 30  # 8% apart, which resolves a peak of the sensitivity up to about 6
 LOWEST = 0.05  # radians a response; well below the crossover, where T is 1
-TINY = 1e-300
+TINY = 1e-300  # keeps a quotient finite
 
 
 class ClosedLoop:

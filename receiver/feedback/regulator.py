@@ -31,9 +31,10 @@ SENSOR_NOISE = 0.03  # puts the filter's poles a few times beyond the regulator'
 STATE_DRIFT = 1e-2  # a variance, beside 1 for the disturbance: small, but no state is ever taken as known
 STATE_WEIGHT = 1e-4  # in the LQR cost, beside 1 for each output: small, but no state may run away unseen
 PARTS = (0.25, 0.6, 1)  # of a response, uneven so that no resonance is at a node in all
-DOUBLINGS, FORGOTTEN = 40, 1e-8  # the horizon is long enough once the start has decayed to this
+DOUBLINGS = 40  # of the Riccati equation's horizon, which makes it 10^12 steps
+FORGOTTEN = 1e-8  # the horizon is long enough once the start has decayed to this
 UNBOUNDED = 1e15  # times the weight: such a cost is finite by rounding alone
-MAX_GAP = 50  # steps without a measurement, past which the filter's doubt stops growing
+MAX_GAP = 50  # steps without a measurement, past which the covariance stops growing, to bound a tick's work
 SETTLED = 1e-3  # a filter gain this near the steady one is the steady one
 
 

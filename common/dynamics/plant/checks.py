@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.errors import PlantError
 
-MAX_ORDER = 300
-MAX_CHANNELS = 32
+MAX_ORDER = 300  # the work grows with its cube, and takes seconds here
+MAX_CHANNELS = 32  # inputs, or outputs
 MAX_MAGNITUDE = 1e60  # products of four such numbers, as in a Gram matrix, are still finite
 # The keys that take one number or one per channel, and what each is when it is not given.
 INPUT_KEYS = {"u_min": -np.inf, "u_max": np.inf, "u_rate": np.inf, "u_offset": 0.0}

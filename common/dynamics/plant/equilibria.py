@@ -7,7 +7,7 @@ from sparsecmd.common.dynamics.numerics.flow import balance
 from sparsecmd.common.dynamics.numerics.least_squares import least_squares_within
 from sparsecmd.common.dynamics.numerics.scaling import equilibrate, power_of_two
 
-RANK_TOLERANCE = 1e-12
+RANK_TOLERANCE = 1e-12  # of the largest singular value; a smaller one is rounding
 LEAST_MOVE = 1e-5  # the weight that picks the smallest of several moves with the same output
 
 
