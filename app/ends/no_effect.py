@@ -85,8 +85,8 @@ def warnings_for(command: str, given: Mapping[str, Any]) -> tuple[str, ...]:
             continue
         reasons = [f"with {_spelt(beside[0])}"] if beside else []
         if needs:
-            listed = " or ".join(map(_spelt, needs[:NAMED_NEEDS]))
-            reasons.append(f"without {listed}{' or the like' if len(needs) > NAMED_NEEDS else ''}")
+            names = [_spelt(name) for name in needs[:NAMED_NEEDS]]
+            reasons.append(f"without {', '.join(names)}{' or the like' if len(names) > 1 else ''}")
         idle = (name for name in rule.settings.split() if name in asked)
         found += [f"warning: {_spelt(name)} has no effect {' and '.join(reasons)}" for name in idle]
     return tuple(found)

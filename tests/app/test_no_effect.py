@@ -99,3 +99,4 @@ def test_the_command_still_runs(tmp_path, capsys):
     words = [f"--{name}={value}" for name, value in design.items()]
     assert main(["encode", str(plant), str(reference), "-o", str(command), "--profile", "whoi", *words]) == 0
     assert "--profile has no effect without --packets" in capsys.readouterr().err and command.exists()
+    assert "warning: mtu has no effect without packets" in encode(plant, reference, mtu=32, **design).notes

@@ -141,8 +141,8 @@ def test_a_heading_takes_the_short_way_round():
     command = encode(tf(*MOTOR, wrap=2 * np.pi), heading, max_error=0.02, effort="fast")
     assert command.playback.input_peak(stop=True) == pytest.approx(2.4, abs=0.15)
     assert command.playback.error(heading).max <= 0.02 and not command.notes
-    for goal in ({"rms": 0.5}, {"bits": 60}, {"method": "l2", "mu": 0.1}):
-        warning = encode(tf(*MOTOR), heading, effort="fast", **goal).notes[0]
+    for goal in ({"rms": 0.5, "effort": "fast"}, {"bits": 60, "effort": "fast"}, {"method": "l2", "mu": 0.1}):
+        warning = encode(tf(*MOTOR), heading, **goal).notes[0]
         assert "wraps at 6.2832" in warning and "wrap = 6.28" in warning
 
 
