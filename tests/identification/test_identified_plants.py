@@ -175,9 +175,11 @@ def test_the_real_two_heater_log_is_predicted_better_than_by_a_lag_with_dead_tim
     assert (transmission_zeros(plant.A, plant.B, plant.C).real < 0).all()
 
 
+@pytest.mark.long
 def test_tclab_s_heater_meets_its_bound_with_an_identified_plant(rng):
     pytest.importorskip("tclab")
-    u = steps(rng, np.arange(900.0), 200, inputs=2)
-    found = identify(logged(Heater(strength=1), np.where(u, 50 + 50 * u, 0)))
+    u = steps(rng, np.arange(0, 900.0, 3), 200, inputs=2).repeat(3, axis=0)
+    log = logged(Heater(strength=1), np.where(u, 50 + 50 * u, 0))
+    found = identify(tuple(column[::3] for column in log))
     _, errors = fly(Heater(strength=0.85), found.plant.stated | {"u_min": 0, "u_max": 100})
     assert errors.max() <= 1.25 * Heater.tolerance
