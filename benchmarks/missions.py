@@ -12,6 +12,7 @@ from collections import Counter
 from pathlib import Path
 
 import sparsecmd
+from sparsecmd.files import is_mission_file
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 from mission_cases import assert_serves, lanes, wander, with_one_edit  # noqa: E402
@@ -36,7 +37,7 @@ def speed(folder: str) -> None:
 def edits(folder: str) -> None:
     rng = random.Random(0)
     bits = {"move": [], "add": [], "drop": []}
-    for path in sorted(filter(sparsecmd.files.is_mission_file, Path(folder).iterdir())):
+    for path in sorted(filter(is_mission_file, Path(folder).iterdir())):
         mission = sparsecmd.load_mission(path)
         held = sparsecmd.encode_mission(mission, corridor=1)
         for kind in [*bits] * 10:

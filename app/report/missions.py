@@ -16,26 +16,26 @@ from sparsecmd.results.result import Summary
 
 
 def render_missions(results: Sequence[MissionResult], summaries: Sequence[Summary]) -> str:
-    """All the results are listed, and the last is drawn."""
+    """All the results are listed, and the first is drawn."""
     gallery = Gallery()
-    last = results[-1]
-    title = f"A mission of {len(last.command.mission):,} items in {last.bits:,} bits"
+    lead = results[0]
+    title = f"A mission of {len(lead.command.mission):,} items in {lead.bits:,} bits"
     columns = {"goal": "goal"} | COLUMNS
     keys = known_columns(summaries, columns)
     rows = [[figure(summary.get(key)) for key in keys] for summary in summaries]
     tables = [
         table(name.capitalize(), (), [(label, figure(value)) for label, value in section])
-        for name, section in further_figures(summaries[-1]).items()
+        for name, section in further_figures(summaries[0]).items()
     ]
-    chart = _plan_view(last.command.mission)
+    chart = _plan_view(lead.command.mission)
     main = [
         tag("p", "sparsecmd report", class_="brand"),
         tag("h1", title),
         tag("ul", *(tag("li", note) for note in all_notes(summaries)), class_="notes"),
         grid(table("The command", [columns[key] for key in keys], rows)),
         grid(gallery.figure(chart)) if chart.series else "",
-        grid(*tables, *drawings.budgets(last), pairs=True),
-        gallery.figure(drawings.timeline(last.transfer)) if last.transfer else "",
+        grid(*tables, *drawings.budgets(lead), pairs=True),
+        gallery.figure(drawings.timeline(lead.transfer)) if lead.transfer else "",
     ]
     return document(title, main, gallery)
 

@@ -24,6 +24,7 @@ def run(tmp_path, monkeypatch, capsys):
     save_mission(EDITED, "b.plan")
     sparsecmd.save_command("a.cmd", None, encode_mission(MISSION))
     Path("plant.toml").write_text("num = [1]\nden = [1, 1]\n")
+    Path("curve.csv").write_text("t,y\n0,0\n1,1\n")
     sparsecmd.save_command("curve.cmd", "plant.toml", b"\xc1\x02")
     return lambda line: (main(line.split()), *capsys.readouterr())
 
@@ -84,6 +85,7 @@ def test_compare_sets_corridors_beside_an_upload(run):
     ("line", "complaint"),
     [
         ("encode plant.toml -o x", "a REFERENCE must follow"),
+        ("encode curve.csv -o x", "with no PLANT before it"),
         ("encode a.waypoints --rms 1 -o x", "--rms only applies with a plant"),
         ("encode a.waypoints --corridor -1 -o x", "--corridor must be"),
         ("encode a.waypoints -o a.waypoints", "overwrite"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
@@ -58,11 +59,16 @@ def refuse_other_flags(args: Namespace, *allowed: str) -> None:
 
 
 def mission_from(args: Namespace) -> Mission:
-    from sparsecmd.files import load_mission
+    from sparsecmd.files import is_mission_file, load_mission
 
     if args.plant.lower().endswith(PLANT_ENDINGS):
         raise InputError(f"{args.plant} is a plant, so a REFERENCE must follow it")
-    return load_mission(args.plant)
+    try:
+        return load_mission(args.plant)
+    except InputError as error:
+        if is_mission_file(args.plant) or not os.path.isfile(args.plant):
+            raise
+        raise InputError(f"with no PLANT before it, the file must be a mission; {error}") from None
 
 
 def mission_command_from(args: Namespace) -> MissionCommand:
