@@ -171,7 +171,7 @@ def encode_mission(
         Plain and spline waypoints may move by this many metres, and by 0.05 m in altitude.
         Without it, every item comes back exactly.
     after : Mission, MissionCommand, payload or path, or a list of them, optional
-        What the receiver holds. Only the change is then sent, unless the whole mission is shorter.
+        What the receiver holds. Only the change is then sent, unless most items are new.
         After a corridor, give the earlier command or its `mission`, and not the file that it was made from.
         A path names a mission file, a command file, or a file that `--plan` kept. A list holds a whole
         mission and then its edits.

@@ -74,7 +74,8 @@ def _cover(t: Floats, y: Floats, squares: float, largest: float, miss: Floats) -
 @kernel
 def _fit(t: Floats, y: Floats, first: int, end: int, miss: Floats) -> tuple[float, float]:
     """The least-squares cubic that starts where the last one ended: its summed and largest error."""
-    level, span = y[first] + miss[first], t[end] - t[first]
+    level = y[first] + miss[first]
+    span = t[end] - t[first]
     moments, right = np.zeros(5), np.zeros(3)  # sums of s^(k + 2) and of s^(k + 1) (y - level)
     for i in range(first + 1, end + 1):
         s = (t[i] - t[first]) / span

@@ -21,9 +21,11 @@ def compare_mission(
         goal = f"corridor {metres:g}" if metres else "exact"
         progress(goal, done / len(corridors))
         command = encode_mission(mission, metres)
+        transfer = None
+        notes = []
         try:
-            transfer, notes = simulate(None, [command.payload], link), []
+            transfer = simulate(None, [command.payload], link)
         except DeliveryError as error:
-            transfer, notes = None, [f"not delivered: {error}"]
+            notes = [f"not delivered: {error}"]
         results.append(MissionResult(command, mission, transfer, {"goal": goal, "met": True, "notes": notes}))
     return results

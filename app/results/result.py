@@ -118,7 +118,8 @@ class Result:
 
     def summary(self) -> Summary:
         """The object that `--json` prints. It holds only what JSON can, with None for the unknown."""
-        commands, playback = self.commands, self.command.playback
+        commands = self.commands
+        playback = self.command.playback
         reference = self.timed
         error, path = self.errors() if reference else (None, None)
         peak = playback.input_peak(stop=True)

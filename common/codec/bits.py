@@ -23,6 +23,21 @@ class Field:
     part: Part = "header"
 
 
+class Counted:
+    """A command's bits, by part."""
+
+    bits: int
+    fields: tuple[Field, ...]
+
+    @property
+    def header_bits(self) -> int:
+        return round(sum(field.bits for field in self.fields if field.part == "header"))
+
+    @property
+    def body_bits(self) -> int:
+        return self.bits - self.header_bits
+
+
 class BitWriter:
     def __init__(self) -> None:
         self.bits = bitarray()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sparsecmd.common.codec.bits import BitReader, BitWriter, Field
+from sparsecmd.common.codec.bits import BitReader, BitWriter, Counted, Field
 from sparsecmd.common.codec.context import Context, Decoded
 from sparsecmd.common.codec.methods import FORMATS
 from sparsecmd.common.dynamics.playback.discrete import as_played
@@ -35,7 +35,7 @@ STREAMED = ("auto", "route")
 
 @dataclass(frozen=True)
 class Placement:
-    """Where a command stands in a mission.
+    """Where a command stands among those of one plan.
 
     Attributes
     ----------
@@ -46,7 +46,7 @@ class Placement:
     continues : bool
         It is the next segment of a stream, and starts where the last one ends.
     place : Place or None
-        The point on the Earth from which the outputs count. Only a mission's first command sends it.
+        The point on the Earth from which the outputs count. Only a plan's first command sends it.
     """
 
     at: float | None = None
@@ -64,7 +64,7 @@ ALONE = Placement()
 
 
 @dataclass(frozen=True, eq=False)
-class Command:
+class Command(Counted):
     """A command as the receiver reads it.
 
     Attributes
@@ -74,9 +74,9 @@ class Command:
     bits : int
         The payload's length without the padding.
     playback : Playback
-        The whole plan, with any earlier commands of the mission up to `begins`.
+        The whole plan, with its earlier commands up to `begins`.
     begins : float
-        When this command takes over, on the mission's clock.
+        When this command takes over, on the plan's clock.
     quantized, knots : arrays
         The values sent, one column per channel, and the instant of each row. For `auto` they are the
         corrections, the rises of legs, or the amplitudes of waves from the slowest on.
@@ -85,11 +85,11 @@ class Command:
     notes : tuple of str
         Defaults taken and warnings, for the user to see.
     place : Place or None
-        The point on the Earth from which the mission's outputs count.
+        The point on the Earth from which the plan's outputs count.
     route : Route or None
         For a route, the waypoints and items that the receiver now holds.
     events : tuple of (float, Item)
-        Each item of the whole plan, after the time at which the output reaches it on the mission's clock.
+        Each item of the whole plan, after the time at which the output reaches it on the plan's clock.
     course : object
         What a later edit or segment builds on.
     flown : Route or None
@@ -118,14 +118,6 @@ class Command:
 
     def __repr__(self) -> str:
         return f"<Command of {self.method}: {self.bits} bits>"
-
-    @property
-    def header_bits(self) -> int:
-        return round(sum(field.bits for field in self.fields if field.part == "header"))
-
-    @property
-    def body_bits(self) -> int:
-        return self.bits - self.header_bits
 
     @property
     def nonzeros(self) -> int:
@@ -222,7 +214,7 @@ def method_context(
 def read_command(plant: Plant, payload: bytes, after: Command | None = None) -> Command:
     """Rebuilds a command from the plant and the bits alone.
 
-    `after` is the previous command of the mission; only a command that follows one looks at it.
+    `after` is the previous command of the plan; only a command that follows one looks at it.
     Bytes that are not a whole, valid command raise `CommandError`.
     """
     if len(payload) > MAX_PAYLOAD_BYTES:

@@ -20,7 +20,7 @@ class Context:
 
     `start` is None when the plant begins at rest at a level that the method has to send.
     `memory` is what the previous segment of a stream left for this one, and `more` says that another follows.
-    `after` is the command whose plan this one takes over or continues, at `begins` on the mission's clock.
+    `after` is the command whose plan this one takes over or continues, at `begins` on that plan's clock.
     """
 
     plant: Plant

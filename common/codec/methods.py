@@ -1,6 +1,6 @@
 """The methods, and their numbers in each format of the bitstream."""
 
-# For each format, the modules of this package that `read` its methods. A method's place is its number
+# For each format, the modules of this package that read its methods. A method's place is its number
 # in the bitstream, so new ones go at the end. Each has a twin in `sparsecmd.transmitter`.
 FORMATS = {
     1: {

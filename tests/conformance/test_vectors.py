@@ -4,7 +4,7 @@ Each file in vectors/ is one family of one bitstream format, as a list of vector
 
     name        what it covers
     plant       the keys of a plant file
-    commands    the payloads of a mission in hexadecimal, first to last
+    commands    the payloads of a plan in hexadecimal, first to last
     duration    seconds
     u, x, y     rows of a time and the channels' values then
 

@@ -21,6 +21,7 @@ from sparsecmd import (
     encode_mission,
     load_mission,
 )
+from sparsecmd.common.codec.command import Placement, write_preamble
 from sparsecmd.common.codec.mission.digest import mission_hash, pack_mission, unpack_mission
 from sparsecmd.common.codec.mission.method import OtherMissionError, read_mission
 from sparsecmd.common.missions import single
@@ -176,3 +177,9 @@ def test_real_missions_take_fewer_bits_than_the_best_peer(shared):
             assert_serves(mission, command.mission, float(row["corridor"]))
             ratios.append(command.bits / int(row["best"]))
     assert statistics.geometric_mean(ratios) < 0.8 and max(ratios) < 1
+
+
+@pytest.mark.parametrize("placement", [Placement(at=5), Placement(more=True), Placement(continues=True)])
+def test_a_mission_has_no_place_in_a_plan(placement):
+    with pytest.raises(CommandError, match="place in a plan|later segment"):
+        decode_mission(write_preamble("mission", placement).payload() + bytes(9))

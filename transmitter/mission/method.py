@@ -36,7 +36,7 @@ UNCHANGED = "the receiver already holds this mission, so the command changes not
 def encode_mission(
     mission: Mission, corridor: float | None = None, held: Mission | None = None
 ) -> MissionCommand:
-    """An edit of the mission that the receiver holds, or the whole mission if most of it is new."""
+    """The whole mission, or an edit of the one that is held. If most items are new, it is the shorter."""
     corridor = 0.0 if corridor is None else corridor
     if isinstance(corridor, bool) or not isinstance(corridor, Real) or not 0 <= float(corridor) < math.inf:
         raise InputError(f"{named('corridor')} must be a number of metres, 0 or more, not {corridor!r}")

@@ -25,7 +25,8 @@ def write_motion(path: str, command: Command, step: float | None, update: Progre
     """Rows `step` apart from 0, and a last one at the command's end. They are made in blocks."""
     from sparsecmd.files import write_csv
 
-    playback, plant = command.playback, command.playback.plant
+    playback = command.playback
+    plant = command.playback.plant
     step = step or plant.dt or playback.duration / max(LEAST_STEPS, STEPS_PER_KNOT * len(command.knots))
     header = ["t", *_names("u", plant.inputs), *_names("y", plant.outputs)]
     write_csv(path, header, _blocks(playback, step, _steps(playback.duration, step), update))

@@ -35,7 +35,8 @@ def progress() -> Iterator[Progress]:
     A thread does the drawing, so the clock runs on through a long step that reports nothing.
     """
     latest = ("working", 0.0)
-    began, finished = time.monotonic(), threading.Event()
+    began = time.monotonic()
+    finished = threading.Event()
 
     def update(stage: str, fraction: float) -> None:
         nonlocal latest

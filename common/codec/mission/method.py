@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from sparsecmd.common.codec.arithmetic import Coder, Decoder
-from sparsecmd.common.codec.bits import BitReader, Field
-from sparsecmd.common.codec.command import ALONE, read_preamble
+from sparsecmd.common.codec.bits import BitReader, Counted, Field
+from sparsecmd.common.codec.command import read_preamble
 from sparsecmd.common.codec.mission.digest import mission_hash
 from sparsecmd.common.codec.mission.items import ItemCode
 from sparsecmd.common.codec.mission.layout import Origins, code_corridor, code_edit, code_whole
@@ -24,7 +24,7 @@ class OtherMissionError(CommandError):
 
 
 @dataclass(frozen=True, eq=False)
-class MissionCommand:
+class MissionCommand(Counted):
     """A mission's command as the receiver reads it.
 
     Attributes
@@ -55,14 +55,6 @@ class MissionCommand:
     def __repr__(self) -> str:
         return f"<Command of a mission of {len(self.mission)} items: {self.bits} bits>"
 
-    @property
-    def header_bits(self) -> int:
-        return round(sum(field.bits for field in self.fields if field.part == "header"))
-
-    @property
-    def body_bits(self) -> int:
-        return self.bits - self.header_bits
-
 
 def carries_mission(payload: bytes) -> bool:
     """Whether these bytes begin as a mission's command does."""
@@ -74,6 +66,7 @@ def carries_mission(payload: bytes) -> bool:
 
 
 def is_edit(payload: bytes) -> bool:
+    """Whether a mission's command needs the mission that is held."""
     return flag(Decoder(_opened(payload[:32])), EDIT_ODDS, False)
 
 
@@ -122,9 +115,9 @@ def last_check(half: int, bits: int) -> tuple[int, int]:
 
 def _opened(payload: bytes) -> BitReader:
     reader = BitReader(payload)
-    method, placement = read_preamble(reader)
+    method, _ = read_preamble(reader)
     if method != "mission":
         raise CommandError(f"the command is of method {method}, so it needs the plant that it was made for")
-    if placement != ALONE or len(reader.fields) > 2:
+    if any(field.name == "placement" for field in reader.fields):
         raise CommandError("the command gives a mission a place in a plan, which it cannot have")
     return reader
