@@ -120,6 +120,11 @@ def test_each_fault_in_real_time_gives_the_counts_of_the_virtual_clock(system, f
     expected = exchange(sender, Recipient(FINGERPRINT, lambda *_: None), LinkSettings(**settings))
     assert played == payloads
     assert account["frames"] == expected.to_dict()["frames"]
+    faultless = LinkSettings(mtu=32, bandwidth=64_000, one_way=settings.get("one_way", False))
+    sender = Sender(FINGERPRINT, payloads, Counter(), repair=repair)
+    clean = exchange(sender, Recipient(FINGERPRINT, lambda *_: None), faultless)
+    has_struck = account["frames"] != clean.to_dict()["frames"]
+    assert has_struck == ("queue" not in fault)  # a sender keeps within the queue, so that costs nothing
 
 
 def test_the_link_really_holds_frames_for_their_airtime(system):

@@ -2,6 +2,7 @@ import contextlib
 import subprocess
 import sys
 from datetime import datetime, timedelta
+from random import Random
 
 import numpy as np
 import pandas as pd
@@ -162,6 +163,24 @@ def test_any_text_is_read_or_refused(tmp_path_factory, text):
     with contextlib.suppress(TrajectoryError):
         reference = load_reference(path)
         assert reference.t[0] == 0 and (np.diff(reference.t) > 0).all() and np.isfinite(reference.y).all()
+
+
+def test_a_damaged_table_is_refused_or_still_a_sound_reference(tmp_path):
+    """Hardly any of the texts above can be read, so these start from one that can."""
+    random = Random(0)
+    path = tmp_path / "damaged.csv"
+    clean = "t,y\n" + "".join(f"{k / 2},{k * k}\n" for k in range(8))
+    read = 0
+    for _ in range(200):
+        at = random.randrange(len(clean))
+        path.write_text(clean[:at] + random.choice(PIECES) + clean[at:])
+        with contextlib.suppress(TrajectoryError):
+            reference = load_reference(path, 1)
+            read += 1
+            assert reference.t[0] == 0 and (np.diff(reference.t) > 0).all() and np.isfinite(reference.y).all()
+            untouched = {k * k for k in range(8)} & set(reference.y[:, 0])
+            assert len(untouched) >= 7, path.read_text()
+    assert 60 < read < 140, read
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

@@ -1,6 +1,8 @@
 """Each driver's bytes, against published examples and other people's code, and its URL."""
 
+import math
 import sys
+from itertools import product
 
 import modem_fuzz
 import pytest
@@ -11,6 +13,7 @@ from pymavlink.dialects.v20 import ardupilotmega
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.settings import Wording
 from sparsecmd.link.modems import iridium, kiss, mavlink, micromodem, modem_settings, serial
+from sparsecmd.link.modems.url import DRIVERS, FIGURES
 from sparsecmd.link.settings import LinkSettings
 
 
@@ -90,6 +93,21 @@ WORDS += b" & = mtu baud peer 1e999 -1 +tcp [ : %00"
 @given(parts=st.lists(st.binary(max_size=30) | st.sampled_from(WORDS.split(b" ")), max_size=30))
 def test_no_bytes_crash_a_parser(target, parts):
     target(b"".join(parts))
+
+
+@pytest.mark.parametrize("scheme", DRIVERS)
+def test_any_value_of_any_figure_gives_a_usable_link_or_is_refused_by_name(scheme):
+    """Random bytes are hardly ever a URL, so they leave the parameters untried."""
+    taken = set()
+    for name, value in product(FIGURES, ("0", "1", "0.5", "12", "-1", "1e999", "nan", "x")):
+        try:
+            path = modem_settings(f"{scheme}://place?{name}={value}").path
+        except InputError as error:
+            assert name in str(error).rpartition("': ")[2]
+        else:
+            assert 0 < path.airtime(1) < math.inf and 0 <= path.latency < math.inf
+            taken.add(name)
+    assert taken == set(FIGURES)
 
 
 def test_a_url_takes_its_profile_adds_the_framing_and_has_the_last_word():
