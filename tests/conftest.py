@@ -29,7 +29,7 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    meaning = "how processes start: forked from a warm one (the default with -n), or each from nothing"
+    meaning = "how processes start: forked from a warm one (with -n, on Linux), or each from nothing"
     parser.addoption("--starts", choices=["warm", "cold"], help=meaning)
 
 
@@ -39,7 +39,8 @@ def pytest_configure(config):
     if hasattr(config, "workerinput"):
         return
     os.environ.pop(warm_starts.FOLDER, None)
-    if (config.option.starts or ("warm" if config.getoption("numprocesses", 0) else "cold")) == "warm":
+    usual = "warm" if config.getoption("numprocesses", 0) and sys.platform == "linux" else "cold"
+    if (config.option.starts or usual) == "warm":
         folder = tempfile.TemporaryDirectory()
         config.add_cleanup(folder.cleanup)
         warm_starts.install(folder.name)

@@ -46,6 +46,14 @@ def test_a_signal_ends_it(system, number):
         os.kill(pid, 0)
 
 
+def test_it_stays_in_its_callers_network_namespace(system):
+    if subprocess.run("unshare --net true", shell=True).returncode:
+        pytest.skip("namespaces are not allowed here")
+    (system.folder / "program.py").write_text("import os; print(os.readlink('/proc/self/ns/net'))")
+    out, _ = system.spawn(["unshare", "--net", sys.executable, "program.py"]).finish()
+    assert out.startswith("net:") and out.strip() != os.readlink("/proc/self/ns/net")
+
+
 def test_an_exception_is_a_failure(system):
     process = start(system, "assert 1 == 2")
     assert process.wait() == 1 and "AssertionError" in process.err.read_text()

@@ -17,9 +17,10 @@ MESSAGE_BYTES = 1 << 17
 
 
 def address(folder, environment):
-    """There is a server for each set of the variables that Python and its libraries read only once."""
+    """A server is for one user, one set of namespaces, and one set of the variables that are read once."""
     settings = sorted(item for item in environment.items() if item[0].startswith(READ_AT_START))
-    return f"{folder}/{zlib.crc32(repr(settings).encode())}"
+    namespaces = [posix.readlink(f"/proc/self/ns/{kind}") for kind in ("mnt", "net")]
+    return f"{folder}/{zlib.crc32(repr((posix.getuid(), namespaces, settings)).encode())}"
 
 
 def is_ours(words):
