@@ -27,7 +27,7 @@ from sparsecmd.link.modems import modem_settings
 from sparsecmd.receiver.autopilot.pilot import Pilot
 from sparsecmd.receiver.autopilot.store import Journal
 
-REPORTING = Setting("send a report this often, unasked", float, "SECONDS", (1, 1e7))
+REPORTING = Setting("send a report this often, unasked", float, "SECONDS")
 
 
 class MissionFile:
@@ -44,7 +44,7 @@ class MissionFile:
         self._note = note
         self._verdicts: list[tuple[bytes, Refusal | None]] = []
         self._held = self._in_file()
-        if journal and self._held and (kept := load_journal(journal)).new == {0: self._held.items}:
+        if journal and self._held and (kept := load_journal(journal, note)).new == {0: self._held.items}:
             self._held = kept.held
 
     def clock(self) -> float:
@@ -111,6 +111,7 @@ def open_onboard(
     place = autopilot or (waypoints and os.path.realpath(waypoints))
     path = state_path(state, keys, str(place), SEEN_SUFFIX) if place or state or keys else None
     journal = Path(f"{path}.mission")
+    record = OrderRecord(path, keys, note)
     with ExitStack() as stack:
         destination: Destination
         if autopilot:
@@ -118,11 +119,9 @@ def open_onboard(
             from sparsecmd.realtime.mavlink import MavlinkLine
 
             line = stack.enter_context(MavlinkLine(autopilot, "autopilot", note))
-            record = OrderRecord(path, keys)
-            pilot = Pilot(load_journal(journal), partial(save_journal, journal))
+            pilot = Pilot(load_journal(journal, note), partial(save_journal, journal))
             destination = stack.enter_context(Autopilot(line, pilot, note))
         else:
-            record = OrderRecord(path, keys)
             destination = MissionFile(waypoints, journal if waypoints else None, note)
         port = stack.enter_context(open_transport("receiver", address, keys, modem, note))
         yield Onboard(destination, port, record, keys.command if keys else None, note, report_every)
@@ -156,7 +155,10 @@ def receive_missions(
         Is told of refusals, and when the autopilot or the modem goes and returns.
     """
     keys = None if key is None else load_keys(key)
-    with open_onboard(connect, keys, modem, state, waypoints, autopilot, report_every, note) as onboard:
+    with (
+        open_onboard(connect, keys, modem, state, waypoints, autopilot, report_every, note) as onboard,
+        suppress(GeneratorExit),  # so that the last answer still leaves
+    ):
         for arrivals in onboard.transfers(timeout):
             for arrival in arrivals:
                 if arrival.refusal:
@@ -166,6 +168,6 @@ def receive_missions(
 
 
 def account_of(arrival: Arrival) -> str:
-    return (
-        f"the {arrival.what} failed: {arrival.refusal}" if arrival.refusal else f"the {arrival.what} is done"
-    )
+    if arrival.refusal:
+        return f"the {arrival.what} failed: {arrival.refusal}"
+    return "the mission is in place" if arrival.command else f"the {arrival.what} is confirmed"

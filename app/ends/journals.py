@@ -19,7 +19,10 @@ from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal
 from sparsecmd.ends.keys import Keys
 from sparsecmd.ends.records import read_record, write_record
 from sparsecmd.ends.replay import ReplayCounter, state_folder
+from sparsecmd.ends.transports import Note, unheard
+from sparsecmd.receiver.autopilot.firmware import Lists
 from sparsecmd.receiver.autopilot.store import Journal
+from sparsecmd.receiver.autopilot.transfer import FENCE, RALLY, WAYPOINTS
 
 Loaded = TypeVar("Loaded")
 
@@ -31,14 +34,18 @@ def state_path(state: str | os.PathLike[str] | None, keys: Keys | None, place: s
     return state_folder() / (hashlib.sha256(os.fsencode(place)).hexdigest()[:16] + suffix)
 
 
-def load_journal(path: Path) -> Journal:
-    def parse(record: dict[str, Any]) -> Journal:
-        old, new = ({int(kind): _mission(text).items for kind, text in record[one].items()} for one in names)
-        item = None if record["item"] is None else int(record["item"])
-        return Journal(_optional(record["held"]), old, new, item)
+def load_journal(path: Path, note: Note) -> Journal:
+    def lists(texts: dict[str, str]) -> Lists:
+        return {int(kind): _mission(text).items for kind, text in texts.items()}
 
-    names = ("old", "new")
-    return _load(path, "autopilot", parse) or Journal()
+    def parse(record: dict[str, Any]) -> Journal:
+        old = lists(record["old"])
+        new = lists(record["new"])
+        if not old.keys() <= new.keys() <= {WAYPOINTS, FENCE, RALLY}:
+            raise KeyError
+        return Journal(_optional(record["held"]), old, new, _number(record["item"]))
+
+    return _load(path, "autopilot", parse, note) or Journal()
 
 
 def save_journal(path: Path, journal: Journal) -> None:
@@ -57,7 +64,7 @@ class OrderRecord:
     `last` is that message's hash. Until it has a verdict, its `refusal` is that of a restart.
     """
 
-    def __init__(self, path: Path | None, keys: Keys | None) -> None:
+    def __init__(self, path: Path | None, keys: Keys | None, note: Note = unheard) -> None:
         self._counter = path and ReplayCounter(path, keys)
         self._path = Path(f"{path}.orders")
         self._is_keyed = keys is not None
@@ -67,7 +74,7 @@ class OrderRecord:
         self.last_stop: int | None = None
         self.refusal = Refusal(Cause.RESTARTED) if self.last else None
         if self.last:  # under a new key there is none, and the old numbers do not count
-            _load(self._path, "orders", self._parse)
+            _load(self._path, "orders", self._parse, note)
 
     def begin(self, message: Message, name: bytes) -> None:
         self.highest = max(self.highest, message.number) if self._is_keyed else message.number
@@ -86,7 +93,8 @@ class OrderRecord:
                 self._save()
 
     def _parse(self, record: dict[str, Any]) -> None:
-        self.last_order, self.last_stop = (record[name] and int(record[name]) for name in ("order", "stop"))
+        self.last_order = _number(record["order"])
+        self.last_stop = _number(record["stop"])
         if record["last"] == self.last.hex():
             self.refusal = Refusal.from_number(record["refusal"])
 
@@ -111,17 +119,14 @@ class Logbook:
         The latest.
     """
 
-    def __init__(self, path: Path | None, note: Callable[[str], None]) -> None:
+    def __init__(self, path: Path | None, note: Note) -> None:
         self.held: Mission | None = None
         self.sent: Mission | None = None
         self.report: Report | None = None
         self._body = b""
         self._path = path
-        try:
-            if path:
-                _load(path, "vehicle", self._parse)
-        except InputError:  # that must not keep a stop from going
-            note(f"warning: {path} is damaged, so what the vehicle holds is no longer known here")
+        if path:
+            _load(path, "vehicle", self._parse, note)
 
     def read(self, body: bytes, *others: Mission | None) -> Report:
         """`others` are further missions that the report may be of."""
@@ -153,14 +158,13 @@ class Logbook:
         self.report = self.read(self._body) if self._body else None
 
 
-def _load(path: Path, kind: str, parse: Callable[[dict[str, Any]], Loaded]) -> Loaded | None:
-    if not os.path.lexists(path):
-        return None
-    record = read_record(path, kind)
+def _load(path: Path, kind: str, parse: Callable[[dict[str, Any]], Loaded], note: Note) -> Loaded | None:
+    """A damaged file must not put a vehicle out of reach. The ends can do without what it held."""
     try:
-        return parse(record)
+        return parse(read_record(path, kind)) if os.path.lexists(path) else None
     except (KeyError, TypeError, ValueError, AttributeError):
-        raise InputError(f"{path} is damaged; delete it, and send the mission again") from None
+        note(f"warning: {path} is damaged or unreadable, so what it recorded is forgotten")
+        return None
 
 
 def _text(mission: Mission | None) -> str | None:
@@ -173,3 +177,7 @@ def _mission(text: str) -> Mission:
 
 def _optional(text: str | None) -> Mission | None:
     return None if text is None else _mission(text)
+
+
+def _number(value: Any) -> int | None:
+    return None if value is None else int(value)

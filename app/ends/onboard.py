@@ -213,14 +213,12 @@ class Onboard:
         self._refused.append((name, Refusal(Cause.OTHER_BASE)))
 
     def _verdicts(self) -> tuple[Frame, ...]:
-        frames: tuple[Frame, ...] = ()
         verdicts = self._refused + self._destination.verdicts()
         self._refused = []
         for name, refusal in verdicts:
             self._arrivals.append(replace(self._working.pop(name), refusal=refusal))
             self._record.end(name, refusal)
-            frames += self._recipient.settle(name, refusal).frames
-        return frames
+        return tuple(frame for verdict in verdicts for frame in self._recipient.settle(*verdict).frames)
 
     def _answer(self, name: bytes, is_request: bool) -> bytes | None:
         """A repeat gets the same report, so that a lost one loses no track."""
@@ -238,7 +236,8 @@ class Onboard:
         is_halting = any(arrival.what in ("stop", "return") for arrival in self._working.values())
         is_halting &= self._destination.waits_for() == Wait.WORK
         is_free = now >= self._rested_at and not (self._port.backlog or self._path.one_way or is_halting)
-        if monotonic() < self._report_at or not is_free:
+        is_stamped = 0 <= self._stamp - int(self._destination.clock()) < MAX_STAMP_LEAD  # this second has one
+        if monotonic() < self._report_at or is_stamped or not is_free:
             return ()
         self._report_at = max(self._report_at + self._period, monotonic() + self._period / 2)
         return self._recipient.unasked(self._pack(*self._destination.report(with_track=True))).frames
@@ -247,4 +246,5 @@ class Onboard:
         """Each report has a later time than the one before, by which the other end tells a replay."""
         now = int(self._destination.clock())
         self._stamp = self._stamp + 1 if now <= self._stamp < now + MAX_STAMP_LEAD else now
-        return write_report(replace(report, time=self._stamp), mission, orders.report_room(self._path))
+        report = replace(report, time=self._stamp, busy=bool(self._working))  # work ends with its verdict
+        return write_report(report, mission, orders.report_room(self._path))

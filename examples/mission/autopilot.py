@@ -46,7 +46,8 @@ class StandIn:
 
     - `speed_up`: how many times faster than real it moves.
     - `refused`: for a command, the MAV_MISSION_RESULT that it gets. `room`: the most items in a list.
-    - `restarts`: ArduPilot's MIS_RESTART. `fail_safe`: it says so in its heartbeat.
+    - `restarts`: ArduPilot's MIS_RESTART. `fail_safe`, `is_booting`: its heartbeat says so.
+    - `gps_epoch`: the Unix time at which the time that it is told was 0.
     - `hears`, `says`: whether a message gets through, in each direction.
     """
 
@@ -67,6 +68,8 @@ class StandIn:
         self.refused = {195: 3, 530: 8} if self.is_ardupilot else {}
         self.room = 700
         self.restarts = False
+        self.is_booting = False
+        self.gps_epoch = None
         self.hears = self.says = lambda message: True
         self.log = []  # every message heard
         self.now = None
@@ -317,12 +320,12 @@ class StandIn:
         uptime = round(1000 * (self.now - self._booted))
         north, east, up = self.position
         if number == 0:
-            state = 5 if self.fail_safe else 4 if self.armed else 3
+            state = 1 if self.is_booting else 5 if self.fail_safe else 4 if self.armed else 3
             codec.heartbeat_send(self.type, self.firmware, 1 | 128 * self.armed, self.modes[self.mode], state)
         elif number == 1:
             codec.sys_status_send(0, 0, 0, 0, 12_000, -1, 87, 0, 0, 0, 0, 0, 0)
         elif number == 2:
-            codec.system_time_send(0, uptime)
+            codec.system_time_send(round(1e6 * (self.gps_epoch + self.now)) if self.gps_epoch else 0, uptime)
         elif number == 33:
             x = self.home["x"] + north / METRES_PER_UNIT
             y = self.home["y"] + east / METRES_PER_UNIT / math.cos(math.radians(self.home["x"] / 1e7))

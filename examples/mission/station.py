@@ -47,7 +47,7 @@ class GroundStation:
                 self.sizes.append(len(packet))
                 return message
 
-    def upload(self, mission: sparsecmd.Mission) -> str:
+    def send_items(self, mission: sparsecmd.Mission) -> None:
         self.sizes = []
         self._codec.mission_count_send(1, 1, len(mission))
         while (asked := self.wait_for("MISSION_REQUEST_INT", "MISSION_ACK")).get_type() != "MISSION_ACK":
@@ -57,6 +57,13 @@ class GroundStation:
             self._codec.mission_item_int_send(
                 1, 1, asked.seq, item.frame, item.command, 0, 1, *first, *position
             )
+
+    def ask_for_mode(self, mode: int) -> None:
+        self.sizes = []
+        self._codec.command_long_send(1, 1, mavlink.MAV_CMD_DO_SET_MODE, 0, 1, mode, 0, 0, 0, 0, 0)
+
+    def upload(self, mission: sparsecmd.Mission) -> str:
+        self.send_items(mission)
         text = self.wait_for(
             "STATUSTEXT", where=lambda one: one.text.startswith(("Mission on", "Mission ref"))
         )
@@ -64,8 +71,7 @@ class GroundStation:
         return text.text
 
     def set_mode(self, mode: int) -> str:
-        self.sizes = []
-        self._codec.command_long_send(1, 1, mavlink.MAV_CMD_DO_SET_MODE, 0, 1, mode, 0, 0, 0, 0, 0)
+        self.ask_for_mode(mode)
         answer = self.wait_for("COMMAND_ACK", where=lambda one: one.result != mavlink.MAV_RESULT_IN_PROGRESS)
         return mavlink.enums["MAV_RESULT"][answer.result].name
 
@@ -83,6 +89,7 @@ def main() -> None:
     )
     boat = StandIn("boat", home=survey[0].parameters[4:])
     boat.armed = True
+    boat.heartbeat_seconds = 0.25
     with socket.create_server(("127.0.0.1", 0)) as probe:
         address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
     with ExitStack() as stack:

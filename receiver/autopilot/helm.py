@@ -1,6 +1,7 @@
 """The orders that move or stop the vehicle. Each is confirmed by what the vehicle does, and none arms it."""
 
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from functools import partial
 
 from sparsecmd.common.missions import commands
@@ -90,7 +91,8 @@ class Helm:
         elif not vehicle.flies_mission:
             yield from self._enter([mode], *self._mode_command(mode))
             if vehicle.firmware == ARDUPILOT:
-                yield from self._take_up(item)
+                with suppress(OrderError):  # it is flying, whatever becomes of these
+                    yield from self._take_up(item)
 
     def get_under_way(self) -> Conversation[None]:
         vehicle = self._vehicle

@@ -60,8 +60,12 @@ class Job:
         What the mission is an edit of.
     starts : bytes or None
         The name of the mission to start, until the time `expires`.
+    resumes : bool
+        It is to end with the vehicle flying its mission.
     lists : Lists
         Those that it has to write.
+    refusal : Refusal or None
+        Why the upload failed, while the old lists are put back.
     """
 
     name: bytes = b""
@@ -164,13 +168,17 @@ class Pilot:
 
     def handle(self, event: str, refusal: Refusal | None = None) -> None:
         """Any event that the table lacks is ignored in that state."""
-        if action := ACTIONS[self.state].get(event):
-            getattr(self, action)(*[refusal] * (event == "failed"))
+        action = ACTIONS[self.state].get(event)
+        if action and event == "failed":
+            getattr(self, action)(refusal)
+        elif action:
+            getattr(self, action)()
 
     # The actions of the table.
 
     def _inspect(self) -> None:
-        self._begin(self._queue.popleft() if self._queue else Job())
+        self._job = self._queue.popleft() if self._queue else Job()
+        self._enter("reading", self.store.read(self.store.lists_of(self._job.mission)))
 
     def _take_job(self) -> None:
         if self._queue or (self.store.is_mixed and self.bus.now >= self._repair_at):
@@ -249,10 +257,6 @@ class Pilot:
         self._job = Job()
         self._enter("idle")
 
-    def _begin(self, job: Job) -> None:
-        self._job = job
-        self._enter("reading", self.store.read(self.store.lists_of(job.mission)))
-
     def _enter(self, state: State, conversation: Conversation[Any] | None = None) -> None:
         self.state = state
         self._task = None if conversation is None else Task(conversation)
@@ -277,6 +281,7 @@ class Pilot:
         item = None
         if WAYPOINTS in job.lists and job.base is not None and not self._helm.has_finished(self.store.item):
             item = continuation(self.store.old_waypoints, job.lists[WAYPOINTS], self.store.item)
+        # The same waypoints, sent whole again, begin anew too. But they do not disturb a flight.
         is_resent = job.base is None and WAYPOINTS in self.store.lists_of(job.mission)
         is_new = item is None and (WAYPOINTS in job.lists or (is_resent and not self.vehicle.flies_mission))
         yield from self.store.write(job.mission, job.lists, 0 if is_new else item)

@@ -9,7 +9,7 @@ import pytest
 from cockpit import Served, StandIn, item, survey
 from processes import PATIENCE, ROOT, until
 
-from sparsecmd import Mission, load_mission
+from sparsecmd import Mission, load_mission, save_mission
 
 EXAMPLES = ROOT / "examples/mission"
 FIELDS = ("command", "frame", "autocontinue", "param1", "param2", "param3", "param4", "x", "y", "z")
@@ -22,8 +22,7 @@ def free_udp_port():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("source", ["ours", "real"])
-def test_mavsdk_uploads_across_a_lossy_iridium_link_to_mavsdk(system, request, source):
+def test_mavsdk_uploads_across_a_lossy_iridium_link_to_mavsdk(system):
     from mavsdk import ComponentType, Configuration, Mavsdk
     from mavsdk.plugins.mission_raw import MissionRaw
     from mavsdk.plugins.mission_raw_server import MissionRawServer
@@ -38,11 +37,9 @@ def test_mavsdk_uploads_across_a_lossy_iridium_link_to_mavsdk(system, request, s
     def rows(items):
         return [[repr(getattr(one, name)) for name in FIELDS] for one in items]
 
-    is_real = source == "real"
-    path = request.getfixturevalue("shared") / "missions/photo_survey.plan" if is_real else "survey.plan"
-    if not is_real:
-        from sparsecmd import save_mission
-
+    path = ROOT.parent / "shared/missions/photo_survey.plan"
+    if not path.exists():
+        path = system.folder / "survey.plan"
         save_mission(load_mission(EXAMPLES / "survey.waypoints"), path)
     with ExitStack() as stack:
         (vehicle, autopilot), (ground, station) = (
@@ -107,3 +104,34 @@ def test_the_gateway_tells_of_a_refusal_and_keeps_the_mission_across_its_restart
         assert station.wait_for("HEARTBEAT").autopilot == 3  # with no word from the vehicle
         station._codec.mission_request_list_send(1, 1)
         assert station.wait_for("MISSION_COUNT").count == len(mission)
+
+
+@pytest.mark.long
+def test_a_pause_overtakes_a_queued_mission_and_cancels_a_start(system, monkeypatch):
+    monkeypatch.syspath_prepend(EXAMPLES)
+    ground_station = runpy.run_path(str(EXAMPLES / "station.py"))["GroundStation"]
+    modem = ("--modem", f"folder://{system.folder}/link?bandwidth=1000000&mailbox=600")
+    outbox = system.folder / "link/to-receiver"
+    copter = StandIn()
+    copter.heartbeat_seconds = 0.05
+    copter.armed = True
+    with Served(copter) as served, socket.socket(type=socket.SOCK_DGRAM) as udp:
+        udp.bind(("127.0.0.1", 0))
+        udp.settimeout(PATIENCE)
+        receiver = system.start("receive", *modem, "--autopilot", served.url)
+        gateway = system.start(
+            "gateway", *modem, "--station", f"mavlink+udp://127.0.0.1:{udp.getsockname()[1]}"
+        )
+        station = ground_station(udp)
+        station.wait_for("HEARTBEAT")
+        receiver.terminate()
+        receiver.wait()
+        station.send_items(survey())
+        station.ask_for_mode(3)
+        until(lambda: any(outbox.glob("*.frame")))
+        station.ask_for_mode(17)
+        until(lambda: [path.suffixes for path in outbox.iterdir()] == [[".stop", ".frame"]])
+        system.start("receive", *modem, "--autopilot", served.url)
+        said = until(lambda: "Mission on board" in (text := gateway.err.read_text()) and text)
+    assert said.index("Start cancelled") < said.index("Stop confirmed") < said.index("Mission on board")
+    assert len(copter.flown) == 5 and copter.mode == "manual"

@@ -451,6 +451,16 @@ def test_it_speaks_as_a_part_of_the_vehicle_and_a_restart_changes_no_mode():
     assert cockpit.autopilot.log[-1].get_srcSystem() == 7
 
 
+def test_an_autopilot_that_is_still_starting_up_is_not_spoken_to():
+    cockpit = Cockpit()
+    cockpit.autopilot.is_booting = True
+    name = cockpit.ask("load", OLD)
+    cockpit.wait(30)
+    assert {one.get_type() for one in cockpit.autopilot.log} == {"HEARTBEAT"}
+    cockpit.autopilot.is_booting = False
+    assert cockpit.verdict(name) is None
+
+
 def test_it_rides_out_an_autopilot_that_is_late_goes_silent_or_reboots():
     cockpit = Cockpit()
     autopilot, watch = cockpit.autopilot, cockpit.pilot.watch

@@ -120,6 +120,7 @@ class Radio:
         monkeypatch.setattr(onboard, "monotonic", lambda: self.now)
         monkeypatch.setattr(onboard, "sleep", lambda seconds: None)
         self.destination = MissionFile()
+        self.destination.clock = lambda: 2e9 + self.now
         self.destination.halt = lambda name, go_home: self.halted.append(self.now)
         self.onboard = onboard.Onboard(self.destination, self, OrderRecord(None, None), None, print, every)
 

@@ -1,20 +1,33 @@
 """Operator, modem, receiver and autopilot together, in real time, over every driver that has a stand-in."""
 
 import json
+import sys
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from itertools import islice
 
 import pytest
 from cockpit import Served, StandIn, item, square, survey
+from modem_bench import Bench
 from modem_stand_ins import BENCHES
-from processes import PLANT, until
+from processes import PATIENCE, PLANT, until
 
-from sparsecmd import DeliveryError, Mission, load_mission, save_mission
+from sparsecmd import (
+    DeliveryError,
+    InputError,
+    Mission,
+    MissionOperator,
+    PlantOperator,
+    load_mission,
+    receive_missions,
+    run_mission,
+    save_mission,
+)
 from sparsecmd.common.protocol.refusals import Cause, OrderError
 from sparsecmd.ends.destinations import open_onboard
 from sparsecmd.ends.keys import load_keys, make_keys
-from sparsecmd.ends.operators.missions import MissionOperator
 
 OLD = survey(6, extra=square(9000))
 EDIT = Mission((*OLD.items[:5], item(16, 1000, 70), *OLD.items[5:]))
@@ -72,7 +85,9 @@ def test_a_mission_its_edit_and_the_orders_over_each_modem(scheme, copter, tmp_p
     make_keys(tmp_path / "key")
     with BENCHES[scheme](tmp_path) as bench:
         operator = MissionOperator(modem=bench.url("transmitter"), key=tmp_path / "key")
-        with on_board(bench.url("receiver"), None, load_keys(tmp_path / "key"), autopilot=copter.url):
+        with on_board(
+            bench.url("receiver"), None, load_keys(tmp_path / "key"), autopilot=copter.url, report_every=1
+        ):
             whole = operator.send(OLD)
             assert whole.state == "confirmed" and len(autopilot.flown) == 7 and len(autopilot.lists[1]) == 4
             assert operator.start().report.mode == "AUTO" and in_cruise(autopilot)
@@ -82,6 +97,7 @@ def test_a_mission_its_edit_and_the_orders_over_each_modem(scheme, copter, tmp_p
             stop = operator.stop()
             assert stop.report.mode == "BRAKE" and stop.status["battery"] == 87
             assert operator.return_home().report.mode == "RTL"
+            assert next(one for one in operator.reports() if one.mode == "RTL").track
 
 
 class Mailbox:
@@ -125,6 +141,7 @@ class Mailbox:
 
 
 @pytest.mark.parametrize("keyed", [False, True])
+@pytest.mark.long
 def test_late_reordered_and_repeated_orders_and_a_restart(keyed, copter, tmp_path):
     box = Mailbox(tmp_path, copter, keyed)
     with box.receiver():
@@ -141,7 +158,7 @@ def test_late_reordered_and_repeated_orders_and_a_restart(keyed, copter, tmp_pat
         old_stop, go_home = box.hold("stop"), box.hold("return_home")
         assert box.deliver(go_home)["mode"] == box.deliver(old_stop, stop)["mode"] == "RTL"
         stale = box.hold("start", 0.3)
-        threading.Event().wait(0.4)
+        time.sleep(0.4)
         assert box.deliver(stale)["mode"] == "RTL"
         assert box.deliver(box.hold("start"))["mode"] == "AUTO"
 
@@ -174,6 +191,103 @@ def test_delivered_alone_is_no_success(copter, tmp_path):
         assert box.operator().status().status["autopilot"] == "not heard yet"
         copter.stand_in.says = lambda message: True
         assert box.deliver()["mission_is_ours"] and box.operator().start().report.mode == "AUTO"
+
+
+def test_damaged_records_put_no_vehicle_out_of_reach(copter, tmp_path):
+    box, notes = Mailbox(tmp_path, copter, False), []
+    with box.receiver():
+        box.operator().send(OLD)
+    for name in ("seen.mission", "seen.orders", "sent.vehicle"):
+        (tmp_path / name).write_text((tmp_path / name).read_text()[:-9])
+    with box.receiver():
+        operator = box.operator(note=notes.append)
+        assert not operator.stop().status["mission_is_ours"] and "damaged" in notes[0]
+        assert operator.start().report.mode == "AUTO"
+
+
+def test_a_receiver_that_leaves_ends_its_upload_first(copter, tmp_path):
+    box = Mailbox(tmp_path, copter, False)
+    autopilot = copter.stand_in
+    losses = [3]
+    autopilot.hears = lambda one: (
+        not (one.get_type() == "MISSION_ITEM_INT" and one.seq in losses and losses.pop())
+    )
+    with box.receiver():
+        (tmp_path / "boat/to-receiver/0.frame").write_bytes(box.hold("send", OLD))
+        until(lambda: not losses)
+    assert len(autopilot.flown) == 7 and autopilot.mode == "manual"
+
+
+def test_a_receiver_with_no_clock_goes_by_the_autopilots_gps(copter, tmp_path, monkeypatch):
+    monkeypatch.setattr("sparsecmd.realtime.autopilot.time", lambda: 86.0)
+    copter.stand_in.gps_epoch = time.time() - time.monotonic()
+    box = Mailbox(tmp_path, copter, False)
+    with box.receiver():
+        assert box.operator().send(OLD).notes == ("the vehicle is in STABILIZE, and waits for a start",)
+        assert box.operator().start().report.mode == "AUTO"
+        copter.stand_in.gps_epoch -= 3600
+        until(lambda: "clock is 3" in "".join(box.operator().status().notes))
+
+
+def test_an_autopilot_on_a_serial_port_that_comes_late(tmp_path, monkeypatch):
+    monkeypatch.setattr("sparsecmd.realtime.autopilot.FIRST_WORD_SECONDS", 0)
+    monkeypatch.setattr("sparsecmd.realtime.mavlink.REOPEN_SECONDS", 0.05)
+    autopilot, notes = StandIn("px4"), []
+    autopilot.heartbeat_seconds = 0.03
+
+    class Wired(Bench):
+        sides = ("receiver",)
+
+        def take(self, side, data):
+            self.give(side, autopilot.step(time.monotonic(), data))
+
+        def tick(self):
+            self.take("receiver", b"")
+
+    modem = f"folder://{tmp_path}/boat?{QUICK}"
+    with on_board(
+        modem, tmp_path / "seen", autopilot=f"mavlink://{tmp_path}/receiver?baud=921600", note=notes.append
+    ):
+        until(lambda: notes)
+        with Wired(tmp_path):
+            assert MissionOperator(modem=modem).send(OLD).status["firmware"] == "PX4"
+    assert "trying again" in notes[0] and len(autopilot.flown) == 7
+
+
+def test_missions_and_reports_in_python_over_the_emulated_link(system, copter):
+    system.link("--profile", "iridium", "--loss", "0.1", "--virtual-clock")
+    system.start("receive", "--connect", system.address, "--autopilot", copter.url, "--report-every", 1)
+    operator = MissionOperator(connect=system.address)
+    assert operator.send(OLD).transfer.credits >= 2 and operator.start().state == "confirmed"
+    assert [len(report.track) for report in islice(operator.reports(), 2)][-1] == 10
+
+
+def test_a_program_receives_missions_and_three_processes_carry_one(tmp_path):
+    modem = f"folder://{tmp_path}/boat?{QUICK}"
+    with ThreadPoolExecutor() as pool:
+        got = pool.submit(lambda: list(islice(receive_missions(modem=modem, timeout=PATIENCE), 2)))
+        operator = MissionOperator(modem=modem)
+        sent = operator.send(OLD, corridor=2).commands[0].mission
+        assert operator.replace(EDIT).state == "confirmed"
+        assert got.result() == [sent, EDIT] and sent != OLD
+    link = {"profile": "whoi", "loss": 0.2, "virtual_clock": True}
+    result = run_mission(OLD, **link)
+    assert result.command.mission == OLD and result.transfer.retransmissions > 0
+    with pytest.raises(DeliveryError, match="did not arrive"):
+        run_mission(OLD, one_way=True, loss=1, virtual_clock=True)
+
+
+def test_a_plants_operator_sends_replaces_stops_and_hears(system):
+    system.link("--virtual-clock")
+    system.receive()
+    operator = PlantOperator(PLANT, connect=system.address)
+    design = {"method": "l2", "mu": 0.01, "step": 0.1}
+    with pytest.raises(InputError, match="no plan to replace"):
+        operator.replace(([0, 50], [1, 0]), at=30, **design)
+    assert operator.send(([0, 50, 100], [0, 1, 1]), **design).state == "confirmed"
+    assert operator.replace(([0, 50], [1, 0]), at=60, **design).commands[0].placement.at == 60
+    assert next(operator.reports(every=1))["state"] in ("waiting", "joining", "following")
+    assert operator.stop().state == "confirmed" and operator.status().status["state"].startswith("stop")
 
 
 def test_reports_come_unasked_and_a_replayed_one_is_dropped(copter, tmp_path):
@@ -232,7 +346,7 @@ def test_the_command_line_carries_a_mission_and_its_edit_to_a_file(system, tmp_p
         (f"receive {PLANT} --waypoints x.plan", "give one of"),
         ("receive --autopilot udp://127.0.0.1:1", "cannot use the autopilot"),
         ("receive --autopilot mavlink+udp://127.0.0.1:1?mtu=3", "it has baud, vehicle"),
-        ("receive --autopilot mavlink:///dev/null --report-every 0.1", "from 1"),
+        ("receive --autopilot mavlink:///dev/null --report-every 0", "above 0"),
         ("receive --autopilot mavlink:///dev/null --modem folder://x?mtu=16", "at least 24 bytes"),
         ("gateway --station mavlink+udp://127.0.0.1", "needs HOST:PORT"),
         ("gateway --station mavlink+udpin://0.0.0.0:14550", "needs --insecure"),
@@ -242,3 +356,15 @@ def test_a_mistake_is_named(system, monkeypatch, words, cause):
     monkeypatch.setattr("sparsecmd.realtime.mavlink.MavlinkLine.open", lambda line: pytest.fail("opened"))
     save_mission(OLD, "m.waypoints")
     assert cause in system.call(*words.split(), status=2)[1]
+
+
+@pytest.mark.cold
+def test_the_receiver_with_an_autopilot_loads_no_encoder(system, copter):
+    words = ["receive", "--modem", f"folder://link?{QUICK}", "--autopilot", copter.url, "--count", "1"]
+    script = (
+        f"import sys; from sparsecmd.cli import main; main({words}); print(*sys.modules, file=sys.stderr)"
+    )
+    receiver = system.spawn([sys.executable, "-c", script])
+    MissionOperator(modem=words[2]).send(OLD)
+    loaded = set(receiver.finish()[1].split())
+    assert "pymavlink" in loaded and not loaded & {"numba", "scipy.optimize", "sparsecmd.transmitter"}

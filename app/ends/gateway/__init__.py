@@ -18,13 +18,14 @@ from sparsecmd.ends.gateway.station import Request, Station
 from sparsecmd.ends.operators import Delivery
 from sparsecmd.ends.operators.missions import START_SECONDS, MissionOperator
 from sparsecmd.ends.transports import Note
+from sparsecmd.link.modems.lines import MOMENT
 from sparsecmd.realtime.mavlink import MavlinkLine
 from sparsecmd.receiver.autopilot.messages import TICK
 
 HALTS = ("stop", "return")
 FIRST_ASKING_SECONDS = 2.0  # while the vehicle's autopilot is unknown; it doubles, since asking costs
 LAST_ASKING_SECONDS = 900.0
-MOMENT = 0.05
+CANCELLED = "{} cancelled by a later order"
 
 
 class Gateway:
@@ -69,9 +70,8 @@ class Gateway:
     def _show(self) -> None:
         book = self._operator.logbook
         report = book.report
-        self._station.display.held = (
-            book.held if report and report.mission == mission_name(book.held) else None
-        )
+        is_ours = report is not None and report.mission == mission_name(book.held)
+        self._station.display.held = book.held if is_ours else None
         if report is not None and report is not self._shown:
             self._shown = report
             self._station.display.show(time.time(), report)
@@ -82,9 +82,7 @@ class Gateway:
         last = max((place for place, request in enumerate(requests) if request.kind in HALTS), default=0)
         for request in requests[:last]:
             if request.kind != "mission" and request is not self._sending:
-                self._station.conclude(
-                    request, False, f"{request.kind.capitalize()} cancelled by a later order"
-                )
+                self._station.conclude(request, False, CANCELLED.format(request.kind.capitalize()))
 
     def _next(self) -> Request | None:
         requests = list(self._station.requests)
@@ -165,7 +163,7 @@ class Gateway:
         if not is_done and self._must_give_way():
             if request.kind == "mission":
                 return  # it goes again after the stop
-            text = f"{name} cancelled by a later order"
+            text = CANCELLED.format(name)
         with self._lock:
             self._show()
             if is_done and request.kind == "mission":
@@ -179,6 +177,8 @@ class Gateway:
         if request.kind in HALTS:
             return (operator.stop if request.kind == "stop" else operator.return_home)()
         if request.kind == "start":
+            if time.time() >= request.time + START_SECONDS:
+                raise OrderError(Cause.EXPIRED)
             return operator.start(request.time + START_SECONDS, request.mission)
         assert request.mission is not None
         try:

@@ -108,10 +108,11 @@ class MissionOperator(Operator):
         terms = self._terms(expires or self._sending.expires or START_SECONDS)
         name = mission_name(self.held if mission is None else mission)
         if not name:
-            report = self.logbook.report or self.status().report
+            report = self.logbook.report
+            report = report if report and report.mission else self.status().report
             name = report.mission if report else b""
         if not name:
-            raise InputError("the vehicle is not known to hold a mission: send one, or ask for its status")
+            raise InputError("the vehicle is not known to hold a mission, so send one first")
         return self._deliver(self._sender(orders.START + name, terms, numbers), "a start")
 
     def stop(self) -> Delivery:
@@ -261,7 +262,7 @@ def _status(report: Report, is_known: bool) -> dict[str, Any]:
     refusal = Refusal.from_number(report.refusal)
     status = {
         "autopilot": report.autopilot,
-        "time": report.time,
+        "unix_time": report.time,
         "mission": report.mission.hex() or None,
         "mission_is_ours": is_known,
         "mixed": report.mixed,

@@ -6,18 +6,19 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sparsecmd.common.codec.command import Command, read_command
 from sparsecmd.common.errors import InputError
 from sparsecmd.ends import keywords
-from sparsecmd.ends.job import Job
 from sparsecmd.ends.keywords import Fitting, Reading
 from sparsecmd.ends.operators import Delivery, Operator
 from sparsecmd.ends.outcome import outcome
 from sparsecmd.ends.sending import Sending, load_plan, save_plan
 from sparsecmd.files import load_plant
-from sparsecmd.transmitter.design import Design
+
+if TYPE_CHECKING:
+    from sparsecmd.ends.job import Job
 
 
 class PlantOperator(Operator):
@@ -92,6 +93,9 @@ class PlantOperator(Operator):
         return Delivery(transfer, outcome(sender, playback), notes, tuple(commands)), job
 
     def _design(self, reference: Any, segments: int, at: float | None, options: dict[str, Any]) -> Delivery:
+        from sparsecmd.ends.job import Job  # late, so that a stop does not wait for the solvers to load
+        from sparsecmd.transmitter.design import Design
+
         keywords.check(options, Reading, Design, Fitting, Sending)
         target = keywords.target_from(reference, self.plant, options)
         job = Job(target, Design(**keywords.pick(options, Design)), segments, at=at)

@@ -96,7 +96,7 @@ def read_track(reader: BitReader, now: int, mission: Mission | None) -> tuple[tu
     bases, axes = _frames(path, stations, kind)
     firsts = _steps(np.zeros(3), bases[0], axes[0], step)
     steps = np.array([_read_column(reader, first, count) for first in firsts], dtype=float).T
-    places = to_degrees(bases + step * np.einsum("ni,nij->nj", steps, axes), origin).tolist()
+    places = to_degrees(bases + step * np.einsum("ni,nij->nj", steps, axes), origin).round(7).tolist()
     earlier = (Fix(time - back * interval, *places[back]) for back in range(count - 1, 0, -1))
     return (*earlier, last), FINEST_ERROR * 2**level
 
