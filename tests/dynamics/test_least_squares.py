@@ -34,12 +34,3 @@ def test_it_finds_the_optimum_exactly_when_there_is_one(size, capfd):
             assert np.abs(unopposed).max() < 1e-8 * np.abs(matrix.T @ wanted).max()
     assert 5 <= solved < 24
     assert capfd.readouterr() == ("", "")  # LAPACK prints its complaints
-
-
-def test_it_gives_up_above_the_ceiling_and_only_there():
-    matrix, wanted, rows, bounds = problem(0, 8)
-    bounds = np.abs(bounds)
-    z = least_squares_within(matrix, wanted, rows, bounds)
-    added = np.sum((matrix @ z - wanted) ** 2) - np.linalg.lstsq(matrix, wanted, rcond=None)[1][0]
-    assert np.array_equal(least_squares_within(matrix, wanted, rows, bounds, 1.001 * added), z)
-    assert least_squares_within(matrix, wanted, rows, bounds, 0.999 * added) is None

@@ -16,13 +16,10 @@ SLACK = 1e-11  # of the largest breach: a smaller one is rounding
 DEPENDENT = 1e-13  # a unit normal this near to the span of the active ones lies in it
 
 
-def least_squares_within(
-    matrix: Floats, wanted: Floats, rows: Floats, bounds: Floats, ceiling: float = math.inf
-) -> Floats | None:
+def least_squares_within(matrix: Floats, wanted: Floats, rows: Floats, bounds: Floats) -> Floats | None:
     """The z of least |matrix z - wanted|^2 with rows z <= bounds, or None if there is none.
 
-    `matrix` must have independent columns. An infinite bound is no bound. It is also None if the
-    inequalities add more than `ceiling` to that cost, which takes far fewer steps to find out.
+    `matrix` must have independent columns. An infinite bound is no bound.
     """
     size = matrix.shape[1]
     heavy_first = np.argsort(-np.abs(matrix).max(axis=1))  # keeps the light rows from being lost in rounding
@@ -39,15 +36,12 @@ def least_squares_within(
     if np.any(breach[lengths == 0] > 0):
         return None
     live = lengths > 0
-    move = _least_distance(normals[live] / lengths[live, None], breach[live] / lengths[live], ceiling)
+    move = _least_distance(normals[live] / lengths[live, None], breach[live] / lengths[live])
     return None if move is None else free + linalg.solve_triangular(factor, move)
 
 
-def _least_distance(normals: Floats, breach: Floats, ceiling: float) -> Floats | None:
-    """The shortest w with normals w + breach <= 0, by Goldfarb and Idnani's dual active-set steps.
-
-    Each step lengthens w, so the search can end as soon as |w|^2 is above the ceiling.
-    """
+def _least_distance(normals: Floats, breach: Floats) -> Floats | None:
+    """The shortest w with normals w + breach <= 0, by Goldfarb and Idnani's dual active-set steps."""
     size = normals.shape[1]
     move = np.zeros(size)
     active = _ActiveSet(size)
@@ -76,8 +70,6 @@ def _least_distance(normals: Floats, breach: Floats, ceiling: float) -> Floats |
             if length == to_meet:
                 break
             active.remove(released)
-        if move @ move > ceiling:
-            return None
         active.add(int(worst), parts, multiplier)
     return move
 

@@ -96,18 +96,26 @@ def stop(
     if free.excursion <= 0.5 or not slow_zero:
         return free
     # A slow zero lets the output creep away at little cost in speed, though it could be held.
-    held = _search(plant, start, limits, pace, scale, plant.output(start))
+    # Holding it takes no less time than letting it go, so the shorter grids are not tried again.
+    held = _search(plant, start, limits, pace, scale, plant.output(start), free.motion.horizon)
     better = held.within_limits and held.comes_to_rest and held.excursion < 0.7 * free.excursion
     return held if better else free
 
 
 def _search(
-    plant: Plant, start: Start, limits: Limits, pace: float, scale: Floats, level: Floats | None
+    plant: Plant,
+    start: Start,
+    limits: Limits,
+    pace: float,
+    scale: Floats,
+    level: Floats | None,
+    shortest: float = 0.0,
 ) -> Stop:
-    """The best stop over ever longer grids."""
+    """The best stop over ever longer grids, from the one that lasts `shortest` seconds on."""
     best = None
+    stretches = STRETCH ** np.arange(STRETCHES)
     with np.errstate(all="ignore"):
-        for stretch in STRETCH ** np.arange(STRETCHES):
+        for stretch in stretches[stretches * SHORTEST * pace > shortest / 2]:
             try:
                 found = _Programme(plant, start, pace, stretch, scale, level).solve(limits)
             except (PlantError, np.linalg.LinAlgError):  # so long a time overflows
