@@ -1,0 +1,107 @@
+"""Keeps the link read while the receiver is busy, so that a stop never waits for a decode or a disk."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import Any, Self
+
+from sparsecmd.common.protocol.events import Response
+from sparsecmd.common.protocol.transport import Transport, Update
+
+MOMENT = 0.05  # seconds for which the link waits for the receiver, before it is read again
+
+
+class Lookout:
+    """A `Transport` around another, which it reads in a thread. `overhear` sees each frame first, there.
+
+    While the receiver is behind, the link is answered with a timer alone, and the answers go with a later
+    event. That timer is 0, so an emulated link's clock stands still, as it does for any slow answer. But a
+    transmitter that has just come may have a stop, so the clock runs until its first frame is in.
+    """
+
+    def __init__(self, port: Transport) -> None:
+        self.overhear: Callable[[bytes], None] = lambda frame: None
+        self._port = port
+        self._updates: SimpleQueue[Update | Exception] = SimpleQueue()
+        self._answers: SimpleQueue[Response] = SimpleQueue()
+        self._timeout: float | None = None
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._keep_reading, daemon=True)
+        self._unanswered = 0
+        self._outdated = 0  # of those, the ones from a transfer that is over
+        self._collected = Response()
+        self._expects_frame = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self._closing.set()
+        if self._thread.ident:
+            self._thread.join()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._port, name)
+
+    @property
+    def lingering(self) -> bool:
+        return self._port.lingering or self._unanswered > 0 or bool(self._collected.frames)
+
+    def receive(self, timeout: float | None) -> Update | None:
+        self._timeout = timeout
+        if not self._thread.ident:
+            self._thread.start()
+        try:
+            update = self._updates.get(timeout=2 * MOMENT)
+        except Empty:
+            return None
+        if isinstance(update, Exception):
+            raise update
+        return update
+
+    def answer(self, response: Response) -> None:
+        self._answers.put(response)
+
+    def _keep_reading(self) -> None:
+        try:
+            while not self._closing.is_set():
+                if update := self._port.receive(None if self._unanswered else self._timeout):
+                    self._hand_on(update)
+                    self._port.answer(self._answer_to(update))
+        except Exception as error:
+            self._updates.put(error)
+
+    def _hand_on(self, update: Update) -> None:
+        kind = update.event and update.event.kind
+        if update.event and update.event.data:
+            self.overhear(update.event.data)
+        if kind == "start":
+            self._outdated = self._unanswered
+            self._collected = Response()
+        self._expects_frame = kind == "start" or (self._expects_frame and kind != "frame")
+        if kind != "timer" or not self._unanswered:
+            self._unanswered += 1
+            self._updates.put(update)
+
+    def _answer_to(self, update: Update) -> Response:
+        with suppress(Empty):
+            while self._unanswered:
+                self._collect(self._answers.get(timeout=MOMENT))
+        if update.event is None:  # the link takes no frames in answer to its news
+            return Response()
+        if self._unanswered:
+            return Response(timer=MOMENT if self._expects_frame else 0.0)
+        response, self._collected = self._collected, Response()
+        return response
+
+    def _collect(self, response: Response) -> None:
+        if self._outdated:
+            self._outdated -= 1
+        else:
+            before = self._collected
+            timer = before.timer if response.timer is None else response.timer
+            self._collected = Response(
+                before.frames + response.frames, timer, before.finished or response.finished
+            )
+        self._unanswered -= 1

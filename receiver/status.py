@@ -1,0 +1,109 @@
+"""What the machine is doing, in the words of a sample and of a status report."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from sparsecmd.common.arrays import Floats
+from sparsecmd.common.dynamics.routes import Item
+
+
+class State(StrEnum):
+    """Each member is also its plain string."""
+
+    IDLE = "idle"  # no plan has come
+    WAITING = "waiting"  # a plan is to start later
+    JOINING = "joining"  # on the way from where the machine was to the plan
+    FOLLOWING = "following"
+    HOLDING = "holding"  # the stream's next segment is late
+    FINISHED = "finished"  # at rest at the plan's end
+    STOPPING = "stopping"
+    STOPPED = "stopped"
+    DEPARTED = (
+        "departed"  # stopped, because the machine left the plan by more than the bound, or left the envelope
+    )
+
+    # A sample shows these in place of the others, for a tick that was degraded. A status shows only BLIND.
+    BLIND = "blind"  # the measurement is missing or not usable
+    UNEVEN = "uneven"  # the tick came more than half a step early or late
+    CLOCK_JUMP = "clock jump"
+
+
+class Cause(StrEnum):
+    """Why a plan was given up."""
+
+    STOP = "stop"
+    DEPARTURE = "departure"
+    ENVELOPE = "envelope"
+    BLIND = "blind"
+    RESTART = "restart"
+    SHUTDOWN = "shutdown"
+
+
+UNDER_WAY = (State.JOINING, State.FOLLOWING)
+AT_REST = (State.IDLE, State.FINISHED, State.STOPPED)
+GIVEN_UP = (State.STOPPING, State.STOPPED, State.DEPARTED)
+
+
+class Sample(NamedTuple):
+    """One tick. Apply `u`, or give an autopilot `y`, `velocity` and `acceleration` as its set-points.
+
+    Attributes
+    ----------
+    t : float
+        Seconds since the plan began.
+    u : (inputs,) array
+        To be held until the next tick. It is always finite and within the limits.
+    x, y, velocity, acceleration : arrays
+        The planned state and output, and the output's first and second derivatives.
+    state : State
+    correction : (inputs,) array
+        The part of `u` that is feedback.
+    events : tuple of Item
+        The route's items that were reached since the last tick.
+    """
+
+    t: float
+    u: Floats
+    x: Floats
+    y: Floats
+    velocity: Floats
+    acceleration: Floats
+    state: State
+    correction: Floats
+    events: tuple[Item, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class MachineStatus:
+    """Where the machine stands in its plan.
+
+    Attributes
+    ----------
+    time : float
+        Seconds since the plan began; negative before that.
+    measured : (outputs,) array or None
+        The latest measured output; None if nothing is measured, and while the state is blind.
+    worst_error : (outputs,) array or None
+        The largest measured departure from the plan since it began, joins included.
+    saturated : bool
+        Whether a limit has cut the input since the plan began.
+    cause : Cause or None
+        Why the plan was given up, if it was.
+    safe_place : "approaching", "reached" or None
+        Whether the machine is on its way to the plant's `y_safe`, or there.
+    restarted : bool
+        The receiver has restarted, and has had no plan since.
+    ended : bool
+        The plan is over or was given up, and the set-point has come to rest.
+    """
+
+    state: State
+    time: float = 0.0
+    measured: Floats | None = None
+    worst_error: Floats | None = None
+    saturated: bool = False
+    cause: Cause | None = None
+    safe_place: str | None = None
+    restarted: bool = False
+    ended: bool = False

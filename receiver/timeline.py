@@ -1,0 +1,167 @@
+"""The motion that was and will be commanded: waits, joins, plans, holds and stops, end to end on one clock.
+
+The set-points, the status, the CSV and the reported error are all read from it.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from sparsecmd.common.arrays import Floats
+from sparsecmd.common.dynamics.manoeuvres.braking import settling_time, still
+from sparsecmd.common.dynamics.plant import Start
+from sparsecmd.common.dynamics.playback import Playback, TrackingError
+from sparsecmd.common.dynamics.references import Reference
+from sparsecmd.receiver.arrivals import Arrivals
+from sparsecmd.receiver.plan import Plan
+from sparsecmd.receiver.status import AT_REST, Cause, MachineStatus, State
+
+ROUNDING = 1e-9  # seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """From input time `begins`, the motion is `playback`, whose own clock has its 0 at `origin`.
+
+    Attributes
+    ----------
+    plan, began, shift
+        The plan in force, when it began, and how far holds have put its own clock behind since.
+    cause : Cause or None
+        Why that plan was given up. The state is then STOPPING or STOPPED.
+    to_safety : bool
+        It leads to the plant's `y_safe`, or rests there.
+    jumps
+        A stretch may start from a measured state, and not where the last one ends. This sums the planned
+        state before less that after, so far.
+    """
+
+    begins: float
+    playback: Playback
+    origin: float
+    state: State
+    plan: Plan
+    began: float
+    jumps: Floats | float = 0.0
+    shift: float = 0.0
+    cause: Cause | None = None
+    to_safety: bool = False
+
+    @cached_property
+    def runs_out(self) -> float:
+        """When the supervisor must say what comes next, if this is the last stretch."""
+        if self.state in (*AT_REST, State.HOLDING):
+            return math.inf
+        if self.state is State.STOPPING:
+            return self.origin + settling_time(self.playback, 0.0, self.plan.playback)
+        return max(self.begins, self.origin + self.playback.horizon)
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Stretches in order of time. It never changes, so one thread may make the next while another plays.
+
+    It is `placed` once anything tells where the machine is: a measurement, or a plan that it has followed.
+    """
+
+    stretches: tuple[Stretch, ...]
+    arrivals: Arrivals = Arrivals()
+    placed: bool = True
+
+    @property
+    def last(self) -> Stretch:
+        return self.stretches[-1]
+
+    @cached_property
+    def begins(self) -> list[float]:
+        return [stretch.begins for stretch in self.stretches]
+
+    @cached_property
+    def ends(self) -> float:
+        """When the input stops changing for good. That is not known until the last stretch is at rest."""
+        last = self.last
+        if last.runs_out < math.inf:
+            return math.inf
+        ends_at_rest = last.state is State.FINISHED and last.begins == last.origin + last.playback.duration
+        if ends_at_rest or last.state is State.IDLE:
+            return last.begins
+        return max(last.begins, last.origin + last.playback.rest_time)
+
+    def at(self, t: float) -> Stretch:
+        return self.stretches[max(bisect_right(self.begins, t + ROUNDING) - 1, 0)]
+
+    def start_at(self, t: float) -> Start:
+        stretch = self.at(t)
+        return stretch.playback.start_at(t - stretch.origin)
+
+    def is_waiting(self, t: float) -> bool:
+        """Whether a plan is to take over after time `t`."""
+        present = self.at(t)
+        return self.last.began > t + ROUNDING and (present.began != self.last.began or present.begins > t)
+
+    def shown(self, stretch: Stretch, t: float) -> State:
+        """The state at time `t`, which falls in this stretch, in the operator's words."""
+        if (stretch.state in AT_REST or stretch.begins > t) and self.is_waiting(t):
+            return State.WAITING
+        return State.DEPARTED if stretch.cause in (Cause.DEPARTURE, Cause.ENVELOPE) else stretch.state
+
+    def status(self, t: float) -> MachineStatus:
+        """As far as it can be told without a measurement."""
+        stretch = self.at(t)
+        state = self.shown(stretch, t)
+        began = self.last.began if state is State.WAITING else stretch.began
+        return MachineStatus(
+            state,
+            0.0 if state is State.IDLE else t - began,
+            cause=stretch.cause,
+            safe_place=("reached" if stretch.state in AT_REST else "approaching")
+            if stretch.to_safety
+            else None,
+            ended=stretch is self.last and stretch.state in (State.FINISHED, State.STOPPED),
+        )
+
+    def then(self, later: Sequence[Stretch], jump: Floats | None = None) -> Timeline:
+        """This timeline until `later` begins."""
+        kept = [one for one in self.stretches if one.begins < later[0].begins]
+        jumps = self.at(later[0].begins).jumps
+        jumps = jumps if jump is None else jumps + jump
+        return replace(self, stretches=(*kept, *(replace(one, jumps=jumps) for one in later)))
+
+    def since(self, t: float, kept: int) -> Timeline:
+        """Without the stretches that ended before time `t`, but for the last `kept` of the present plan."""
+        present = max(bisect_right(self.begins, t) - 1, 0)
+        first = max(bisect_right(self.begins, self.last.began) - 1, present - kept, 0)
+        return replace(self, stretches=self.stretches[min(first, present) :])
+
+    @cached_property
+    def playback(self) -> Playback:
+        """The motion as one, from the beginning of the last plan on, which is its time 0."""
+        began = self.last.began
+        first = self.at(began)
+        played = _from(first, began)
+        if first.origin > began:  # what came before it has been forgotten
+            played = still(played.plant, played.start_at(0.0), ROUNDING).then(played, first.origin - began)
+        before = first
+        for stretch in self.stretches[self.stretches.index(first) + 1 :]:
+            if (stretch.playback, stretch.origin) != (before.playback, before.origin):
+                played = played.then(_from(stretch, stretch.begins), stretch.begins - began - ROUNDING / 2)
+            before = stretch
+        return played
+
+    def error(self, reference: Reference) -> TrackingError:
+        """The error of the motion played, with the holds cut out of its clock."""
+        plant = self.playback.plant
+        t = self.arrivals.played_time(reference.times(plant.start), plant.delay)
+        return self.playback.error(replace(reference, t=t, origin=0.0))
+
+
+def _from(stretch: Stretch, t: float) -> Playback:
+    """A stretch's motion from time `t` on, with the clock's 0 there."""
+    playback, own = stretch.playback, t - stretch.origin
+    if own >= playback.horizon:
+        return still(playback.plant, playback.start_at(own), ROUNDING)
+    return playback.after(own) if own > 0 else playback
