@@ -44,14 +44,14 @@ class Record:
         The log's own time at each row.
     swings : float
         How many times an input crosses its range, on average. One step is 1.
-    width : int
-        How many of the log's rows were averaged into each.
     whitening : Whitening
         The filter through which errors are weighed.
     caution : float
         How many times its usual price a parameter must earn. It is 1 if the errors are white.
     settles : bool
         Only models that start at rest, and settle within the log, are wanted.
+    width : int
+        How many of the log's rows were averaged into each.
     """
 
     step: float
@@ -64,10 +64,10 @@ class Record:
     lead: float
     clock: Floats
     swings: float
-    width: int = 1
     whitening: Whitening = NO_WHITENING
     caution: float = 1.0
     settles: bool = False
+    width: int = 1
 
     @cached_property
     def times(self) -> Floats:
