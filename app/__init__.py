@@ -57,7 +57,7 @@ _HOMES = {
     ),
     "identification": ("Identification", "identify"),
     "link.settings": ("LinkSettings",),
-    "receiver.standing": ("Sample", "State"),
+    "receiver.status": ("Sample", "State"),
     "report": ("write_report",),
     "results.result": ("Result",),
     "transmitter.design": ("Design",),
@@ -100,7 +100,7 @@ if TYPE_CHECKING:
     from sparsecmd.launch.missions import run_mission
     from sparsecmd.link.settings import LinkSettings
     from sparsecmd.link.transfer import Transfer
-    from sparsecmd.receiver.standing import Sample, State
+    from sparsecmd.receiver.status import Sample, State
     from sparsecmd.report import write_report
     from sparsecmd.results.result import Result
     from sparsecmd.transmitter.design import Design

@@ -1,5 +1,6 @@
 """Names that have moved since a release. Each works from its old place, with a DeprecationWarning."""
 
+import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -7,7 +8,7 @@ from functools import partial, wraps
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
-from inspect import signature
+from inspect import signature, unwrap
 from types import FunctionType, ModuleType
 from typing import Any, TypedDict
 
@@ -93,8 +94,11 @@ MODULES = {
     "network.sensor": "realtime.sensor",
     "paper": "comparison.paper",
     "precompile": "cli.precompile",
+    "receiver.course": "receiver.set_points",
+    "receiver.mission": "receiver.supervisor",
     "receiver.publisher": "realtime.publisher",
     "receiver.regulator": "receiver.feedback.regulator",
+    "receiver.standing": "receiver.status",
     "route_figures": "results.result",
     "transmitter.methods": "transmitter.paper",
     "transmitter.methods.auto": "transmitter.auto.method",
@@ -115,6 +119,13 @@ _TRACKER_SOLUTION = {
 # Old module: {old name: its new name there, or "module:name" if it went elsewhere}.
 # Under "*" is the module that has all the others.
 NAMES = {
+    "cli.controller": {
+        "SWITCH_SECONDS": "realtime.ticking:SWITCH_SECONDS",
+        "take_priority": "realtime.ticking:take_priority",
+    },
+    "common.dynamics.manoeuvres": {"*": "common.dynamics.manoeuvres.joining"},
+    "common.dynamics.path": {"SUSPECTS": "REFINED_PEAKS"},
+    "common.dynamics.schedule": {"ARRIVED": "SETTLING_BAND"},
     "files.mavlink": {
         "*": "common.missions.commands",
         "MavlinkMission": "files.missions.itinerary:Itinerary",
@@ -122,6 +133,37 @@ NAMES = {
     },
     "files.routes.loading": {"MISSION_READERS": "old_names:_MISSION_READERS"},
     "files.routes.mission_files": {name: f"old_names:_{name}" for name in ("read_plan", "read_wpl")},
+    "receiver.course": {"Stretch": "receiver.timeline:Stretch", "Course": "SetPoints"},
+    "receiver.plan": {
+        "SETTLED": "common.dynamics.manoeuvres.braking:SETTLED",
+        "STILL": "common.dynamics.manoeuvres.survey:STILL",
+        "SURVEY_POINTS": "POINTS",
+    },
+    "receiver.standing": {"Standing": "MachineStatus"},
+    "receiver.takeover": {"ASTRAY": "receiver.monitor:ASTRAY"},
+    "transmitter.auto.changes": {"OPENING": "PATCH_COST", "SHIFTING": "SHIFT_COST"},
+    "transmitter.auto.corners": {"SPARSE": "FEW_CORNERS_SHARE", "CLOSE": "RUNNER_UP_RATIO"},
+    "transmitter.auto.drafts": {
+        "HOPELESS": "MIN_CURVE_SHARE",
+        "ENOUGH_GAIN": "STALL_RATIO",
+        "CALM": "MAX_PEAK_RATIO",
+        "KICK": "KICK_RATIO",
+        "KICK_BITS": "MAX_COST_RATIO",
+        "AT_SAMPLES": "SAMPLE_BOUND_SHARE",
+        "AT_END": "END_ERROR_SHARE",
+    },
+    "transmitter.auto.edits": {"CLOSENESS": "PATCH_ERROR_RATIOS"},
+    "transmitter.auto.laps": {"LIKENESS": "DIP_DEPTHS", "ALIKE": "MAX_LAP_DIFFERENCE"},
+    "transmitter.auto.matching": {"refined": "minimiser_near", "shortest": "in_few_digits"},
+    "transmitter.auto.method": {"FAR_AHEAD": "DECISIVE_BITS_RATIO", "OUT_OF_REACH": "MAX_ERROR_FOR_RIVALS"},
+    "transmitter.paper.designer": {"ANCHOR": "RIDGE_WEIGHT"},
+    "transmitter.paper.knots": {"OVERRUN": "MAX_EXTRA_DURATION", "DRIFT": "MAX_KNOT_SHIFT"},
+    "transmitter.paper.search": {
+        "LUCK": "STEP_MARGIN_BITS",
+        "ENOUGH": "MAX_FIT_ERROR",
+        "LONG": "LONG_TASK_VALUES",
+        "NARROWING": "FINE_WEIGHT_FACTORS",
+    },
     "transmitter.route.drafts": {
         "CUT": "CUT_SHARE",
         "Occasion": "Recipient",
@@ -172,12 +214,16 @@ NAMES = {
     "network.ledger": {"Ledger": "ReplayCounter", "open_ledger": "open_counter"},
     "receiver.feedback": {"FEWEST_TICKS": "receiver.feedback.design:FEWEST_TICKS"},
     "receiver.mission": {
+        "Mission": "Supervisor",
+        "Underrun": "receiver.arrivals:Underrun",
+        "LateReplacement": "receiver.arrivals:LateReplacement",
+        "lowest_bandwidth": "receiver.arrivals:lowest_bandwidth",
         **{
-            name: f"common.dynamics.manoeuvres:{name}"
+            name: f"common.dynamics.manoeuvres.joining:{name}"
             for name in ("GENTLE", "SLOWDOWNS", "SOFTNESS", "MAX_STEPS")
         },
     },
-    "receiver.player": {"BLOCK_SAMPLES": "receiver.course:BLOCK_TICKS"},
+    "receiver.player": {"BLOCK_SAMPLES": "receiver.set_points:BLOCK_TICKS"},
     "receiver.mismatch": {
         "Response": "TrueMotion",
         "Trial": "PlantTrial",
@@ -185,23 +231,36 @@ NAMES = {
     "receiver.process": {"Ledger": "ReplayRecord"},
     "transmitter.auto.fit": {"Fit": "CurveFit"},
     "transmitter.auto.target": {"Seeker": "FormSearch", "Trial": "CurveTrial"},
-    "transmitter.auto.tuner": {"Plan": "Strategy"},
-    "transmitter.encoder": {
-        name: f"transmitter.findings:{name}" for name in ("SWING_FACTOR", "SWING_PROBES")
+    "transmitter.auto.tuner": {
+        "LUCK": "FORM_MARGIN_BITS",
+        "STEPS": "NEAR_MOVES",
+        "LEAPS": "FAR_MOVES",
+        "WIDEST": "MAX_BEAM_WIDTH",
+        "Plan": "Strategy",
     },
-    "transmitter.methods.auto": {"PLANS": "STRATEGIES"},
+    "transmitter.encoder": {name: f"transmitter.findings:{name}" for name in ("SWING_FACTOR", "SWING_PROBES")}
+    | {"WIDER": "PATH_MARGIN_RATIO", "pursue": "solve_or_relax"},
+    "transmitter.methods.auto": {"OUT_OF_REACH": "MAX_ERROR_FOR_RIVALS", "PLANS": "STRATEGIES"},
     "transmitter.paper.scene": {"Scene": "SplineProblem"},
-    "transmitter.paper.trial": {"Fit": "WeightedFit", "Trial": "StepTrial"},
+    "transmitter.paper.trial": {
+        "CLOSE": "STEP_RESOLUTION",
+        "NEAR_MISS": "MAX_ROUNDING_RATIO",
+        "Fit": "WeightedFit",
+        "Trial": "StepTrial",
+    },
 }
 
 # Today's module: {old name of an argument or attribute in it: the new one}.
 ARGUMENTS = {
+    "launch.child": {"mission": "supervisor"},
+    "receiver.supervisor": {},
+    "ends.receiving": {"mission": "supervisor"},
     "transmitter.route.drafts": {"occasion": "recipient"},
     "transmitter.route.flight": {"occasion": "recipient"},
     "common.dynamics.playback": {},
     "common.codec.paper.layout": {"message": "vector"},
     "common.protocol.frames": {"outcome": "reply"},
-    "receiver.process": {"ledger": "counter"},
+    "receiver.process": {"mission": "supervisor", "ledger": "counter"},
     "transmitter.auto.drafts": {"plan": "strategy"},
     "transmitter.auto.tuner": {"plan": "strategy"},
     "transmitter.paper.designer": {"scene": "problem"},
@@ -223,6 +282,11 @@ ROOT = "sparsecmd."
 
 # Old module: the constants that no longer decide anything, with the values that they had.
 RETIRED: dict[str, dict[str, object]] = {
+    "cli.controller": {"JOIN_SECONDS": 2.0},
+    "files.matrices": {"LOST_ROW": re.compile("cut short|though it has numbers")},
+    "network.sensor": {"POLL_MILLISECONDS": 50},
+    "receiver.controller": {"FAR": 0.1, "WILD": 100, "ROUNDING": 1e-09},
+    "receiver.course": {"MAX_STRETCHES": 256},
     "receiver.feedback": {
         "SLOW_MODE_TICKS": 16,
         "SLOW_MODE_SECONDS": 2.0,
@@ -238,8 +302,11 @@ RETIRED: dict[str, dict[str, object]] = {
         "CALM_RESPONSES": 5.0,
     },
     "receiver.mismatch": {"RESPONSES": 100},
-    "receiver.mission": {"SETTLING": 3, "STEPS_PER_PACE": 16},
+    "receiver.mission": {"CAUGHT_UP": 10, "SETTLING": 3, "STEPS_PER_PACE": 16},
     "files.routes.mission_files": {"FIXED_WING": "1"},
+    "receiver.monitor": {"PATIENT_RESPONSES": 5},
+    "receiver.takeover": {"LONG_BEFORE": 10000.0},
+    "transmitter.paper.search": {"RESTING_GRIDS": 12, "RESTING_TRIES": 100},
 }
 
 
@@ -300,6 +367,15 @@ def _copying(construct: Callable[..., None]) -> Callable[..., None]:
     return call
 
 
+_ARRIVALS = ("last", "startup_delay", "shift", "lateness", "underruns", "late", "notes")
+
+
+def _of_arrivals(name: str, supervisor: Any) -> Any:
+    """A `Mission` had these as its own."""
+    value = getattr(supervisor.timeline.arrivals, name)
+    return list(value) if name in ("underruns", "late") else value
+
+
 def install() -> None:
     sys.meta_path.insert(0, _Finder())
 
@@ -339,7 +415,8 @@ def _old_arguments(owner: Any, module: str, renamed: dict[str, str]) -> None:
         if isinstance(member, type):
             _old_arguments(member, module, renamed)
         elif isinstance(member, FunctionType):
-            taken = member.__code__.co_varnames[: member.__code__.co_argcount]
+            code = unwrap(member).__code__
+            taken = code.co_varnames[: code.co_argcount]
             for old, new in renamed.items():
                 if new in taken:
                     setattr(owner, name, _taking(getattr(owner, name), old, new))
@@ -399,3 +476,7 @@ class _Loader(Loader):
         if name == "common.dynamics.playback":
             module.Playback.__init__ = _copying(module.Playback.__init__)
             module.Playback.load_reference = staticmethod(module.samples_of)
+        if name == "receiver.supervisor":
+            for old in _ARRIVALS:
+                setattr(module.Supervisor, old, property(partial(_of_arrivals, old)))
+            module.Supervisor.summary = lambda self: self.timeline.arrivals.summary()

@@ -2,7 +2,7 @@
 
 import math
 
-from sparsecmd.receiver.standing import State
+from sparsecmd.receiver.status import State
 
 JUMP_TICKS, JUMP_SECONDS = 25, 3.0  # a gap longer than both is a jump, and not a late tick
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from sparsecmd.common.dynamics.routes import Item
-from sparsecmd.receiver.standing import Sample
+from sparsecmd.receiver.status import Sample
 
 SIGNALS = ("u", "x", "y", "velocity", "acceleration")
 QUEUED_MEASUREMENTS = 100_000
@@ -56,9 +56,11 @@ class Inbox:
         return self.waiting.popleft() if self.waiting else Measurement()
 
 
-def sample_message(sample: Sample, last: bool) -> bytes:
+def sample_message(sample: Sample, last: bool, placed: bool = True) -> bytes:
     keys: dict[str, Any] = {"t": round(sample.t, 10)}
     keys |= {name: getattr(sample, name).tolist() for name in SIGNALS}
+    if not placed:  # a set-point would send the machine to a place that nobody chose
+        keys |= {name: [None] * len(keys[name]) for name in ("x", "y")}
     keys |= {"state": sample.state, "last": last}
     if sample.events:
         keys["events"] = [_item_keys(item) for item in sample.events]

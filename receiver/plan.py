@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sparsecmd.common.arrays import Floats
+from sparsecmd.common.codec.auto.edits import Held
+from sparsecmd.common.codec.command import Command
+from sparsecmd.common.dynamics.manoeuvres.braking import brake, still
+from sparsecmd.common.dynamics.manoeuvres.survey import POINTS, Survey
 from sparsecmd.common.dynamics.plant import Plant, Start
 from sparsecmd.common.dynamics.plant.limits import Limits
-from sparsecmd.common.dynamics.playback import Playback, polynomial_playback
+from sparsecmd.common.dynamics.playback import PACES, Playback
 from sparsecmd.common.dynamics.routes import Item
-from sparsecmd.receiver.standing import State
 
-Phases = tuple[tuple[float, State], ...]
 Events = tuple[tuple[float, Item], ...]
 
 RANGE_SHARE, PLAN_SHARE = 0.1, 0.4  # of the actuator's range and of the plan's: a gentle correction
-SURVEY_POINTS = 256
-SETTLED = 1e-6  # of a signal's size: a final stop that changes it by less is not waited for
-STILL = 1e-9  # an output that moves by this part of its size is held
+HELD_STEPS = 4  # of the quantiser: a span within this is ripple
+UNPLANNED_PACE = 1.0  # seconds. With no plan to take a speed from, a move takes a dozen of these or more.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,27 +34,32 @@ class Plan:
     ----------
     restart : bool
         Its clock starts anew. Otherwise it goes on from the plan before it.
-    phases : tuple of (time, State)
-        The state from each time on. The first time is -inf.
     span : (outputs,) array
         How far each output moves.
     gentle : (inputs,) array
         The size of a correction that is small for the actuator.
     coarseness : float or (outputs,) array
-        The command's quantiser step, which is about twice its tolerance; 0 if it is not known.
+        The command's quantiser step, which is twice its tolerance or more; 0 if it is not known.
     timed : bool
         False for a route, whose start can wait until the machine is there.
+    holds : float
+        When it begins to hold for a segment that is still to come; never, if none is.
+    command, wire_bits, arrival
+        The command that it came as, if any, what that took on the link, and when it came by the link's clock.
     """
 
     playback: Playback
     restart: bool
     limits: Limits
-    phases: Phases
     span: Floats
     gentle: Floats
     events: Events = ()
     coarseness: Floats | float = 0.0
     timed: bool = True
+    holds: float = math.inf
+    command: Command | None = None
+    wire_bits: float = 0.0
+    arrival: float = 0.0
 
     @classmethod
     def of(
@@ -62,50 +69,58 @@ class Plan:
         more: bool = False,
         limits: Limits | None = None,
         since: float = 0.0,
-        phases: Phases = (),
     ) -> Plan:
         """With `more`, it holds past its end for the next. Its sizes are taken from time `since` on."""
-        plant = playback.plant
         limits = playback.limits if limits is None else playback.limits & limits
-        t = np.linspace(max(playback.begins, since), playback.horizon, SURVEY_POINTS)
-        u = playback.u(t)
-        y = playback.y(t + plant.delay)
-        span = np.ptp(y, axis=0)
-        span[span <= STILL * np.abs(y).max(axis=0)] = 0
-        effort = max(np.ptp(u, axis=0).max(), np.abs(u - plant.u_offset).max()) or math.inf
-        gentle = _gentle(limits, effort)
-        phases = phases or ((-math.inf, State.FOLLOWING), last_phase(playback, more))
-        return cls(playback, restart, limits, phases, span, gentle)
+        u = playback.u(np.linspace(max(playback.begins, since), playback.horizon, POINTS))
+        effort = max(np.ptp(u, axis=0).max(), np.abs(u - playback.plant.u_offset).max()) or math.inf
+        holds = playback.horizon if more else math.inf
+        return cls(
+            playback, restart, limits, Survey.of(playback, since).span, _gentle(limits, effort), holds=holds
+        )
+
+    @classmethod
+    def of_command(cls, command: Command, limits: Limits | None = None, since: float = 0.0) -> Plan:
+        """If a segment is to follow, the plan ends in a hold at the output that it has reached."""
+        playback, placement = command.playback, command.placement
+        if limits is not None:
+            playback = playback.limited(playback.limits & limits)
+        plan = cls.of(playback, not placement.follows, placement.more, since=since)
+        if placement.more:
+            hold = brake(playback, playback.start_at(plan.holds), level=playback.y(playback.duration))
+            plan = replace(plan, playback=playback.then(hold, plan.holds))
+        timed = command.method != "route"
+        return replace(
+            plan, events=command.events, coarseness=_coarseness(command), timed=timed, command=command
+        )
 
     @classmethod
     def resting(cls, plant: Plant, start: Start, limits: Limits) -> Plan:
-        """No plan at all: the machine stays in the equilibrium `start`."""
-        start = Start(start.x, limits.clip(start.u))
-        still = polynomial_playback(plant, start, [0, 1], [[plant.demand(start)]]).coasting()
-        return cls.of(still, limits=limits, phases=((-math.inf, State.IDLE),))
+        """No plan at all: the machine stays in the equilibrium `start`. Only an envelope gives it a size."""
+        playback = still(plant, Start(start.x, limits.clip(start.u)), PACES * UNPLANNED_PACE)
+        width = np.nan_to_num(plant.y_max - plant.y_min, posinf=0.0)
+        return replace(cls.of(playback, limits=limits), span=width)
 
     @cached_property
     def has_rate_limit(self) -> bool:
         return bool(np.isfinite(self.limits.rate).any())
 
-    def state_at(self, t: float) -> State:
-        return next(state for begins, state in reversed(self.phases) if begins <= t)
+    @cached_property
+    def moves(self) -> NDArray[np.bool_]:
+        """Whether each output goes further than its quantiser alone would take it."""
+        return self.span > HELD_STEPS * self.coarseness
+
+    @cached_property
+    def near(self) -> Floats:
+        """For each output, a gap that is too small to tell from the plan's own error."""
+        return np.clip(self.coarseness, self.span / 100, np.where(self.moves, self.span / 10, np.inf))
 
 
-def last_phase(playback: Playback, more: bool) -> tuple[float, State]:
-    """A hold if `more` is to come, and else the finish."""
-    return (playback.horizon, State.HOLDING) if more else (_finish_time(playback), State.FINISHED)
-
-
-def _finish_time(playback: Playback) -> float:
-    """When the plant is at rest: at the plan's duration if it ends so, and else after its stop."""
-    if playback.rest_time == playback.duration:
-        return float(playback.duration)
-    t = np.linspace(playback.duration, playback.rest_time, 9)
-    for signal in (playback.y(t), playback.u(t - playback.plant.delay)):
-        if np.any(np.ptp(signal, axis=0) > SETTLED * np.abs(signal).max(axis=0)):
-            return float(playback.rest_time)
-    return float(playback.duration)
+def _coarseness(command: Command) -> Floats | float:
+    """The quantiser step of each output. The paper's methods quantise no output, so they give 0."""
+    if isinstance(command.course, Held):
+        return np.array([shape.step for shape in command.course.shapes])
+    return float(command.settings["step"]) if command.method == "route" else 0.0
 
 
 def _gentle(limits: Limits, effort: float) -> Floats:

@@ -10,24 +10,36 @@ import _thread
 import math
 import threading
 import warnings
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from time import monotonic
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant.stability import describe_pole, unstable_pole
 from sparsecmd.common.dynamics.playback import Playback
-from sparsecmd.common.errors import InputError
-from sparsecmd.receiver.controller import Controller
-from sparsecmd.receiver.course import Course
+from sparsecmd.common.errors import CommandError, InputError
+from sparsecmd.receiver.controller import HISTORY, Controller
 from sparsecmd.receiver.messages import Inbox, Measurement, sample_message
 from sparsecmd.receiver.plan import Plan
-from sparsecmd.receiver.standing import GIVEN_UP, Standing, State
+from sparsecmd.receiver.set_points import SetPoints
+from sparsecmd.receiver.status import Cause, MachineStatus, Sample, State
+from sparsecmd.receiver.supervisor import Kind, Supervisor
 
 ROUNDING = 1e-6  # of a step: a tick this near the end is the end
 FIRST_LEAD = 0.03  # seconds ahead for which a takeover is first worked out, while the ticks go on
-LEAD_TRIES = 3
+LEAD_TRIES = 6  # each looks twice as far ahead as the last one took
+SENSOR_SECONDS = 1.0  # how long a machine that needs braking waits for a sensor to speak
+MAX_AVERAGED = 10_000  # ticks
+
+WARNINGS = {
+    Cause.DEPARTURE: "the machine left the plan by more than the bound, so the plan was stopped",
+    Cause.ENVELOPE: "the machine left the envelope from y_min to y_max, so the plan was stopped",
+    Cause.BLIND: "no usable measurement came for max_blind seconds, so the plan was stopped",
+}
 
 Publish = Callable[[bytes], None]
 
@@ -43,7 +55,7 @@ class Player:
         `measure` will be called. The player then holds the machine after a plan's end, until it is closed.
     lock_step : bool
         There is no real time: each measurement gets one sample, and its `t` is the clock.
-    max_departure : float or one per output, optional
+    max_departure, response : float or one per output, optional
         The controller's.
 
     Attributes
@@ -65,6 +77,7 @@ class Player:
         measured: bool = False,
         lock_step: bool = False,
         max_departure: ArrayLike | None = None,
+        response: ArrayLike | None = None,
     ) -> None:
         if not (0 < rate < math.inf and 0 < speed < math.inf):
             raise InputError("the rate and the speed must be finite numbers above 0")
@@ -74,24 +87,65 @@ class Player:
         self._measured = measured or lock_step
         self._lock_step = lock_step
         self._max_departure = max_departure
+        self._response = response
         self.samples = self.late_samples = 0
         self.worst_delay = 0.0
+        self.has_measured = False
         self.warn: Callable[[str], None] = warnings.warn
         self._warned: set[str] = set()
         self._changed = threading.Condition()
         self._looking = threading.Lock()
-        self._closed = self._stopped = False
+        self._closed = self._stopped = self._leaving = False
         self._controller: Controller | None = None
         self._inbox = Inbox(1 / rate, lock_step)
-        # the next tick, and the wall time of tick 0
-        self._tick = 0
-        self._epoch = 0.0
-        self._wakes: float = math.inf  # nothing is published before this tick
-        self._cut: float | None = None  # where `update` ends a plan, at rest or not
+        self._tick = 0  # the next one
+        self._epoch = 0.0  # the wall time of tick 0
+        self._wakes: float = math.inf  # there is no tick before this one
+        self._muted_until = 0.0  # after a restart, nothing is published before this time or a measurement
+        self._corrections: deque[Floats] = deque(maxlen=MAX_AVERAGED)
+        self._last_input: Floats | None = None
 
-    def follow(self, plan: Plan, wait: float = 0.0) -> None:
-        """Takes over from where the machine is, and plays until rest. A new plan starts in `wait` seconds."""
-        self._change(plan, wait, joined=True)
+    @property
+    def step_seconds(self) -> float:
+        """Of wall time, from one tick to the next."""
+        return 1 / self._rate / self.speed
+
+    @property
+    def supervisor(self) -> Supervisor | None:
+        return self._controller.supervisor if self._controller else None
+
+    def drive(self, supervisor: Supervisor) -> None:
+        """Plays this supervisor's timeline, so that whoever else reads it sees what is published."""
+        if supervisor is self.supervisor:
+            return
+        pole = unstable_pole(supervisor.plant.A)
+        if pole is not None and not self._measured:
+            self.warn_once(
+                f"the plant is unstable, with a pole at {describe_pole(pole)}, and nothing is measured: "
+                "a real one will not follow these samples unless feedback is closed on measurements"
+            )
+        controller = Controller(
+            supervisor.plant,
+            self._rate,
+            response=self._response,
+            max_departure=self._max_departure,
+            trusted_clock=True,
+            feedback=self._measured,
+            supervisor=supervisor,
+        )
+        controller.warn = self.warn_once
+        if self._measured:
+            controller.expect_measurements()
+        with self._changed:
+            self._controller = controller
+            self._epoch = monotonic() - self._tick / self._rate / self.speed
+
+    def follow(self, plan: Plan, wait: float = 0.0, unless: Callable[[], bool] = lambda: False) -> None:
+        """Takes over from where the machine is, and plays until rest. A new plan starts in `wait` seconds.
+
+        Raises `CommandError` if the plan is refused, or if `unless` holds once its join is worked out.
+        """
+        self._take(plan, wait, True, unless)
 
     def take_over(self, playback: Playback, restart: bool = True, more: bool = False) -> None:
         """`follow` for a bare playback, on a new clock if `restart`. With `more`, it holds for the next."""
@@ -99,12 +153,31 @@ class Player:
 
     def update(self, playback: Playback, restart: bool = True, more: bool = False) -> None:
         """Like `take_over`, but the playback is played just as it is: with no join, and to its duration."""
-        self._change(Plan.of(playback.coasting(), restart, more), 0.0, joined=False)
+        self._take(Plan.of(playback.coasting(), restart, more), 0.0, False, lambda: False)
 
     def brake(self) -> None:
         """Gives up the plan, and any that is waiting, and brings the machine to rest."""
-        if self._controller is not None:
-            self._change(None, 0.0, joined=True)
+        self._change(Kind.STOP)
+
+    def recover(self, may_be_moving: bool) -> None:
+        """After a restart: holds the machine from the first measurement.
+
+        Until then nobody knows where it is. One that `may_be_moving` is given its resting input even so.
+        """
+        self._change(Kind.RESTART)
+        with self._changed:
+            self._muted_until = SENSOR_SECONDS * self._measured if may_be_moving else math.inf
+            self._wakes = 0 if may_be_moving or self._measured else math.inf
+
+    def shut_down(self) -> None:
+        """Brakes, and takes no other plan. `run` returns once the machine is at rest."""
+        with self._changed:
+            self._leaving = True
+            if self.speed < 1:  # nobody waits for a stop in slow motion
+                self.speed = 1.0
+                self._epoch = monotonic() - self._tick / self._rate
+        self._change(Kind.SHUTDOWN)
+        self.close()
 
     def measure(self, y: ArrayLike | None = None, x: ArrayLike | None = None, t: float | None = None) -> None:
         """Gives the next tick the output or the state. In real time only the newest counts."""
@@ -119,27 +192,32 @@ class Player:
             self._inbox.ended = True
             self._changed.notify_all()
 
-    def standing(self) -> Standing:
+    def standing(self) -> MachineStatus:
         """A stop counts from when it is accepted, though the braking begins a few ticks later."""
         with self._changed:
             if self._controller is None:
-                return Standing(State.IDLE)
-            standing = self._controller.standing(self._present())
-            if self._controller.course.stretches[-1].state in GIVEN_UP and standing.state not in GIVEN_UP:
-                return replace(standing, state=State.STOPPING)
-            return standing
+                return MachineStatus(State.IDLE)
+            status = self._controller.standing(self._present())
+            cause = self._controller.supervisor.timeline.last.cause
+            if cause and not status.cause:
+                state = status.state if status.state is State.BLIND else State.STOPPING
+                return replace(status, state=state, cause=cause, ended=False)
+            return status
 
     @property
     def plan_time(self) -> float:
         """Seconds on the clock of the latest plan; negative before it starts."""
         with self._changed:
-            return self._present() - self._controller.course.stretches[-1].began if self._controller else 0.0
+            return self._present() - self.supervisor.began if self.supervisor else 0.0
 
     @property
     def playing(self) -> bool:
-        """Whether a plan has come and has not reached its end."""
+        """Whether the machine is still to move."""
         with self._changed:
-            return self._controller is not None and self._present() < self._ends(self._controller)
+            is_awake = not self._stopped and self._wakes < math.inf
+            return (
+                is_awake and self.supervisor is not None and self._present() < self.supervisor.timeline.ends
+            )
 
     def close(self) -> None:
         """No other plan will come: `run` returns at the end of this one."""
@@ -154,24 +232,38 @@ class Player:
             self._changed.notify_all()
 
     def run(self) -> None:
-        while True:
-            with self._changed:
-                found = self._await_measurement() if self._lock_step else self._await_tick()
-                if found is None:
-                    break
-                t, due = found
-                message = self._step(t)
+        """If a tick fails, the machine is given its resting input before the error is raised."""
+        try:
+            while self.tick():
+                pass
+        except Exception:
+            if self._last_input is not None and self.supervisor:
+                self._publish(self._resting_message(self.supervisor))
+            raise
+        finally:
+            self.stop()
+        with self._looking:  # no thread is left behind
+            pass
+
+    def tick(self) -> bool:
+        """Waits for the next tick and publishes its sample. False when there will be no other."""
+        with self._changed:
+            found = self._await_measurement() if self._lock_step else self._await_tick()
+            if found is None:
+                return False
+            t, due = found
+            message = self._step(t)
+        if message is not None:
             self._publish(message)
             delay = 0.0 if due is None else monotonic() - due
             self.samples += 1
             self.worst_delay = max(self.worst_delay, delay)
-            self.late_samples += bool(delay * self._rate * self.speed > 1)
-            if self._controller and self.speed == 1 and due is not None:
-                self._look_ahead(self._controller.course)
-        with self._looking:  # no thread is left behind
-            pass
+            self.late_samples += bool(delay > self.step_seconds)
+        if self._controller and self.speed == 1 and due is not None:
+            self._look_ahead(self._controller.course)
+        return True
 
-    def _look_ahead(self, course: Course) -> None:
+    def _look_ahead(self, course: SetPoints) -> None:
         """In a thread of its own: while a command is being decoded, it takes as long as several ticks."""
 
         def work() -> None:
@@ -191,7 +283,7 @@ class Player:
                 continue
             tick = max(self._tick, int(self._wakes))
             t = tick / self._rate
-            ends = self._ends(self._controller)
+            ends = self._ends(self._controller, t)
             if t > ends > t - 1 / self._rate and not self._goes_on(self._controller):
                 t = ends
             due = self._epoch + t / self.speed
@@ -203,24 +295,31 @@ class Player:
         return None
 
     def _await_measurement(self) -> tuple[float, float | None] | None:
-        """The next measurement's time. Time stands still until the first plan."""
+        """The next measurement's time. Time stands still until the first plan.
+
+        On the way out, a simulator that has gone silent gets the rest of the stop unasked.
+        """
         inbox = self._inbox
-        while not self._is_over() and (inbox.waiting or not inbox.ended):
-            if self._controller is None or self._wakes == math.inf or not inbox.waiting:
+        while not self._is_over() and (inbox.waiting or not inbox.ended or self._leaving):
+            if self._controller is None or self._wakes == math.inf:
                 self._changed.wait()
-            elif (t := inbox.advance()) is not None:
-                self._tick += 1
-                return t, None
+            elif inbox.waiting:
+                if (t := inbox.advance()) is not None:
+                    self._tick += 1
+                    return t, None
+            elif inbox.ended or not self._changed.wait(SENSOR_SECONDS if self._leaving else None):
+                inbox.ended = True
+                inbox.waiting.append(Measurement())
         return None
 
     def _is_over(self) -> bool:
         return self._stopped or (self._closed and self._wakes == math.inf)
 
-    def _step(self, t: float) -> bytes:
+    def _step(self, t: float) -> bytes | None:
         controller = self._controller
         assert controller is not None
         y, x, _ = self._inbox.take()
-        is_the_end = t == self._ends(controller)
+        is_the_end = t == self._ends(controller, t)
         if is_the_end:
             controller.course.tabulate(t)  # the last sample is exact, though it falls between two ticks
         try:
@@ -230,24 +329,56 @@ class Player:
                 raise
             self.warn_once(f"{error}; such measurements are taken as missing")
             sample = controller.step(t, math.nan)
+        timeline = controller.supervisor.timeline
         if is_the_end and sample.state is State.UNEVEN:  # it comes early on purpose
-            sample = sample._replace(state=controller.standing().state)
-        if y is None and x is None and self._measured and sample.state is not State.DEPARTED:
-            sample = sample._replace(state=State.BLIND)
-        if sample.state is State.DEPARTED:
-            self.warn_once("the machine left the plan by more than the bound, so the plan was stopped")
-        at_end = t >= self._ends(controller) - ROUNDING / self._rate
-        last = at_end and (self._closed or not self._goes_on(controller))
+            sample = sample._replace(state=timeline.status(t).state)
+        if timeline.last.cause in WARNINGS:
+            self.warn_once(WARNINGS[timeline.last.cause])
+        self.has_measured |= y is not None or x is not None
+        self._corrections.append(sample.correction)
+        at_end = t >= self._ends(controller, t) + controller.settling_seconds - ROUNDING / self._rate
+        last = bool(at_end and (self._closed or not self._goes_on(controller)))
         if last:
             self._wakes = math.inf
-        return sample_message(sample, bool(last))
+            sample = self._to_be_held(controller, sample)
+        if not timeline.placed and timeline.last.cause is Cause.RESTART and t < self._muted_until:
+            return None
+        self._last_input = sample.u
+        return sample_message(sample, last, timeline.placed)
+
+    def _to_be_held(self, controller: Controller, sample: Sample) -> Sample:
+        """The last input stays on the machine, so it is the resting one plus the mean correction."""
+        if not (self._measured or self._leaving):
+            return sample
+        last = controller.supervisor.timeline.last
+        u = last.playback.u(last.playback.rest_time)
+        if self._measured:
+            ticks = math.ceil(controller.response * self._rate)
+            u = u + np.mean(list(self._corrections)[-ticks:], axis=0)
+        return sample._replace(u=last.plan.limits.clip(u, self._last_input, 1 / self._rate))
+
+    def _resting_message(self, supervisor: Supervisor) -> bytes:
+        plant = supervisor.plant
+        t = self._present()
+        rest = plant.rest(plant.output(supervisor.timeline.start_at(t)))
+        still = np.zeros(plant.outputs)
+        u = supervisor.limits.clip(rest.u)
+        sample = Sample(
+            t - supervisor.began, u, rest.x, plant.output(rest), still, still, State.STOPPING, 0 * u, ()
+        )
+        return sample_message(sample, True, supervisor.timeline.placed)
 
     def _goes_on(self, controller: Controller) -> bool:
-        """Whether the ticks go on past the plan's end."""
-        return self._measured or controller.course.stretches[-1].state is State.HOLDING
+        """Whether the ticks go on past the timeline's end."""
+        timeline = controller.supervisor.timeline
+        is_lost = not timeline.placed and timeline.last.cause is Cause.RESTART
+        return self._measured or is_lost or timeline.last.state is State.HOLDING
 
-    def _ends(self, controller: Controller) -> float:
-        return controller.course.ends if self._cut is None else self._cut
+    def _ends(self, controller: Controller, t: float) -> float:
+        """The timeline's end, if it comes by time `t`. On the way out, a slow trim is not waited for."""
+        supervisor = controller.supervisor
+        timeline = supervisor.timeline = supervisor.advanced(supervisor.timeline, t + ROUNDING / self._rate)
+        return timeline.last.begins if self._leaving and timeline.ends < math.inf else timeline.ends
 
     def _present(self) -> float:
         """The time of the next tick, or while nothing is published, the time now."""
@@ -257,70 +388,80 @@ class Player:
             return max(self._tick / self._rate, (monotonic() - self._epoch) * self.speed)
         return self._tick / self._rate
 
-    def _change(self, plan: Plan | None, wait: float, joined: bool) -> None:
-        """Works out the new course while the ticks go on, if it can, and else while they wait."""
+    def _take(self, plan: Plan, wait: float, joined: bool, unless: Callable[[], bool]) -> None:
+        plant = plan.playback.plant
+        if self.supervisor is None or self.supervisor.plant != plant:
+            self.drive(Supervisor(plant, history=HISTORY))
+        assert self._controller is not None
         controller = self._controller
-        if plan is not None and (controller is None or controller.plant != plan.playback.plant):
-            controller = self._controller_for(plan)
-        assert controller is not None
         wait = math.ceil(max(wait, 0) * self._rate - ROUNDING) / self._rate
-        live = controller is self._controller and self.speed == 1 and not self._lock_step
-        if live and joined and self._tick >= self._wakes and self._change_ahead(controller, plan, wait):
-            return
-        with self._changed:
-            self._change_now(controller, plan, wait, joined)
 
-    def _change_now(self, controller: Controller, plan: Plan | None, wait: float, joined: bool) -> None:
-        """Takes over at the next tick, which waits meanwhile."""
-        starts = controller is not self._controller or (plan is not None and plan.restart)
-        silent = self._tick < self._wakes and not self._lock_step
-        if silent and not starts:  # taken up again after a pause, which is not played back
-            self._tick = math.floor(self._present() * self._rate + ROUNDING)
-        at = self._present() if self._lock_step else self._tick / self._rate
-        course = controller.course_for(plan, at + wait, joined)
-        course.tabulate(at)
-        if starts and (silent or self._epoch + at / self.speed < monotonic()):
-            self._epoch = monotonic() - at / self.speed
-        if course is not controller.course:
-            self._adopt(controller, course, plan, joined)
-            quiet = silent and not self._measured
-            self._wakes = max(round(course.stretches[-1].began * self._rate), 0) if quiet else 0
+        def check() -> None:
+            if self._leaving or unless():
+                raise CommandError("a stop came while it was being decoded")
 
-    def _change_ahead(self, controller: Controller, plan: Plan | None, wait: float) -> bool:
-        """Takes over at a tick that is far enough ahead. False if the ticks got there first, every time."""
+        self._replan(
+            lambda at: controller.course_for(plan, at + wait, joined), plan.restart, LEAD_TRIES, check
+        )
+        controller.supervisor.advanced(controller.supervisor.timeline, math.inf)  # no tick need plan the end
+
+    def _change(self, kind: Kind) -> None:
+        """A stop is not put off for the sake of a tick, so it gets one try ahead of them."""
+        if controller := self._controller:
+            self._replan(lambda at: controller.course_for(None, at, kind=kind), False, 1, lambda: None)
+
+    def _replan(
+        self, course_at: Callable[[float], SetPoints], starts: bool, tries: int, check: Callable[[], None]
+    ) -> None:
+        """Works out the new course for a tick far enough ahead, if it can, and else while the ticks wait."""
+        controller = self._controller
+        assert controller is not None
         lead = FIRST_LEAD
-        for _ in range(LEAD_TRIES if plan else 1):  # a stop is not put off for the sake of a tick
+        for _ in range(tries if self.speed == 1 and not self._lock_step and self._tick >= self._wakes else 0):
             started = monotonic()
-            before = controller.course
-            tick = self._tick
-            at = (tick + math.ceil(lead * self._rate)) / self._rate + wait
-            course = controller.course_for(plan, at)
-            if course is before:
-                return True
+            before = controller.supervisor.timeline
+            tick = self._tick + math.ceil(lead * self._rate)
+            course = course_at(tick / self._rate)
+            if course.timeline is before:
+                return
             course.tabulate(self._tick / self._rate)
             with self._changed:
-                if controller.course is before and self._wakes <= self._tick <= round(at * self._rate):
-                    self._adopt(controller, course, plan, joined=True)
-                    return True
+                check()
+                if controller.supervisor.timeline is before and self._wakes <= self._tick <= tick:
+                    controller.adopt(course)
+                    self._changed.notify_all()
+                    return
             lead = 2 * max(lead, monotonic() - started)
-        return False
+        with self._changed:
+            self._replan_now(controller, course_at, starts, check)
 
-    def _adopt(self, controller: Controller, course: Course, plan: Plan | None, joined: bool) -> None:
-        self._controller = controller
-        controller.course = course
-        self._cut = None if joined or not plan else course.stretches[-1].began + plan.playback.duration
+    def _replan_now(
+        self,
+        controller: Controller,
+        course_at: Callable[[float], SetPoints],
+        starts: bool,
+        check: Callable[[], None],
+    ) -> None:
+        silent = self._tick < self._wakes and not self._lock_step
+        tick = self._tick
+        if silent and not starts:  # taken up again after a pause, which is not played back
+            tick = math.floor(self._present() * self._rate + ROUNDING)
+        at = self._present() if self._lock_step else tick / self._rate
+        course = course_at(at)
+        timeline = course.timeline
+        if timeline is controller.supervisor.timeline:
+            return
+        course.tabulate(at)
+        check()
+        self._tick = tick
+        if starts and (silent or self._epoch + at / self.speed < monotonic()):
+            self._epoch = monotonic() - at / self.speed
+        controller.adopt(course)
+        self._wakes = 0
+        if silent and not self._measured and timeline.is_waiting(at):
+            begins = min(one.begins for one in timeline.stretches if one.began == timeline.last.began)
+            self._wakes = round(begins * self._rate)
         self._changed.notify_all()
-
-    def _controller_for(self, plan: Plan) -> Controller:
-        plant = plan.playback.plant
-        pole = unstable_pole(plant.A)
-        if pole is not None and not self._measured:
-            self.warn_once(
-                f"the plant is unstable, with a pole at {describe_pole(pole)}, and nothing is measured: "
-                "a real one will not follow these samples unless feedback is closed on measurements"
-            )
-        options = {"trusted_clock": True, "feedback": self._measured}
-        return Controller(plant, self._rate, max_departure=self._max_departure, **options)
 
     def warn_once(self, warning: str) -> None:
         if warning not in self._warned:

@@ -1,61 +1,115 @@
-"""The stretches that lead from where the machine is on to a plan, or to a stop."""
+"""The stretches that lead from where the machine is on to a plan, to a stop, or to the safe place."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.manoeuvres import brake, join
+from sparsecmd.common.dynamics.manoeuvres.braking import settling_time, still
+from sparsecmd.common.dynamics.motion import at_rest
 from sparsecmd.common.dynamics.plant import Plant, Start
-from sparsecmd.receiver.course import Stretch
+from sparsecmd.common.dynamics.playback import Playback
 from sparsecmd.receiver.plan import Plan
-from sparsecmd.receiver.standing import State
+from sparsecmd.receiver.status import Cause, State
+from sparsecmd.receiver.timeline import ROUNDING, Stretch
 
 SAME = 1e-9  # of a state's size: a gap this small is rounding
-LONG_BEFORE = 1e4  # plan lengths; a plan stands at its start then, however long a join takes
-ASTRAY = 1000  # times the plan's size: no join is tried from further off
 STEPS_OFF = 3  # quantiser steps from a route's start, past which the machine goes there first
 
 
-def along(plan: Plan, began: float, at: float) -> list[Stretch]:
-    """The plan itself from time `at`, with its clock's 0 at `began`."""
-    phases = [(at, plan.state_at(at - began))]
-    phases += [(began + begins, state) for begins, state in plan.phases if begins > at - began]
-    return [Stretch(begins, plan.playback, began, state, plan, began) for begins, state in phases]
+def along(plan: Plan, began: float, at: float, shift: float = 0.0) -> list[Stretch]:
+    """The plan itself from time `at`, with its clock's 0 at `began` + `shift`."""
+    following = Stretch(at, plan.playback, began + shift, State.FOLLOWING, plan, began, shift=shift)
+    return _with_hold([following], at)
 
 
-def onto(plan: Plan, began: float, at: float, start: Start) -> list[Stretch]:
+def onto(plan: Plan, began: float, at: float, start: Start, shift: float = 0.0) -> list[Stretch]:
     """From `start` at time `at` on to the plan, where its clock has got to by then.
 
     A route has no clock to keep, so the machine goes to its first point, and the route begins there.
     """
-    playback = plan.playback
-    since = at - began
-    plant = playback.plant
+    playback, plant = plan.playback, plan.playback.plant
+    since = at - began - shift
     planned = playback.start_at(since)
     if same(plant, start, planned):
-        return along(plan, began, at)
-    is_off = np.any(distance(plant, start, planned) > STEPS_OFF * plan.coarseness)
-    if not plan.timed and since <= 0 and is_off:
-        way = join(playback, start, -LONG_BEFORE * playback.horizon, plan.limits)
+        return along(plan, began, at, shift)
+    if (
+        not plan.timed
+        and since <= 0
+        and np.any(distance(plant, start, planned) > STEPS_OFF * plan.coarseness)
+    ):
+        first_point = still(plant, plant.rest(plant.output(planned)), playback.horizon)
+        way = join(first_point, start, first_point.horizon, plan.limits, like=playback, straight=True)
         began = at + way.horizon
-    else:
-        way = join(playback, start, since, plan.limits)
-    joining = Stretch(at, way, at, State.JOINING, plan, began)
-    merged = at + way.horizon
-    if merged - began < playback.horizon:
-        return [joining, *along(plan, began, merged)]
-    rests = max(at + way.rest_time, began + plan.phases[-1][0])
-    return [joining, replace(joining, begins=rests, state=plan.phases[-1][1])]
+        arrives = Stretch(at, way, at, State.JOINING, plan, began)
+        return [arrives, *_merging(plan, began, began, way.start_at(way.horizon), 0.0)]
+    return _merging(plan, began, at, start, shift)
 
 
-def halt(last: Stretch, at: float, start: Start, departed: bool = False) -> list[Stretch]:
+def _merging(plan: Plan, began: float, at: float, start: Start, shift: float) -> list[Stretch]:
+    """It is following once the output has merged, though the input may stay the join's for longer."""
+    playback = plan.playback
+    since = at - began - shift
+    way = join(playback, start, since, plan.limits, straight=not plan.timed)
+    merged = at + _merging_time(
+        way, lambda t: playback.y(since + t), np.maximum(plan.near, 10 * playback.scale)
+    )
+    joining = Stretch(at, way, at, State.JOINING, plan, began, shift=shift)
+    following = replace(joining, begins=merged, state=State.FOLLOWING)
+    stretches = [joining, following] if merged > at else [following]
+    if since + way.horizon < playback.horizon - playback.pace / 2:
+        stretches.append(along(plan, began, at + way.horizon, shift)[0])
+    elif since + way.horizon > playback.horizon + playback.pace and plan.holds == math.inf:
+        finishes = began + shift + settling_time(playback, playback.duration, playback)
+        stretches.append(replace(joining, begins=max(merged, finishes), state=State.FINISHED))
+    return _with_hold(stretches, merged)
+
+
+def _with_hold(stretches: list[Stretch], earliest: float) -> list[Stretch]:
+    """The same motion, called a hold from where the plan waits for its next segment."""
+    last = stretches[-1]
+    holds = max(last.began + last.shift + last.plan.holds, earliest)
+    if holds == math.inf:
+        return stretches
+    before = [one for one in stretches if one.begins < holds]
+    after = [*[replace(one, begins=holds) for one in before[-1:]], *stretches[len(before) :]]
+    return before + [replace(one, state=State.HOLDING) for one in after]
+
+
+def halt(last: Stretch, at: float, start: Start, cause: Cause) -> Stretch:
     """From `start` at time `at` to rest, giving up the plan of `last`."""
-    way = brake(last.plan.playback, start, last.plan.limits)
-    stopping = Stretch(at, way, at, State.STOPPING, replace(last.plan, events=()), min(last.began, at))
-    if departed:
-        return [replace(stopping, state=State.DEPARTED)]
-    return [stopping, replace(stopping, begins=at + way.rest_time, state=State.STOPPED)]
+    plan = replace(last.plan, events=(), holds=math.inf)
+    plant = plan.playback.plant
+    way = still(plant, start, ROUNDING) if at_rest(plant, start) else brake(plan.playback, start, plan.limits)
+    began = min(last.began, at)
+    return Stretch(at, way, at, State.STOPPING, plan, began, shift=last.shift, cause=cause)
+
+
+def retreat(stop: Stretch, at: float, plant: Plant) -> list[Stretch]:
+    """From the end of a stop to the plant's `y_safe`, at the speeds of the plan that was given up."""
+    plan = stop.plan
+    start = stop.playback.start_at(at - stop.origin)
+    level = np.where(np.isnan(plant.y_safe), plant.output(start), plant.y_safe)
+    safe = still(plant, plant.rest(level), plan.playback.horizon)
+    way = join(safe, start, safe.horizon, plan.limits, like=plan.playback)
+    near = np.maximum(plan.near, np.abs(plant.difference(level, plant.output(start))) / 100)
+    near = np.maximum(near, 10 * plan.playback.scale)
+    end = way.y(way.rest_time)
+    going = replace(stop, begins=at, playback=way, origin=at, state=State.STOPPING, to_safety=True)
+    arrives = at + plant.delay + _merging_time(way, lambda t: end, near)
+    is_there = bool(np.all(np.abs(plant.difference(end, level)) <= near))  # the limits may not allow it
+    return [going, replace(going, begins=arrives, state=State.STOPPED, to_safety=is_there)]
+
+
+def _merging_time(way: Playback, wanted: Callable[[Floats], Floats], near: Floats) -> float:
+    """The input time from which the way's output stays within a tenth of `near` of what is wanted."""
+    t = np.linspace(0, way.horizon, 512)
+    gaps = way.plant.difference(way.y(t + way.plant.delay), wanted(t + way.plant.delay))
+    apart = np.flatnonzero(np.any(np.abs(gaps) > near / 10, axis=1))
+    return float(t[min(apart.max() + 1, len(t) - 1)]) if len(apart) else 0.0
 
 
 def same(plant: Plant, one: Start, other: Start) -> bool:
@@ -69,14 +123,7 @@ def distance(plant: Plant, one: Start, other: Start) -> Floats:
     return np.abs(plant.difference(plant.output(one), plant.output(other)))
 
 
-def is_astray(plan: Plan, start: Start, planned: Start) -> bool:
-    """Whether the machine is so far off that the plan cannot be meant for it, or its sensor is broken."""
-    plant = plan.playback.plant
-    size = max(plan.span.max(), np.max(plan.coarseness), np.abs(plant.output(planned)).max())
-    return bool(distance(plant, start, planned).max() > ASTRAY * size > 0)
-
-
-def moved(plant: Plant, start: Start, offset: Floats) -> Start:
-    """The same motion, with the output `offset` further on."""
-    x, u = plant.shift(offset)
-    return Start(start.x + x, start.u + u)
+def shortest(plant: Plant, departure: Floats) -> Floats:
+    """A departure of the state, less any whole turns of an output that wraps."""
+    miss = plant.C @ np.nan_to_num(departure)
+    return departure + plant.shift(plant.difference(miss, 0.0) - miss)[0]

@@ -23,17 +23,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    from sparsecmd.receiver.mission import Mission
+    from sparsecmd.receiver.supervisor import Supervisor
     from sparsecmd.results.result import Result
 
     plant, command = options.command_from(args)
     trial = controller.true_plant_from(args, plant)
     result = Result(command, plant).tried(trial)
-    mission = Mission(plant, args.u_max)
-    mission.add(command, 0.0)
+    supervisor = Supervisor(plant, args.u_max)
+    controller.note_limits(args, plant)
     with controller.player_from(args) as player:
         assert player is not None
         if trial or (args.json and args.publish not in (None, "-")):
             show(result, args)
-        player.follow(mission.plan)
+        player.drive(supervisor)
+        player.follow(supervisor.plan_of(command))
     return 0

@@ -6,16 +6,15 @@ With no plant it takes missions item for item, and hands them to an --autopilot 
 
 from __future__ import annotations
 
+import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache
 from itertools import islice
 from typing import TYPE_CHECKING
 
 from sparsecmd.cli.flags import controller, options, process_flags
 from sparsecmd.cli.output import show
-from sparsecmd.cli.output.motion import write_motion
 from sparsecmd.cli.output.terminal import note
 from sparsecmd.common.errors import DeliveryError, InputError
 from sparsecmd.common.protocol.transport import DEFAULT_TIMEOUT
@@ -31,6 +30,8 @@ sparsecmd receive examples/vehicle/plant.toml --reference examples/vehicle/refer
 sparsecmd receive examples/vehicle/plant.toml --count 1 -o drive.csv
 sparsecmd receive examples/vehicle/plant.toml --modem serial:///dev/ttyUSB0?baud=57600 --publish
 sparsecmd receive --modem iridium:///dev/ttyUSB0 --autopilot mavlink:///dev/ttyAMA0 --report-every 120"""
+
+STOPPED = "stopped by the operator"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -101,44 +102,42 @@ def _receive_missions(args: Namespace) -> int:
 
 def _receive_plans(args: Namespace) -> int:
     options.keep_inputs(args.output, args.plant, args.reference, args.key)
-    from sparsecmd.ends.receiving import figures, open_receiver
+    from sparsecmd.cli.output.aside import Aside
+    from sparsecmd.cli.output.flight_log import FlightLog
+    from sparsecmd.ends.receiving import open_receiver
     from sparsecmd.files import load_plant
-    from sparsecmd.receiver.mission import Mission
-    from sparsecmd.results.result import Result
+    from sparsecmd.receiver.supervisor import Supervisor
 
     keys = process_flags.keys_from(args)
     plant = load_plant(args.plant)
     reference_for = _references(args, plant)
-    mission = Mission(plant, args.u_max)
+    supervisor = Supervisor(plant, args.u_max)
     trial = controller.true_plant_from(args, plant)
+    controller.note_limits(args, plant, fail_safes=args.measure is not None)
     status = 0
-    with (
-        controller.player_from(args) as player,
-        open_receiver(mission, args.connect, keys, args.state, args.modem, note) as receiver,
-    ):
-        if player:
-            receiver.player = player
-            receiver.speed = player.speed
-        receiver.on_refusal = note
-        note(f"waiting for commands from {args.modem or args.connect}")
-        for reception in islice(receiver.transfers(args.timeout), args.count):
-            if reception.commands:
-                *earlier, last = reception.commands
-                played = replace(last, playback=mission.playback)
-                if args.output:
-                    write_motion(args.output, played, args.dt)
-                planned = Result(last, plant, reference_for(last), earlier=tuple(earlier))
-                planned = replace(planned, extra=figures(reception, planned.timed)).tried(trial)
-                show(replace(planned, command=played), args)
-            if reception.stopped:
-                note("stopped by the operator")
-                if args.output and mission.last:
-                    write_motion(args.output, replace(mission.last, playback=mission.playback), args.dt)
-            if reception.failure:
-                status = DeliveryError.exit_status
-                note(reception.failure)
-        receiver.linger()
-    return status
+    with controller.player_from(args) as player, Aside(is_flying=player is not None) as aside:
+        log = FlightLog(args, reference_for, trial, aside.do)
+        with open_receiver(
+            supervisor, args.connect, keys, args.state, args.modem, aside.note, player
+        ) as receiver:
+            receiver.on_refusal = aside.note
+            receiver.watchers.append(lambda: log.watch(receiver))
+            aside.note(f"waiting for commands from {args.modem or args.connect}")
+            try:
+                for reception in islice(receiver.transfers(args.timeout), args.count):
+                    log.report(reception)
+                    if reception.stopped:
+                        aside.note(STOPPED)
+                    if reception.failure:
+                        status = DeliveryError.exit_status
+                        aside.note(reception.failure)
+                if receiver.linger():
+                    aside.note(STOPPED)
+            finally:
+                if player and sys.exception():
+                    player.shut_down()
+                log.watch(receiver)
+    return status or aside.status
 
 
 def _references(args: Namespace, plant: Plant) -> Callable[[Command], Reference | Route | None]:

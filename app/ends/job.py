@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sparsecmd.common.dynamics.manoeuvres.envelope import breach
 from sparsecmd.common.dynamics.playback import TrackingError
 from sparsecmd.common.dynamics.references import Place, Reference
 from sparsecmd.common.dynamics.routes import Route
-from sparsecmd.common.errors import InputError
+from sparsecmd.common.errors import GoalError, InputError
 from sparsecmd.common.settings import Progress, check_settings, named
 from sparsecmd.ends.keywords import ROUTE_SETTINGS, Fitting
 from sparsecmd.files.places import counted_from
@@ -72,6 +73,8 @@ class Job:
         commands = self._commands(plant, self.reference, after, self.at, self.segments, progress)
         for at, reference in self.replacements:
             commands += self._commands(plant, reference, commands[-1], at, 1, progress)
+        if why := breach(plant, commands[-1].playback, self.at or 0.0):
+            raise GoalError(f"{why}; keep the reference a tolerance or more inside it", commands[-1])
         return commands
 
     def target(self, plant: Plant) -> Reference | Route | None:

@@ -55,6 +55,7 @@ RULES = (
     # The output
     Rule("dt", needs="output", commands="receive"),
     Rule("dt", beside=f"json reference waypoints {_MOTION}", needs="output", commands="decode"),
+    Rule("response", needs="measure", commands="play decode run receive"),
     Rule("json", needs=f"publish {_TRIAL}", commands="play"),
     Rule("insecure", needs="publish", commands="play decode run receive"),
 )

@@ -20,34 +20,34 @@ class ReplayCounter:
     """`last` is the hash of the last message accepted. Under a new key, an old key's file counts as empty."""
 
     def __init__(self, path: str | os.PathLike[str], keys: Keys | None) -> None:
-        self._path = Path(path)
+        self.path = Path(path)
         self._key_name = keys and digest(b"name" + keys.hop)[:8].hex()
-        self.highest, self.last = self._read() if self._path.exists() else (0, b"")
+        self.highest, self.last = self._read() if self.path.exists() else (0, b"")
         self.record(self.highest, self.last)  # a folder that cannot be written should show now
 
     def record(self, number: int, last: bytes = b"") -> None:
-        write_record(self._path, "state", {"key": self._key_name, "highest": number, "last": last.hex()})
+        write_record(self.path, "state", {"key": self._key_name, "highest": number, "last": last.hex()})
         self.highest = number
         self.last = last
 
     def next_number(self, floor: int) -> int:
-        on_disk = self._read()[0] if self._path.exists() else 0  # another process may have sent a stop
+        on_disk = self._read()[0] if self.path.exists() else 0  # another process may have sent a stop
         self.record(max(self.highest, on_disk, floor) + 1)
         return self.highest
 
     def _read(self) -> tuple[int, bytes]:
-        record = read_record(self._path, "state")
+        record = read_record(self.path, "state")
         if record.get("key") != self._key_name:
             if self._key_name is None:
                 raise InputError(
-                    f"{self._path} holds the numbers used with a key: give that {named('key')} too"
+                    f"{self.path} holds the numbers used with a key: give that {named('key')} too"
                 )
             return 0, b""
         highest = record.get("highest")
         last = from_hex(record.get("last"))
         if not isinstance(highest, int) or not 0 <= highest < MAX_NUMBER or last is None:
             remedy = "make a new key with sparsecmd keygen" if self._key_name else "delete it to start afresh"
-            raise InputError(f"{self._path} is damaged, so replays cannot be told; {remedy}")
+            raise InputError(f"{self.path} is damaged, so replays cannot be told; {remedy}")
         return highest, last
 
 

@@ -17,7 +17,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from queue import SimpleQueue
 from time import monotonic
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from sparsecmd.common.errors import GoalError, SparsecmdError
 from sparsecmd.common.settings import Progress, Wording
@@ -26,13 +26,12 @@ if TYPE_CHECKING:
     from sparsecmd.common.codec.command import Command
     from sparsecmd.common.dynamics.plant import Plant
     from sparsecmd.common.dynamics.references import Reference
-    from sparsecmd.common.missions import Mission as ItemList
+    from sparsecmd.common.missions import Mission
     from sparsecmd.ends.job import Job
     from sparsecmd.ends.keys import Keys
     from sparsecmd.ends.sending import Sending
     from sparsecmd.link.settings import LinkSettings
-    from sparsecmd.receiver.mission import Mission
-    from sparsecmd.receiver.player import Player
+    from sparsecmd.receiver.supervisor import Supervisor
 
 Tell = Callable[[str, Any], None]
 
@@ -68,14 +67,21 @@ def transmit(tell: Tell, plant: Plant, jobs: Sequence[Job], sending: Sending, ad
 
 
 def receive(
-    tell: Tell, mission: Mission, references: Sequence[Reference], keys: Keys | None, address: str, live: bool
+    tell: Tell,
+    supervisor: Supervisor,
+    references: Sequence[Reference],
+    keys: Keys | None,
+    address: str,
+    live: bool,
 ) -> None:
+    """If it is `live`, the parent plays each command as it arrives."""
     from sparsecmd.ends.receiving import figures, open_receiver
-    from sparsecmd.launch.relay import Relay
 
-    with open_receiver(mission, address, keys) as receiver:
+    with open_receiver(supervisor, address, keys) as receiver:
+        receiver.restarted = False  # this run's machine is a new one
         if live:
-            receiver.player = cast("Player", Relay(mission, tell))
+            receiver.plays_elsewhere = True
+            receiver.on_accept = lambda accepted: tell("accepted", (accepted,))
         transfers = receiver.transfers(math.inf)  # the parent sees any death, and the transmitter any hang
         for reference, reception in zip(references, transfers, strict=False):
             payloads = [command.payload for command in reception.commands]
@@ -83,7 +89,7 @@ def receive(
 
 
 def transmit_mission(
-    tell: Tell, mission: ItemList, corridor: float | None, sending: Sending, address: str
+    tell: Tell, mission: Mission, corridor: float | None, sending: Sending, address: str
 ) -> None:
     from sparsecmd.ends.outcome import outcome
     from sparsecmd.transmitter.mission.method import encode_mission

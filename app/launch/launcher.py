@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -21,8 +22,8 @@ if TYPE_CHECKING:
     from sparsecmd.common.settings import Progress
     from sparsecmd.ends.job import Job
     from sparsecmd.ends.sending import Sending
-    from sparsecmd.receiver.plan import Plan
     from sparsecmd.receiver.player import Player
+    from sparsecmd.receiver.process import Accepted
     from sparsecmd.results.result import Result
     from sparsecmd.transmitter.design import Design
 
@@ -66,8 +67,11 @@ def run_jobs(
 
     A `player` is given each plan as it arrives, and `on_plan` the arguments of `Player.take_over`.
     """
+    from sparsecmd.common.codec.command import read_command
+    from sparsecmd.ends import receiving
     from sparsecmd.launch.group import ProcessGroup
-    from sparsecmd.receiver.mission import Mission
+    from sparsecmd.receiver.process import Reception
+    from sparsecmd.receiver.supervisor import Supervisor
     from sparsecmd.results.result import Result
 
     if sending.repair and not link.one_way:
@@ -80,22 +84,30 @@ def run_jobs(
         elif progress:
             progress(stage, fraction)
 
-    def arrived(plan: Plan, wait: float) -> None:
+    def arrived(accepted: Accepted) -> None:
+        command = read_command(plant, accepted.payload, played.timeline.arrivals.last)
         if player:
-            player.follow(plan, wait)
+            wait = 0.0 if accepted.starts is None else accepted.starts - time.time()
+            player.follow(played.plan_of(command, accepted.wire_bits, accepted.arrival), wait)
+        else:
+            played.add(command, accepted.arrival, accepted.wire_bits)
         if on_plan:
-            on_plan(plan.playback, plan.restart, plan.phases[-1][1] == "holding")
+            on_plan(played.playback, not command.placement.follows, command.placement.more)
 
     show("starting three processes", 0.0)
-    mission = Mission(plant, jobs[0].design.u_max)  # the actuator is the receiver's own
+    played = Supervisor(plant, jobs[0].design.u_max)  # the actuator is the receiver's own
+    if player:
+        player.drive(played)
     targets = [job.target(plant) for job in jobs]
     timed = [_for_receiver(job, target) for job, target in zip(jobs, targets, strict=True)]
-    with ProcessGroup({"progress": show, "plan": arrived}) as group:
+    with ProcessGroup({"progress": show, "accepted": arrived}) as group:
         group.order("link", link, sending.keys and sending.keys.hop)
         _, address = group.expect("address")
         group.order("transmit", plant, jobs, sending, address)
-        group.order("receive", mission, timed, sending.keys, address, bool(player or on_plan))
-        for job, target in zip(jobs, targets, strict=True):
+        group.order(
+            "receive", Supervisor(plant, played.limit), timed, sending.keys, address, bool(player or on_plan)
+        )
+        for job, target, reference in zip(jobs, targets, timed, strict=True):
             kind, news = group.expect("sent", "missed")
             if kind == "missed":
                 message, nearest = news
@@ -105,8 +117,10 @@ def run_jobs(
             _, (payloads, figures) = group.expect("received")
             if payloads != [command["payload"] for command in sent]:
                 raise DeliveryError(not_arrived(link, len(payloads), len(sent)))
-            figures |= told | {"notes": [*figures["notes"], *told["notes"]]}
             *earlier, last = _rebuild(plant, sent)
+            if player:  # what counts is the motion that it publishes
+                figures = receiving.figures(Reception((*earlier, last), played, None), reference)
+            figures |= told | {"notes": [*figures["notes"], *told["notes"]]}
             results.append(Result(last, plant, target, transfer, figures, job.design, tuple(earlier)))
     return results
 

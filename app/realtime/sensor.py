@@ -9,14 +9,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import zmq
+from zmq.utils.monitor import parse_monitor_message
 
 from sparsecmd.common.errors import InputError
+from sparsecmd.link.emulator.polling import take_waiting
 from sparsecmd.link.emulator.sockets import full_address, safe_socket
 from sparsecmd.receiver.messages import Measurement
 from sparsecmd.receiver.player import Player
 
 MAX_MESSAGE_BYTES = 1 << 16
-POLL_MILLISECONDS = 50  # between looks at whether to leave
+POLL_SECONDS = 0.05  # between looks at whether to leave
+SILENCE_SECONDS = 1.5  # after which the sensor's computer is taken to have gone
 
 
 def read_measurement(message: bytes) -> Measurement | None:
@@ -47,18 +50,20 @@ def sensor(address: str, player: Player, lock_step: bool) -> Iterator[None]:
         return
     address = full_address(address)
     leaving = threading.Event()
-    with zmq.Context() as context, safe_socket(context, zmq.SUB, address, MAX_MESSAGE_BYTES) as socket:
-        socket.subscribe(b"")
-        socket.linger = 0
-        try:
-            socket.connect(address)
-        except zmq.ZMQError as error:
-            raise InputError(f"cannot connect to {address}: {zmq.strerror(error.errno or 0)}") from None
+    with zmq.Context() as context, _Subscription(context, address) as subscription:
+        if lock_step:  # a PUB socket drops what is sent before it has a subscriber
+            take_waiting(subscription.monitor, SILENCE_SECONDS / 3)
 
         def listen() -> None:
             while not leaving.is_set():
-                if socket.poll(POLL_MILLISECONDS):
-                    take(socket.recv_multipart()[-1])
+                if parts := take_waiting(subscription.socket, POLL_SECONDS):
+                    take(parts[-1])
+                elif subscription.was_dropped():
+                    player.warn_once(
+                        f"the sensor's connection was lost, or a message was over {MAX_MESSAGE_BYTES:,} bytes"
+                    )
+                    subscription.close()
+                    subscription.open()
 
         listener = threading.Thread(target=listen, daemon=True)
         listener.start()
@@ -67,6 +72,47 @@ def sensor(address: str, player: Player, lock_step: bool) -> Iterator[None]:
         finally:
             leaving.set()
             listener.join()
+
+
+class _Subscription:
+    """A SUB socket that can be opened anew: ZeroMQ never goes back to a peer that sent too long a message."""
+
+    def __init__(self, context: zmq.Context, address: str) -> None:
+        self._context = context
+        self._address = address
+
+    def __enter__(self) -> "_Subscription":
+        self.open()
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.close()
+
+    def open(self) -> None:
+        self.socket = safe_socket(self._context, zmq.SUB, self._address, MAX_MESSAGE_BYTES)
+        self.socket.subscribe(b"")
+        self.socket.rcvhwm = 0  # it is read all the time, and a full queue would stop the heartbeats
+        self.socket.reconnect_ivl = round(1000 * POLL_SECONDS / 2)
+        # A computer that loses power closes nothing, so only a heartbeat shows that it has gone.
+        self.socket.heartbeat_ivl = round(1000 * SILENCE_SECONDS / 3)
+        self.socket.heartbeat_timeout = self.socket.connect_timeout = round(1000 * SILENCE_SECONDS)
+        self.monitor = self.socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED)
+        try:
+            self.socket.connect(self._address)
+        except zmq.ZMQError as error:
+            self.close()
+            raise InputError(f"cannot connect to {self._address}: {zmq.strerror(error.errno or 0)}") from None
+
+    def was_dropped(self) -> bool:
+        while parts := take_waiting(self.monitor, 0):
+            if parse_monitor_message(parts)["event"] == zmq.EVENT_DISCONNECTED:
+                return True
+        return False
+
+    def close(self) -> None:
+        self.socket.disable_monitor()
+        self.monitor.close(linger=0)
+        self.socket.close(linger=0)
 
 
 def _read_lines(take: Callable[[bytes], None], player: Player, lock_step: bool) -> None:

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM unwind the program, so that children are stopped and half-written files removed."""
+"""Signals unwind the program, so machines are braked, children stopped and half-written files removed."""
 
 import _thread
 import signal
@@ -9,12 +9,18 @@ from contextlib import contextmanager
 from typing import Any, NoReturn
 
 SIGNALLED = 128  # shells report death by signal n as 128 + n
+# Those that would end the process at once, where the system has them. A lost terminal sends SIGHUP.
+ENDING = [
+    getattr(signal, name)
+    for name in ("SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU")
+    if hasattr(signal, name)
+]
 AGAIN_SECONDS = 0.05  # long enough to have left the callback that dropped the signal
 
 
 @contextmanager
 def stoppable() -> Iterator[None]:
-    """Within the block, Ctrl-C raises `KeyboardInterrupt` and SIGTERM raises `SystemExit`.
+    """Within the block, Ctrl-C raises `KeyboardInterrupt` and SIGTERM or an `ENDING` one `SystemExit`.
 
     Python drops an exception that is raised in a finaliser or a callback from C, and that is where a
     signal often lands while numba compiles. The work would go on, or fail with some other error. So a
@@ -30,7 +36,8 @@ def stoppable() -> Iterator[None]:
         dropped.append((event.exc_value, again))
         return again.start()
 
-    handler = signal.signal(signal.SIGTERM, _terminate)
+    caught = [signal.SIGTERM, *(one for one in ENDING if signal.getsignal(one) == signal.SIG_DFL)]
+    handlers = {number: signal.signal(number, _terminate) for number in caught}
     hook = sys.unraisablehook
     sys.unraisablehook = catch
     try:
@@ -38,7 +45,8 @@ def stoppable() -> Iterator[None]:
     finally:
         for _, again in dropped:
             again.cancel()
-        signal.signal(signal.SIGTERM, handler)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
         sys.unraisablehook = hook
         if dropped:
             raise dropped[0][0]

@@ -70,7 +70,7 @@ def test_a_command_starts_at_its_time_and_reports_at_its_end(system):
     until(lambda: sender.poll() or any(sample["t"] > 0 for sample in receiver.samples()[before:]))
     if sender.poll():  # so slow a machine that the time had passed
         assert "passed" in sender.finish(2)[1]
-        return
+        pytest.skip("the start time had passed before the command was sent")
     assert time.time() >= start - 0.05
     (sent,) = sender.results()
     assert sent["status"]["state"] == "finished" and sent["status"]["time"] >= sent["duration"] - 0.2

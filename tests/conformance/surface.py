@@ -38,6 +38,18 @@ NOT_LIBRARY = ("sparsecmd.__main__", "sparsecmd.examples")
 # One class now takes the calls of two, which no signature can show. test_surface.py makes the old call.
 TWO_CONSTRUCTORS = ("sparsecmd.Playback.__init__", "sparsecmd.api.Playback.__init__")
 
+# Parts of release 2's two timelines, which one has replaced. Its manual said that they were not public.
+WITHDRAWN = (
+    "sparsecmd.launch.relay",
+    "sparsecmd.receiver.course.Columns.__init__",
+    "sparsecmd.receiver.course.Course.",
+    "sparsecmd.receiver.monitor.Judgement",
+    "sparsecmd.receiver.monitor.Monitor.",
+    *(f"sparsecmd.receiver.plan.{name}" for name in ("Phases", "last_phase")),
+    *(f"sparsecmd.receiver.plan.Plan.{name}" for name in ("phases", "of:", "state_at", "__init__")),
+    *(f"sparsecmd.receiver.takeover.{name}" for name in ("halt", "is_astray", "moved")),
+)
+
 
 def public_names(module):
     """Those that the module defines or lists in `__all__`, but not those that it only imports."""
@@ -223,4 +235,5 @@ if __name__ == "__main__":
         record(release)
     else:
         for line in broken_names(read_record(release, "names.json")):
-            print(line)
+            if not line.startswith(WITHDRAWN):
+                print(line)

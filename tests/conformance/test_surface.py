@@ -98,3 +98,17 @@ def test_the_check_lists_every_kind_of_break(monkeypatch):
 def test_a_playback_is_still_made_from_another():
     plan = sparsecmd.encode({"num": [1], "den": [1, 1]}, ([0, 1], [0, 1]), method="l2", mu=0.01).playback
     assert sparsecmd.Playback(plan).y(1) == sparsecmd.Playback(plan=plan).y(1) == plan.y(1) > 0.5
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_mission_of_release_2_still_keeps_its_record():
+    from sparsecmd.receiver.mission import LateReplacement, Mission
+
+    plant, reference = sparsecmd.load_plant({"num": [1], "den": [1, 1]}), ([0, 2, 4], [0, 1, 1])
+    first = sparsecmd.encode(plant, reference, method="l2", mu=0.01)
+    second = sparsecmd.encode(plant, reference, method="l2", mu=0.01, after=first, at=1)
+    mission = Mission(plant)
+    mission.add(first, 10.0)
+    mission.add(second, 12.0)
+    assert (mission.last, mission.began, mission.late) == (second, 10, [LateReplacement(1, 1)])
+    assert mission.summary()["segments"] == 2 and mission.standing(1e3).state == "finished"

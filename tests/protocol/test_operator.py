@@ -35,7 +35,7 @@ from sparsecmd.ends.sending import Sending
 from sparsecmd.ends.times import unix_time
 from sparsecmd.link.emulator.channel import exchange
 from sparsecmd.link.settings import PROFILES, LinkSettings
-from sparsecmd.receiver.standing import State
+from sparsecmd.receiver.status import State
 
 ROOT = Path(__file__).parents[2]
 PLANT, KEY, NOW = bytes(32), bytes(range(32)), 1_900_000_000.0

@@ -181,7 +181,9 @@ def test_a_small_gap_to_the_next_plan_is_joined_too():
     controller.load(command(10.8).payload, 25.0)
     samples += run(controller, 25, 35, machine)
     assert np.abs(np.diff(column(samples, "y")[24 * RATE :])).max() < 1.2 / RATE
-    assert not controller.standing().saturated and controller.standing().worst_error < 0.01
+    assert np.abs(np.ravel(machine.track) - column(samples, "y"))[25 * RATE :].max() < 0.01
+    assert not controller.standing().saturated
+    assert controller.standing().worst_error == pytest.approx(0.8, abs=0.03)  # the gap counts
 
 
 @pytest.mark.parametrize("idle", [0, 2])
@@ -192,7 +194,9 @@ def test_a_machine_that_is_elsewhere_is_brought_gently_on_to_the_plan(idle):
     samples += run(controller, idle, 60, machine)
     check_smooth(samples)
     assert samples[0].y == pytest.approx(-8) and machine.y == pytest.approx(10, abs=0.05)
-    assert not controller.standing().saturated and controller.standing().worst_error < 0.01
+    assert np.abs(np.ravel(machine.track) - column(samples, "y")).max() < 0.01
+    assert not controller.standing().saturated
+    assert controller.standing().worst_error == pytest.approx(8, abs=0.03)  # the gap counts
 
 
 def test_a_plan_for_later_waits_and_a_stop_cancels_it():

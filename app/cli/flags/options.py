@@ -52,11 +52,9 @@ def command_from(args: Namespace) -> tuple[Plant, Command]:
 def whole_plan(command: Command) -> Plan:
     """For a player: all that the command's mission holds, from its start."""
     from sparsecmd.common.codec.command import ALONE
-    from sparsecmd.receiver.mission import Mission
+    from sparsecmd.receiver.plan import Plan
 
-    mission = Mission(command.playback.plant)
-    mission.add(replace(command, placement=ALONE), 0.0)
-    return mission.plan
+    return Plan.of_command(replace(command, placement=ALONE))
 
 
 def add_reference_argument(parser: ArgumentParser) -> None:
