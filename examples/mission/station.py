@@ -106,7 +106,7 @@ def main() -> None:
         station = GroundStation(udp)
         station.wait_for("HEARTBEAT")
         counts = map(json.loads, link.stdout)
-        print(f"{'':28}{'sparsecmd, with losses':>26}{'plain MAVLink, with none':>28}")
+        print(f"{'':28}{'sparsecmd, at 10% loss':>26}{'plain MAVLink, at no loss':>28}")
         print(f"{'':28}{'bytes  credits  minutes':>26}{'bytes  credits  minutes':>28}   the station is told")
         steps = [
             (f"a mission of {len(survey)} items", station.upload, survey),
