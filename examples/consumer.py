@@ -19,6 +19,7 @@ def actuate(sample: dict) -> None:
 def main(address: str = "tcp://127.0.0.1:5570") -> None:
     with zmq.Context() as context, context.socket(zmq.SUB) as socket:
         socket.linger = 0
+        # If `actuate` can fall behind, set socket.conflate = True here: it then gets only the newest sample.
         socket.subscribe(b"")
         socket.connect(address)
         while socket.poll(1000 * SILENCE_SECONDS):

@@ -26,7 +26,7 @@ from sparsecmd.common.settings import named
 from sparsecmd.receiver.actuator import Actuator
 from sparsecmd.receiver.clock import SteadyClock
 from sparsecmd.receiver.feedback import Feedback
-from sparsecmd.receiver.monitor import Monitor
+from sparsecmd.receiver.monitor import SETTLING_RESPONSES, Monitor
 from sparsecmd.receiver.plan import Plan
 from sparsecmd.receiver.set_points import Columns, SetPoints
 from sparsecmd.receiver.status import UNDER_WAY, MachineStatus, Sample, State
@@ -35,7 +35,6 @@ from sparsecmd.receiver.timeline import Stretch, Timeline
 
 DEFAULT_RATE = 50.0
 HISTORY = 32  # commands back that a replacement may reach
-SETTLING_RESPONSES = 3  # in which feedback takes up all but a twentieth of an error
 FRESH_SECONDS = 1.0  # how long an estimate of the departure is good for
 MAX_MISSED_TICKS = 10_000
 
@@ -127,7 +126,9 @@ class Controller:
     @property
     def settling_seconds(self) -> float:
         """How long feedback needs to bring the machine to a set-point; 0 while it has nothing to go on."""
-        return self._patience if self._closed and not self._monitor.is_stale(self._now) else 0.0
+        if not self._closed or self._monitor.is_stale(self._now):
+            return 0.0
+        return SETTLING_RESPONSES * float(self._feedback.responses.max()) + self.plant.delay
 
     @property
     def course(self) -> SetPoints:
@@ -267,10 +268,6 @@ class Controller:
     def _feedback(self) -> Feedback:
         return Feedback(self.plant, self._step, self._stated_response, self.supervisor.limits)
 
-    @property
-    def _patience(self) -> float:
-        return SETTLING_RESPONSES * float(self._feedback.responses.max()) + self.plant.delay
-
     def _warn(self, warning: str) -> None:
         self.warn(warning)
 
@@ -358,7 +355,7 @@ class Controller:
             monitor.believe(now)
             return whole
         else:
-            usable, kind = monitor.judge(now, self._patience, stretch.state in (State.IDLE, State.FINISHED))
+            usable, kind = monitor.judge(now, self._feedback, stretch.state in (State.IDLE, State.FINISHED))
         if usable:
             self._feedback.measure(departure, of_state, whole)
         if kind:

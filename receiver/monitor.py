@@ -10,6 +10,7 @@ from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import Plant
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.settings import named
+from sparsecmd.receiver.feedback import Feedback
 from sparsecmd.receiver.plan import Plan
 from sparsecmd.receiver.supervisor import Kind
 from sparsecmd.receiver.takeover import shortest
@@ -18,6 +19,7 @@ ABSURD = 1e30  # a measurement this large is a sensor's code for "no value"
 OUTLIERS = 2  # measurements in a row that may be put down to the sensor, or be missed by it
 SPAN_SHARE, COARSE_STEPS = 0.5, 5  # the default bound, by an output's span and by its quantiser step
 NOISE_WIDTHS = 10  # standard deviations of a reading, which the default bound is at least
+SETTLING_RESPONSES = 3  # in which feedback takes up all but a twentieth of an error
 LEAP = 4  # times the bound: no machine gets this much further off between two measurements
 ASTRAY = 1000  # times the plan's size: nor is it this far off at the first
 STALE_SECONDS = 0.5  # a reading that is younger counts as present, however quick the sensor is
@@ -145,10 +147,10 @@ class Monitor:
             departure = departure + (plant.shift(change)[0] if of_state else change)
         return departure, whole
 
-    def judge(self, now: float, patience: float, at_rest: bool) -> tuple[bool, Kind | None]:
+    def judge(self, now: float, feedback: Feedback, at_rest: bool) -> tuple[bool, Kind | None]:
         """Whether feedback may have the measurement last compared, and any event that it calls for.
 
-        The default bound must be broken for `patience` seconds. A machine `at_rest` departs only by a leap.
+        A machine `at_rest` departs only by a leap.
         """
         miss = self._miss.tolist()
         event = None
@@ -161,7 +163,12 @@ class Monitor:
                 return False, None
             leap = np.nan_to_num(self._miss - self.miss)
             has_leapt = np.abs(leap) > self._leap
-            if (self._stated or now - self._beyond_since >= patience) and (has_leapt.any() or not at_rest):
+            # Half of a span is too far to wait for. A held output, or a sensor, gets time to settle.
+            responses = np.where(self._plan.moves & ~has_leapt, 1, SETTLING_RESPONSES) * feedback.responses
+            patience = responses[np.abs(self._miss) > self._bound].min() + self._plant.delay
+            if (self._stated or now - self._beyond_since >= max(patience, 2 * STALE_SECONDS)) and (
+                has_leapt.any() or not at_rest
+            ):
                 event = Kind.DEPARTURE
             if has_leapt.any():
                 if event:

@@ -336,7 +336,8 @@ class Player:
             self.warn_once(WARNINGS[timeline.last.cause])
         self.has_measured |= y is not None or x is not None
         self._corrections.append(sample.correction)
-        at_end = t >= self._ends(controller, t) + controller.settling_seconds - ROUNDING / self._rate
+        overdue = t + ROUNDING / self._rate - self._ends(controller, t)
+        at_end = overdue >= 0 and overdue >= controller.settling_seconds
         last = bool(at_end and (self._closed or not self._goes_on(controller)))
         if last:
             self._wakes = math.inf

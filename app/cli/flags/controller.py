@@ -157,7 +157,11 @@ def player_from(args: Namespace) -> Iterator[Player | None]:
             from sparsecmd.realtime.publisher import publisher
 
             socket = publisher(
-                args.publish, args.insecure, args.wait, lambda at: note(f"publishing on {at}"), is_live
+                args.publish,
+                args.insecure,
+                args.wait,
+                lambda at: note(f"publishing on {at}"),
+                rate if is_live else None,
             )
             publish = stack.enter_context(socket)
         with prompt_ticks(), ticking(player, is_live and rate <= MAX_URGENT_RATE, aside.note):

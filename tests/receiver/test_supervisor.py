@@ -1,0 +1,269 @@
+"""Every cell of the supervisor's table, and the fail-safes and joins through the public controller."""
+
+import math
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import linalg, signal
+
+import sparsecmd
+from sparsecmd import CommandError, Controller, GoalError, State
+from sparsecmd.common.dynamics.plant import Start
+from sparsecmd.receiver.supervisor import ACTIONS, Event, Kind, Supervisor
+from sparsecmd.transmitter.design import Design
+from sparsecmd.transmitter.stream import encode_stream
+
+RATE = 10
+WINCH = {"A": [[0, 1], [0, -2]], "B": [[0], [2]], "C": [[1, 0]], "u_min": -3, "u_max": 3}
+DIVE = ((0, 2, 22, 30), (10, 10, 30, 30))  # at 1 m/s
+
+
+@cache
+def command(rows=DIVE):
+    return sparsecmd.encode(WINCH, rows, max_error=0.2, effort="fast")
+
+
+@cache
+def stream():
+    reference = sparsecmd.load_reference((np.linspace(0, 30, 31), np.linspace(10, 25, 31)), 1)
+    return encode_stream(sparsecmd.load_plant(WINCH), reference, Design(max_error=0.5, effort="fast"), 2)
+
+
+def in_state(state):
+    """A supervisor, a time at which it is in this state, and a command that would follow its plan."""
+    supervisor = Supervisor(sparsecmd.load_plant(WINCH))
+    first, second = stream()
+    if state is not State.IDLE:
+        supervisor.add(first, 0.0)
+    if state is State.FINISHED:
+        supervisor.add(second, 1.0)
+        second = sparsecmd.encode(WINCH, ([0, 9], [25, 25]), max_error=1, after=second, at=90, effort="fast")
+    if state is State.JOINING:
+        supervisor.timeline = supervisor.decide(supervisor.timeline, event(supervisor, Kind.LOCATED, 4.0))
+    if state in (State.STOPPING, State.STOPPED):
+        supervisor.stop(4.9)
+    times = {State.WAITING: -5.0, State.HOLDING: 20.0, State.FINISHED: 80.0, State.STOPPED: 80.0}
+    assert supervisor.standing(times.get(state, 5.0)).state is state
+    return supervisor, times.get(state, 5.0), second
+
+
+def event(supervisor, kind, at, following=None):
+    plan = {Kind.PLAN: command(), Kind.SEGMENT: following}.get(kind)
+    offset = Start(np.array([3.0, 0]), np.zeros(1)) if kind is Kind.LOCATED else None
+    return Event(kind, at, plan and supervisor.plan_of(plan), offset)
+
+
+# The state just after each event and the cause that it gives. "-" is no change at all.
+EXPECTED = """
+           plan       segment    located    stop           departure           envelope           blind           restart           shutdown
+idle       following  refused    idle       stopped/stop   -                   -                  -               stopped/restart   -
+waiting    joining    waiting    waiting    stopped/stop   departed/departure  departed/envelope  stopped/blind   stopped/restart   stopped/shutdown
+joining    joining    joining    joining    stopping/stop  departed/departure  departed/envelope  stopping/blind  stopping/restart  stopping/shutdown
+following  joining    following  joining    stopping/stop  departed/departure  departed/envelope  stopping/blind  stopping/restart  stopping/shutdown
+holding    joining    following  joining    stopping/stop  departed/departure  departed/envelope  stopping/blind  stopping/restart  stopping/shutdown
+finished   joining    finished   joining    stopping/stop  departed/departure  departed/envelope  stopping/blind  stopping/restart  -
+stopping   joining    refused    stopping/stop  -          departed/departure  -                  -               stopping/restart  stopping/shutdown
+stopped    joining    refused    stopping/stop  -          departed/departure  -                  -               stopping/restart  -
+"""  # noqa: E501
+KINDS, *ROWS = (line.split() for line in EXPECTED.strip().splitlines())
+
+
+def test_the_cases_cover_the_table():
+    assert [row[0] for row in ROWS] == list(ACTIONS) and {*KINDS, "ended"} == set(Kind)
+
+
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: row[0])
+def test_every_event_in_every_state(row):
+    supervisor, at, following = in_state(State(row[0]))
+    before = supervisor.timeline = supervisor.advanced(supervisor.timeline, at)
+    found = []
+    for kind in KINDS:
+        try:
+            after = supervisor.decide(before, event(supervisor, Kind(kind), at, following))
+        except CommandError:
+            found.append("refused")
+            continue
+        status = supervisor.advanced(after, at + 0.01).status(at + 0.01)
+        found.append("-" if after is before else "/".join(filter(None, [status.state, status.cause])))
+        assert supervisor.advanced(after, math.inf).ends < 500
+    # A brake from all but rest may be over at once.
+    loose = row[0] in ("waiting", "holding", "finished", "stopped")
+    words = (lambda cells: [one.replace("stopping", "stopped") for one in cells]) if loose else list
+    assert words(found) == words(row[1:])
+
+
+@pytest.mark.parametrize(
+    ("state", "then"), [("following", "holding"), ("finished", "finished"), ("stopping", "stopped")]
+)
+def test_a_stretch_that_ends_leads_to_rest(state, then):
+    supervisor, _, _ = in_state(State(state))
+    assert supervisor.standing(1e3).state == then
+
+
+class Winch:
+    def __init__(self, depth=10.0, **keys):
+        self.controller = Controller(WINCH | keys, RATE)
+        self.A, self.B, *_ = signal.cont2discrete((*(np.array(WINCH[key]) for key in "ABC"), 0), 1 / RATE)
+        self.x, self.tick, self.track, self.states = np.array([depth, 0.0]), 0, [], []
+
+    def load(self, command):
+        self.controller.load(command.payload, self.tick / RATE)
+        return self
+
+    def fly(self, seconds, sense=lambda depth: depth, jam=None):
+        for _ in range(round(seconds * RATE)):
+            sample = self.controller.step(self.tick / RATE, y=sense(self.x[0]))
+            self.x = self.A @ self.x + self.B @ (sample.u if jam is None else [jam])
+            self.tick += 1
+            self.track.append(self.x.copy())
+            self.states.append(sample.state)
+        return self.controller.standing()
+
+
+def dead(depth):
+    return None
+
+
+def test_a_dead_sensor_shows_as_blind_with_no_reading_and_the_plan_goes_on():
+    winch = Winch().load(command())
+    assert winch.fly(10).measured == pytest.approx(winch.x[0], abs=0.2)
+    for seconds in (1, 40):
+        status = winch.fly(seconds, dead)
+        assert (status.state, status.measured, status.cause) == ("blind", None, None)
+    assert status.ended and winch.x[0] == pytest.approx(30, abs=0.3)
+    assert winch.fly(1).state == "finished"
+
+
+def test_a_slow_sensor_is_not_blind_between_its_readings():
+    winch = Winch().load(command())
+    for second in range(10):
+        winch.fly(1 / RATE)
+        assert winch.fly(1.9, dead).state == "following" or not second
+
+
+def test_one_dead_channel_is_blind():
+    plant = {"A": -np.eye(2), "B": np.eye(2), "C": np.eye(2), "max_blind": 2}
+    controller = Controller(plant, RATE)
+    controller.load(sparsecmd.encode(plant, ([0, 9], [[0, 0], [1, 1]]), max_error=0.2, effort="fast"), 0.0)
+    for tick in range(50):
+        controller.step(tick / RATE, y=[tick / 90, tick / 90 if tick < 20 else math.nan])
+    assert (controller.standing().state, controller.standing().cause) == ("blind", "blind")
+
+
+def test_flying_blind_ends_at_the_safe_place_on_the_estimate_and_no_plan_is_taken_meanwhile():
+    winch = Winch(max_blind=3, y_safe=0).load(command())
+    winch.fly(10)
+    assert winch.fly(2.9, dead).cause is None
+    status = winch.fly(8, dead)
+    assert (status.state, status.cause, status.safe_place) == ("blind", "blind", "approaching")
+    with pytest.raises(CommandError, match="max_blind"):
+        winch.load(command())
+    assert winch.fly(80, dead).safe_place == "reached" and winch.x == pytest.approx(0, abs=0.1)
+    depth, speed = np.array(winch.track).T
+    assert depth.max() < 22 and 0.7 < -speed.min() < 1.2
+    assert winch.fly(1).state == "stopped"
+
+
+def test_max_blind_needs_a_sensor():
+    assert Winch(max_blind=1).load(command()).fly(40, dead).state == "finished"
+
+
+def test_a_measured_breach_ends_the_plan_and_a_new_one_leads_back():
+    winch = Winch(y_max=32).load(command())
+    winch.fly(21)
+    status = winch.fly(4, jam=1.5)
+    assert (status.state, status.cause) == ("departed", "envelope")
+    assert winch.track[winch.states.index("departed")][0] < 33
+    assert winch.fly(20).ended and winch.x[0] > 32
+    assert winch.load(command()).fly(80).state == "finished"
+
+
+def test_a_plan_may_begin_outside_only_where_the_machine_is():
+    back = sparsecmd.encode(
+        WINCH | {"y_max": 32}, ([0, 2, 22, 25], [40, 40, 20, 20]), max_error=0.2, effort="fast"
+    )
+    outside, inside = Winch(40, y_max=32), Winch(10, y_max=32)
+    outside.fly(1), inside.fly(1)
+    assert outside.load(back).fly(30).state == "finished"
+    with pytest.raises(CommandError, match="y_max = 32"):
+        inside.load(back)
+    unmeasured_so_far = Winch(10, y_max=32).load(back)
+    assert unmeasured_so_far.fly(30).cause == "envelope" and unmeasured_so_far.x[0] < 10.1
+
+
+def test_a_jam_on_the_way_back_is_noticed():
+    winch = Winch(36, y_max=32).load(command())
+    assert winch.fly(6, jam=1).cause == "envelope"
+
+
+@pytest.mark.parametrize(("key", "bound"), [("y_max", 25), ("y_min", 35), ("y_max", 5)])
+def test_both_ends_refuse_a_plan_that_leaves_the_envelope(key, bound):
+    with pytest.raises(GoalError, match=f"{key} = {bound}"):
+        sparsecmd.encode(WINCH | {key: bound}, DIVE, max_error=0.2, effort="fast")
+    with pytest.raises(CommandError, match=f"{key} = {bound}"):
+        Winch(**{key: bound}).load(command())
+
+
+def test_a_machine_that_cannot_follow_its_stop_is_not_called_stopped_or_safe():
+    winch = Winch(y_safe=0).load(command())
+    winch.fly(20)
+    winch.controller.stop(20.0)
+    status = winch.fly(120, jam=0)
+    assert (status.state, status.safe_place) == ("departed", "approaching")
+
+
+def test_a_sensor_that_has_slipped_does_not_lead_the_machine_away_from_the_safe_place():
+    winch = Winch(y_safe=0).load(command())
+    winch.fly(10)
+    assert winch.fly(90, lambda depth: depth + 500).state == "departed"
+    assert winch.x == pytest.approx(0, abs=0.5)
+
+
+@pytest.mark.parametrize("period", [360, 2 * math.pi])
+def test_a_compass_without_wrap_is_named_and_not_chased(period):
+    turn = command(((0, 2, 27, 30), (period / 12, period / 12, -period / 50, -period / 50)))
+    winch = Winch(period / 12).load(turn)
+    with pytest.warns(UserWarning, match=f"wrap = {period:.4g}"):
+        status = winch.fly(40, lambda angle: angle % period)
+    assert status.state == "finished" and status.worst_error < 0.3
+
+
+def diver():
+    depth = signal.tf2ss([0.175], np.polymul([1.16, 1, 0], [0.56, 1.24, 1]))
+    A, B, C, _ = (
+        linalg.block_diag(*both) for both in zip(depth, signal.tf2ss([0.7], [1, 1, 0]), strict=True)
+    )
+    return {"A": A, "B": B, "C": C, "u_min": -15, "u_max": 15}
+
+
+@cache
+def dive_and_turn():
+    rows = [[10, 0], [10, 0], [30, 0], [30, 0], [30, 180], [30, 180]]
+    return sparsecmd.encode(diver(), ([0, 20, 80, 120, 165, 200], rows), max_error=[0.5, 2], effort="fast")
+
+
+def fly_diver(surface, seconds, again=None, jam=math.inf):
+    plant, controller = diver(), Controller(diver(), RATE)
+    A, B, C, *_ = signal.cont2discrete((plant["A"], plant["B"], plant["C"], 0), 1 / RATE)
+    x, log = np.zeros(len(A)), []
+    for tick in range(seconds * RATE):
+        if tick in (0, again):
+            controller.load(dive_and_turn().payload, tick / RATE)
+        sample = controller.step(tick / RATE, y=C @ x + [surface, 0])
+        log.append(((C @ x)[0] + surface, sample.state))
+        x = A @ x + B @ [4 if tick >= jam else sample.u[0], sample.u[1]]
+    depths, states = zip(*log, strict=True)
+    return np.array(depths), np.array(states), controller.standing()
+
+
+@pytest.mark.parametrize(("surface", "again"), [(10, 500), (0, None)])
+def test_a_join_keeps_within_the_plans_range_closes_at_its_speed_and_counts_as_error(surface, again):
+    depths, states, status = fly_diver(surface, 170, again)
+    assert depths.max() < 30.6 and depths.min() > surface - 0.1
+    assert 30 < np.sum(states == "joining") / RATE < 70 and status.worst_error[0] > 9.5
+
+
+def test_a_headings_degrees_do_not_set_the_depths_bound():
+    depths, states, _ = fly_diver(10, 140, jam=1000)
+    assert 40 <= depths[list(states).index("departed")] < 46
