@@ -57,7 +57,7 @@ class Monitor:
         self._seen: float | Floats | None = None  # when each output was last usable
         self._intervals = (math.inf, math.inf)  # between the last three usable measurements
         self._beyond = self._outside = 0  # measurements in a row past the bound, and past the envelope
-        self._beyond_since = 0.0
+        self._beyond_since = self._beyond_until = -math.inf
         self._spikes = 0
         self._largest_change = np.zeros(plant.outputs)
 
@@ -75,6 +75,7 @@ class Monitor:
         had_slipped = self._slip is not None
         self.worst_error = self._slip = None
         self._beyond = self._outside = 0
+        self._beyond_until = -math.inf
         self._armed = [(-math.inf, math.inf)] * self._plant.outputs
         return had_slipped
 
@@ -157,14 +158,19 @@ class Monitor:
         if self._is_unbounded and self._is_spike():
             return False, None
         if any(map(float.__gt__, map(abs, miss), self._bound)):
-            self._beyond_since = self._beyond_since if self._beyond else now
+            settling = SETTLING_RESPONSES * feedback.responses
+            if (
+                not self._beyond and now - self._beyond_until > settling.max()
+            ):  # a swing through 0 is no recovery
+                self._beyond_since = now
             self._beyond += 1
             if self._beyond <= OUTLIERS:
                 return False, None
+            self._beyond_until = now
             leap = np.nan_to_num(self._miss - self.miss)
             has_leapt = np.abs(leap) > self._leap
             # Half of a span is too far to wait for. A held output, or a sensor, gets time to settle.
-            responses = np.where(self._plan.moves & ~has_leapt, 1, SETTLING_RESPONSES) * feedback.responses
+            responses = np.where(self._plan.moves & ~has_leapt, feedback.responses, settling)
             patience = responses[np.abs(self._miss) > self._bound].min() + self._plant.delay
             if (self._stated or now - self._beyond_since >= max(patience, 2 * STALE_SECONDS)) and (
                 has_leapt.any() or not at_rest
@@ -210,6 +216,7 @@ class Monitor:
     def slip(self, by: Floats) -> None:
         self._slip = by if self._slip is None else self._slip + by
         self._beyond = 0
+        self._beyond_until = -math.inf
 
     def _is_spike(self) -> bool:
         """With no plan to give a size, only the sensor's own past tells a spike from a move."""

@@ -155,7 +155,7 @@ def _send_order(args: Namespace, order: str) -> None:
         else:
             from sparsecmd.ends.operators.plants import PlantOperator
 
-            delivery = getattr(PlantOperator(args.plant, **link), order)()
+            delivery = getattr(PlantOperator(args.plant, **link, status=args.status), order)()
     show_order(delivery.outcome, delivery.transfer, list(delivery.notes), args)
 
 

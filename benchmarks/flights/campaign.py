@@ -1,9 +1,6 @@
-"""Seeded flights in which things go wrong, each judged by a simulator that shares no code with the receiver.
+"""Seeded flights in which things go wrong, judged by a simulator that shares no code with the receiver."""
 
-python benchmarks/flights/campaign.py [FLIGHTS [FIRST_SEED]]
-python benchmarks/flights/campaign.py --planted     shows that each planted fault is found
-"""
-
+import argparse
 import sys
 from collections import Counter
 from contextlib import contextmanager
@@ -274,17 +271,20 @@ def first_fault(planted, seeds):
         return next((fault for seed in seeds for fault in campaign([seed])[1]), None)
 
 
-def main(*words):
-    if words == ("--planted",):
-        found = {name: first_fault(name, range(500)) for name in PLANTED}
-        print(*(f"{name}: {fault}" for name, fault in found.items()), sep="\n")
-        return int(None in found.values())
-    count, first = [*map(int, words), 0][:2] if words else (10_000, 0)
-    counts, faults = campaign(range(first, first + count))
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("flights", type=int, nargs="?", default=10_000)
+    parser.add_argument("--first", type=int, default=0, help="the first flight's seed")
+    parser.add_argument("--planted", action="store_true", help="also show that each planted fault is found")
+    args = parser.parse_args()
+    counts, faults = campaign(range(args.first, args.first + args.flights))
     print(*(f"{number:6} {name}" for name, number in sorted(counts.items())), *faults, sep="\n")
-    print(f"{count} flights, {len(faults)} with a fault")
-    return int(bool(faults))
+    print(f"{args.flights} flights, {len(faults)} with a fault")
+    found = {name: first_fault(name, range(500)) for name in PLANTED if args.planted}
+    for name, fault in found.items():
+        print(f"{name}: found in {fault}" if fault else f"{name}: NOT FOUND")
+    return int(bool(faults) or None in found.values())
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    sys.exit(main())

@@ -205,6 +205,14 @@ def test_both_ends_refuse_a_plan_that_leaves_the_envelope(key, bound):
         Winch(**{key: bound}).load(command())
 
 
+def test_a_machine_that_swings_far_to_either_side_has_departed():
+    controller = Controller(WINCH, RATE, response=2)
+    controller.load(command().payload, 0.0)
+    for t in np.arange(0, 10, 1 / RATE):
+        controller.step(t, y=command().playback.y(t) + 15 * np.sin(2 * t))
+    assert controller.standing().state == "departed"
+
+
 def test_a_machine_that_cannot_follow_its_stop_is_not_called_stopped_or_safe():
     winch = Winch(y_safe=0).load(command())
     winch.fly(20)
