@@ -24,12 +24,12 @@ from typing import NamedTuple
 import numpy as np
 
 import sparsecmd
-from sparsecmd.cli.flags.controller import prompt_ticks, take_priority
 from sparsecmd.common.codec.command import read_command
 from sparsecmd.files import load_plant
+from sparsecmd.realtime.ticking import prompt_ticks, take_priority
 from sparsecmd.receiver.controller import Controller
-from sparsecmd.receiver.mission import Mission
 from sparsecmd.receiver.player import Player
+from sparsecmd.receiver.supervisor import Supervisor
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT / "tests" / "support"))  # the machines are the tests' too
@@ -81,7 +81,7 @@ def rough() -> Iterator[Row]:
 
 
 def textbook() -> Iterator[Row]:
-    """Machines that the defaults were not tuned on. Two of them show where feedback cannot keep the bound."""
+    """Machines from the textbooks. Two of them show where feedback cannot keep the bound."""
     from textbook_machines import BEYOND_THE_DEFAULTS, TEXTBOOK
 
     for kind in TEXTBOOK:
@@ -134,9 +134,9 @@ def ticks() -> Iterator[Row]:
         player.run()
 
     for busy, urgent in ((False, False), (True, False), (True, True)):
-        player, mission, count = measured_player(), Mission(DRONE), 0
-        mission.add(read_command(DRONE, payloads[0]), 0.0)
-        player.follow(mission.plan)
+        player, supervisor, count = measured_player(), Supervisor(DRONE), 0
+        player.drive(supervisor)
+        player.follow(supervisor.plan_of(read_command(DRONE, payloads[0])))
         with prompt_ticks():
             thread, ends = (
                 threading.Thread(target=play, args=(player, urgent)),
@@ -145,8 +145,7 @@ def ticks() -> Iterator[Row]:
             thread.start()
             while busy and time.monotonic() < ends:
                 count += 1
-                mission.add(read_command(DRONE, payloads[count % 2]), 0.0)
-                player.follow(mission.plan)
+                player.follow(supervisor.plan_of(read_command(DRONE, payloads[count % 2])))
             time.sleep(max(ends - time.monotonic(), 0))
             player.stop()
             thread.join()

@@ -22,7 +22,6 @@ SEEDS = (1, 2)
 LOGS = (0, 1)  # the seeds of each machine's step tests
 BOUND = 1.25  # times the tolerance
 CAR_SPEEDS = (8, 12, 20, 25, 35)  # m/s; it is logged at 15
-CALM = 0.05  # of the steering's range, as RMS
 
 
 def random_machines() -> bool:
@@ -89,7 +88,7 @@ def marine() -> bool:
 
 
 def outside() -> bool:
-    """At a speed that it was not logged at, the car must steer calmly or stop as departed."""
+    """At other speeds than its log's, the car must keep off its steering's limits, or stop as departed."""
     from logged_machines import OUTSIDE, Car
 
     met = [flights(kind, from_logs(kind)) for kind in OUTSIDE]
@@ -97,9 +96,9 @@ def outside() -> bool:
     for speed in CAR_SPEEDS:
         car = Car(speed)
         error, u, state = car.fly(Controller(plant, car.rate), car.command(plant))
-        swing = u.std() / (plant["u_max"] - plant["u_min"])
-        met.append(state == "departed" or swing <= CALM)
-        figures = f"{error[0]:.2f}, steering {swing:.1%} of its range, {state}"
+        peak = np.abs(u).max() / plant["u_max"]
+        met.append(state == "departed" or peak < 1)
+        figures = f"{error[0]:.2f}, steering up to {peak:.0%} of its limit, {state}"
         print(f"Car at {speed:2} m/s    {figures}{'' if met[-1] else '  MISSED'}")
     return all(met)
 

@@ -108,7 +108,7 @@ def shortcomings(
     for i, strays in enumerate(loop.load_gains * load):
         subject = f"feedback on output {i + 1}" if len(tolerance) > 1 else "feedback"
         too_tight = f"{subject} may not keep a tolerance of about {tolerance[i]:.2g}"
-        if fragility[i] > 1:
+        if fragility[i] > (STRIDE if stated else 1):  # a response that nearly keeps the margins will do
             cure = "try the default response" if stated else "raise the rate, or measure more outputs"
             yield (
                 f"{subject} may ring: with a response of {loop.responses[i]:.3g} s its peak sensitivity is "
