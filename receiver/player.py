@@ -164,8 +164,8 @@ class Player:
 
         Until then nobody knows where it is. One that `may_be_moving` is given its resting input even so.
         """
-        self._change(Kind.RESTART)
         with self._changed:
+            self._change(Kind.RESTART)
             self._muted_until = SENSOR_SECONDS * self._measured if may_be_moving else math.inf
             self._wakes = 0 if may_be_moving or self._measured else math.inf
 
