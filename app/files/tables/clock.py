@@ -107,10 +107,8 @@ def _ros_stamp(table: Table, index: int) -> bool:
 def _side_by_side(columns: Sequence[Column]) -> Cells:
     if len(columns) == 1 and isinstance(columns[0], Cells):
         return columns[0]
-    joined = Cells()
     rows = zip(*(map(str, column) for column in columns), strict=True)
-    joined.extend(["" if MISSING.intersection(map(str.lower, row)) else " ".join(row) for row in rows])
-    return joined
+    return Cells(["" if MISSING.intersection(map(str.lower, row)) else " ".join(row) for row in rows])
 
 
 def _first(values: Floats) -> int:

@@ -189,13 +189,13 @@ def _orders(day: str, heading: str) -> tuple[str, ...]:
 
 def _day_number(day: str, order: str, row: int) -> int:
     fields = [day[:4], day[4:6], day[6:]] if day.isdigit() else re.findall(r"\d+|[a-z]+", day.lower())
-    named = dict(zip(order, fields, strict=True))
+    written = dict(zip(order, fields, strict=True))
     try:
-        year = int(named["y"])
-        month = named["m"]
-        if len(named["y"]) <= 2:
+        year = int(written["y"])
+        month = written["m"]
+        if len(written["y"]) <= 2:
             year += 1900 if year >= CENTURY_PIVOT else 2000
         number = int(month) if month.isdigit() else MONTHS.index(month[:3]) + 1
-        return date(year, number, int(named["d"])).toordinal() - EPOCH_DAY
+        return date(year, number, int(written["d"])).toordinal() - EPOCH_DAY
     except ValueError:
         raise RowError(row, f"{quoted(day)} is not a valid date in the form of the others") from None

@@ -65,7 +65,7 @@ def split(line: str, separator: str) -> list[str]:
 def _without_quoted_breaks(text: str) -> str:
     pieces = []
     position = 0
-    owed = 0
+    owed = 0  # line breaks that have been taken out, and go after the row's own
     for match in QUOTED_BREAKS.finditer(text):
         between = text[position : match.start()]
         if "\n" in between:
@@ -73,8 +73,8 @@ def _without_quoted_breaks(text: str) -> str:
             owed = 0
         pieces += [between, match[0].replace("\n", " ")]
         position = match.end()
-        owed = owed + match[0].count("\n")
-    return "".join(pieces) + text[position:].replace("\n", "\n" * (owed + 1), 1) if pieces else text
+        owed += match[0].count("\n")
+    return "".join(pieces) + text[position:].replace("\n", "\n" * (owed + 1), 1)
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
@@ -87,7 +87,7 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
         lines = text[position:end].split("\n")
         yield from enumerate(lines, number)
         position = end + 1
-        number = number + len(lines)
+        number += len(lines)
 
 
 def _row(number: int, line: str, separator: str) -> Row:

@@ -93,7 +93,7 @@ def _from_list(rows: list[Any]) -> Columns:
         if row is not None and not isinstance(row, type(rows[0])):
             raise InputError(f"record {number}: {quoted(_text(row))} is not of the same form as the first")
     if isinstance(rows[0], dict):
-        return _spread_out("", rows, DEEPEST)
+        return _flattened("", rows, DEEPEST)
     first = list(map(_text, rows[0]))
     for number, row in enumerate(rows, 1):
         if row is not None and len(row) != len(first):
@@ -102,17 +102,17 @@ def _from_list(rows: list[Any]) -> Columns:
         return [("", row) for row in rows]
     if all(isinstance(cell, str) and kind(cell) == TEXT for cell in rows[0]):
         return _named(first, rows[1:])
-    return _spread_out("", rows, DEEPEST)
+    return _flattened("", rows, DEEPEST)
 
 
 def _named(names: list[str], rows: list[Any]) -> Columns:
-    columns = _spread_out("", rows, DEEPEST)
+    columns = _flattened("", rows, DEEPEST)
     if len(names) != len(columns):
         return columns
     return [(name, cells) for name, (_, cells) in zip(names, columns, strict=True)]
 
 
-def _spread_out(name: str, cells: list[Any], depth: int) -> Columns:
+def _flattened(name: str, cells: list[Any], depth: int) -> Columns:
     """One column, or one for each member where the cells are records or short lists."""
     first = next((cell for cell in cells if cell is not None), None)
     if not depth or not isinstance(first, list | dict):
@@ -126,7 +126,7 @@ def _spread_out(name: str, cells: list[Any], depth: int) -> Columns:
         check_size(len(cells) * len(keys) // 16, len(keys))
         records = [c if isinstance(c, dict) else dict.fromkeys(keys, c) for c in cells]
         members = [(f"{name}.{key}".lstrip("."), [c.get(key) for c in records]) for key in keys]
-    return [column for member in members for column in _spread_out(*member, depth - 1)]
+    return [column for member in members for column in _flattened(*member, depth - 1)]
 
 
 def _from_dict(node: dict[str, Any]) -> Columns:
@@ -137,7 +137,7 @@ def _from_dict(node: dict[str, Any]) -> Columns:
         indexed = isinstance(index, list) and len(index) == len(rows)
         return ([("", node["index"])] if indexed else []) + _named(names, rows)
     if len(node) > 1 and all(kind(key) in VALUES for key in node):  # from each time to its values
-        return [("", list(node)), *_spread_out("", list(node.values()), DEEPEST)]
+        return [("", list(node)), *_flattened("", list(node.values()), DEEPEST)]
     if all(isinstance(one, dict) and one and kind(next(iter(one))) in VALUES for one in node.values()):
         index = list(dict.fromkeys(key for one in node.values() for key in one))  # pandas' default
         check_size(len(index) * len(node) // 16, len(node))
@@ -153,4 +153,4 @@ def _from_dict(node: dict[str, Any]) -> Columns:
     if len(same) < 2 or any(len(lists[name]) > count / 2 for name in numeric if name not in same):
         lengths = ", ".join(f"{quoted(name)} has {len(lists[name])}" for name in numeric[:5])
         raise InputError(f"the lists differ in length: {lengths}")
-    return [column for name, cells in same.items() for column in _spread_out(name, cells, DEEPEST)]
+    return [column for name, cells in same.items() for column in _flattened(name, cells, DEEPEST)]

@@ -25,19 +25,20 @@ def grid_table(layout: Layout, rows: Rows, separator: str, place: str) -> Table:
         layout.units,
         layout.kinds,
         layout.sample,
-        lambda indices: _Gatherer(layout, table, indices).gather(rows()),
+        lambda indices: _RowReader(layout, table, indices).gather(rows()),
         place,
         separator,
         marks.pop() if len(marks) == 1 else "",
         layout.row_names,
         layout.preamble,
         notes=layout.notes,
+        lost_rows=layout.lost_rows,
     )
     return table
 
 
-class _Gatherer:
-    """Words may follow the data, as totals do, but may not interrupt it."""
+class _RowReader:
+    """Rows of text may follow the data, as totals do, but may not interrupt it."""
 
     def __init__(self, layout: Layout, table: Table, indices: Sequence[int]) -> None:
         self.table = table
@@ -45,8 +46,8 @@ class _Gatherer:
         self.width = len(table.kinds)
         self.needed = max(i + 1 for i, usual in enumerate(table.kinds) if usual in VALUES)
         self.headers = [row.cells for row in layout.above]
-        self.words: list[tuple[int, str]] = []
-        self.short: list[int] = []
+        self.text_rows: list[tuple[int, str]] = []
+        self.short_rows: list[int] = []
 
     def gather(self, rows: Iterable[tuple[int, list[str]]]) -> tuple[list[Cells], Integers]:
         columns = [Cells() for _ in self.indices]
@@ -58,18 +59,21 @@ class _Gatherer:
         block: list[tuple[str, ...]] = []
         for number, cells in rows:
             usual = len(cells) == width and cells[time].lstrip(" -+")[:1].isdigit()
-            if not usual and not self._mend(number, cells):
+            if not usual and not self._is_data(number, cells):
                 continue
-            if self.words:
-                at, text = self.words[0]
+            if self.text_rows:
+                at, text = self.text_rows[0]
                 raise InputError(f"{place} {at}: {quoted(text)} is not a time, and more data follows it")
             if len(block) == BLOCK_ROWS:
                 check_size(len(places))
                 self._store(columns, block)
             block.append(pick(cells))
             places.append(number)
-        if self.short and self.short[-1] == places[-1]:
-            self.table.notes.append(f"skipped 1 row that is cut short, at {place} {self.short.pop()}")
+        if self.short_rows and self.short_rows[-1] == places[-1]:
+            self.table.lost_rows.append(
+                f"skipped 1 row that is cut short, at {place} {self.short_rows.pop()}"
+            )
+            self.table.notes.append(self.table.lost_rows[-1])
             block.pop()
             places.pop()
         self._store(columns, block)
@@ -82,7 +86,7 @@ class _Gatherer:
             column.extend(cells)
         block.clear()
 
-    def _mend(self, number: int, cells: list[str]) -> bool:
+    def _is_data(self, number: int, cells: list[str]) -> bool:
         """Whether an unusual row is data. If so, it is padded to the table's width."""
         count = len(cells)
         time = self.indices[0]
@@ -97,7 +101,7 @@ class _Gatherer:
             or (sentence and self.table.kinds[1] != EMPTY)
             or (blank and count == 1 and kind(cells[0]) == TEXT)
         ):
-            self.words.append((number, " ".join(cells) if sentence or blank else stamp))
+            self.text_rows.append((number, " ".join(cells) if sentence or blank else stamp))
             return False
         if any(cells[self.width :]):
             remark = kind(cells[self.width]) == TEXT or self.table.kinds[-1] == TEXT
@@ -106,23 +110,23 @@ class _Gatherer:
                     f"{self.table.place} {number}: it has {count} fields where the others have {self.width}"
                 )
         if count < self.needed:
-            self.short.append(number)
+            self.short_rows.append(number)
         cells += [""] * (self.width - count)
         return True
 
     def _report(self) -> None:
         place, notes = self.table.place, self.table.notes
-        if self.short and self.table.separator == " ":
+        if self.short_rows and self.table.separator == " ":
             raise InputError(
-                f"{place} {self.short[0]}: it has fewer fields than the others, and spaces do not show "
+                f"{place} {self.short_rows[0]}: it has fewer fields than the others, and spaces do not show "
                 "which is missing; write NaN in its place"
             )
-        if self.short:
+        if self.short_rows:
             notes.append(
-                f"{counted(len(self.short), 'row')} with too few fields, first at {place} {self.short[0]}: "
-                "took the last cells as empty"
+                f"{counted(len(self.short_rows), 'row')} with too few fields, "
+                f"first at {place} {self.short_rows[0]}: took the last cells as empty"
             )
-        if self.words:
-            at, text = self.words[0]
-            count = counted(len(self.words), "row")
+        if self.text_rows:
+            at, text = self.text_rows[0]
+            count = counted(len(self.text_rows), "row")
             notes.append(f"skipped {count} below the table, from {place} {at}: {quoted(text)}")

@@ -43,10 +43,15 @@ class Layout:
     row_names: bool = False
     preamble: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    lost_rows: list[str] = field(default_factory=list)
 
 
 def spread(items: Sequence[Item], count: int = SAMPLE_ROWS) -> Sequence[Item]:
     return items[:: -(-len(items) // count) or 1]
+
+
+def padded(cells: list[str], width: int) -> list[str]:
+    return (cells + [""] * width)[:width]
 
 
 def find_layout(rows: list[Row], separator: str) -> Layout:
@@ -55,7 +60,7 @@ def find_layout(rows: list[Row], separator: str) -> Layout:
     check_size(0, max((len(row.cells) for row in plain), default=0))
     kinds = _column_kinds(plain)
     first = _first_data_row(plain, kinds, rows)
-    sample = [row.cells + [""] * len(kinds) for row in spread(plain[first:]) if _fits(row.cells, kinds)]
+    sample = [padded(row.cells, len(kinds)) for row in spread(plain[first:]) if _fits(row.cells, kinds)]
     above = [row for row in rows if row.number < plain[first].number and any(row.cells)]
     columns = [[row[i] for row in sample] for i in range(len(kinds))]
     layout = Layout(plain[first].number, kinds, columns, above)
@@ -164,18 +169,19 @@ def _read_header(layout: Layout, separator: str) -> None:
     used = _header_rows(layout, width, separator)
     names = used[-1][1] if used else []
     shift = _missing_name(names, width, layout, separator, used[-1][0]) if used else None
-    padded = [cells[:shift] + [""] + cells[shift:] if shift is not None else cells for _, cells in used]
+    header = [cells[:shift] + [""] + cells[shift:] if shift is not None else cells for _, cells in used]
     count = max(len(layout.kinds), len(names))
-    padded = [(cells + [""] * count)[:count] for cells in padded] or [[""] * count]
-    layout.names = [name.strip("'") for name in padded[-1]]
-    layout.units = [" ".join(cells[i] for cells in padded[:-1]).strip() for i in range(count)]
+    header = [padded(cells, count) for cells in header or [[]]]
+    layout.names = [name.strip("'") for name in header[-1]]
+    layout.units = [" ".join(cells[i] for cells in header[:-1]).strip() for i in range(count)]
     layout.kinds += [EMPTY] * (count - len(layout.kinds))
     layout.sample += [[] for _ in range(count - len(layout.sample))]
-    layout.notes += [
+    layout.lost_rows += [
         f"took line {row.number} as part of the header, though it has numbers"
         for row, cells in used
         if not row.comment and not _is_wordy(cells)
     ]
+    layout.notes += layout.lost_rows
     rest = [row for row in layout.above if all(row is not one for one, _ in used)]
     layout.preamble = [row.text for row in rest]
     if skipped := sum(not row.comment for row in rest):

@@ -12,7 +12,6 @@ from sparsecmd.files.tables.cells import NUMBER, TEXT, kind
 from sparsecmd.files.tables.numbers import numbers
 from sparsecmd.files.tables.table import RowError, Table, quoted
 
-LOST_ROW = re.compile("cut short|though it has numbers")  # in the notes of the table's reader
 COMMENT = re.compile(r"\s*(#\s|%|//)")
 SUMMARY = re.compile(r"(total|sum|mean|average)\W*", re.I)
 
@@ -21,7 +20,7 @@ def every_row(table: Table, indices: Sequence[int]) -> Floats:
     """These columns side by side. A row that would be skipped in a log is refused."""
     labels = [0] if table.kinds[0] == TEXT else []
     columns, places = table.read([*indices, *labels])
-    lost = [note for note in table.notes if LOST_ROW.search(note)]
+    lost = list(table.lost_rows)
     for line in table.preamble[-1:] if table.separator else ():
         cells = line.split(table.separator.strip() or None)
         is_numeric = 2 * sum(kind(cell) == NUMBER for cell in cells) >= len(cells)
@@ -29,12 +28,10 @@ def every_row(table: Table, indices: Sequence[int]) -> Floats:
             lost.append(quoted(line))
     if lost:
         raise InputError(f"a row cannot be read, and none may be left out: {lost[0]}")
-    try:
+    with table.naming_rows(places):
         if labels and SUMMARY.fullmatch(str([*columns[-1]][-1])):
             raise RowError(-1, "a row of totals is not a part of the path; remove it")
         values = np.column_stack([numbers(one, table, i) for i, one in zip(indices, columns, strict=False)])
         if not (sound := (np.abs(values) <= MAX_MAGNITUDE).all(axis=1)).all():
             raise RowError(int(np.argmin(sound)), "a number is missing, NaN or too large")
-    except RowError as error:
-        raise InputError(f"{table.place} {places[error.row]}: {error}") from None
     return values

@@ -151,8 +151,4 @@ def _text(value: Any) -> str:
 
 
 def _column(values: Any) -> Column:
-    if _type(values) in "biufmM":
-        return values
-    cells = Cells()
-    cells.extend(list(map(_text, values)))
-    return cells
+    return values if _type(values) in "biufmM" else Cells(list(map(_text, values)))

@@ -56,46 +56,41 @@ def _floats(cells: Cells) -> Floats:
 
 
 def _without_unit(cells: Cells, table: Table, index: int) -> tuple[Cells, str]:
-    bare = Cells()
-    unit = None
-    row = 0
     label = table.label(index)
     is_degrees = units.has_hemispheres(table, index)
-    for block in cells.blocks():
-        for i, cell in enumerate(block):
-            if cell.lower() in MISSING:
-                block[i] = ""
-                continue
-            measure = None if NUMBER_FORM.fullmatch(cell) else MEASURE_FORM.fullmatch(cell)
-            digits, own = measure.groups() if measure else (cell, "")
-            if own:
-                digits, own = units.signed(digits, own, is_degrees, row + i, label)
-            unit = own if unit is None else unit
-            misplaced = digits.count(".") > 1 or digits.count(",") > 1 or ("." in digits and "," in digits)
-            misplaced = misplaced and not any(
-                form.fullmatch(digits.translate(PLAIN)) for form in GROUPED.values()
-            )
-            if own != unit or misplaced or not NUMBER_FORM.fullmatch(digits):
-                wanted = f"a number of {quoted(unit)} like those above" if unit else "a number"
-                raise RowError(row + i, f"{quoted(cell)} in {label} is not {wanted}")
-            block[i] = digits.translate(PLAIN)
-        bare.extend(block)
-        row += len(block)
-    return bare, unit or ""
+    unit = None  # the first number's, which all the others must have too
+
+    def bare(row: int, cell: str) -> str:
+        nonlocal unit
+        if cell.lower() in MISSING:
+            return ""
+        measure = None if NUMBER_FORM.fullmatch(cell) else MEASURE_FORM.fullmatch(cell)
+        digits, own = units.signed(measure[1], measure[2], is_degrees, row, label) if measure else (cell, "")
+        unit = own if unit is None else unit
+        if own != unit or not NUMBER_FORM.fullmatch(digits) or _has_stray_marks(digits):
+            wanted = f"a number of {quoted(unit)} like those above" if unit else "a number"
+            raise RowError(row, f"{quoted(cell)} in {label} is not {wanted}")
+        return digits.translate(PLAIN)
+
+    return cells.changed(bare), unit or ""
+
+
+def _has_stray_marks(digits: str) -> bool:
+    """Several points and commas, which do not group thousands."""
+    marks = digits.count(".") + digits.count(",")
+    return marks > 1 and not any(form.fullmatch(digits.translate(PLAIN)) for form in GROUPED.values())
 
 
 def _with_points(cells: Cells, table: Table, index: int) -> Cells:
     mark = proven_mark(cells) or _likely_mark(cells, table, index)
     other = OTHER_MARK[mark]
-    plain = Cells()
-    row = 0
-    for block in cells.blocks():
-        for i, cell in enumerate(block):
-            if cell.count(mark) > 1 or (other in cell and not GROUPED[other].fullmatch(cell)):
-                raise RowError(row + i, f"{table.label(index)} mixes points and commas: {quoted(cell)}")
-        plain.extend([cell.replace(other, "").replace(",", ".") for cell in block])
-        row += len(block)
-    return plain
+
+    def plain(row: int, cell: str) -> str:
+        if cell.count(mark) > 1 or (other in cell and not GROUPED[other].fullmatch(cell)):
+            raise RowError(row, f"{table.label(index)} mixes points and commas: {quoted(cell)}")
+        return cell.replace(other, "").replace(",", ".")
+
+    return cells.changed(plain)
 
 
 def _likely_mark(cells: Cells, table: Table, index: int) -> str:

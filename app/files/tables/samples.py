@@ -29,15 +29,13 @@ def to_reference(table: Table, group: list[int], values: list[int], unit: str | 
     check_size(len(places))
     if len(places) < 2:
         raise InputError(f"it has {counted(len(places), 'row')} of data; a reference needs at least two")
-    try:
+    with table.naming_rows(places):
         clock = read_clock(table, group, columns[: len(group)], unit)
         outputs = zip(values, columns[len(group) :], strict=True)
         y = np.column_stack([numbers(column, table, index) for index, column in outputs])
         _check_values(table, values, y, places)
         rows = _complete_rows(table, group, values, clock, y, places)
         before, rows = _in_order(table, group, clock, y, rows, places)
-    except RowError as error:
-        raise InputError(f"{table.place} {places[error.row]}: {error}") from None
     ticks = clock.ticks[rows]
     names = tuple(table.names[i] for i in values)
     return Reference(

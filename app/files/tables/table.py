@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -27,8 +29,9 @@ class RowError(InputError):
 class Cells:
     """A column of trimmed text. Each block is one string, which takes a sixth of the memory of a list."""
 
-    def __init__(self) -> None:
+    def __init__(self, cells: Sequence[str] = ()) -> None:
         self.joined: list[str] = []
+        self.extend(cells)
 
     def extend(self, cells: Sequence[str]) -> None:
         if cells:
@@ -36,6 +39,14 @@ class Cells:
 
     def blocks(self) -> Iterator[list[str]]:
         return (block.split("\0") for block in self.joined)
+
+    def changed(self, change: Callable[[int, str], str]) -> Cells:
+        """With each cell replaced by `change(row, cell)`."""
+        rows = itertools.count()
+        changed = Cells()
+        for block in self.blocks():
+            changed.extend([change(next(rows), cell) for cell in block])
+        return changed
 
     def __iter__(self) -> Iterator[str]:
         return (cell for block in self.blocks() for cell in block)
@@ -67,6 +78,8 @@ class Table:
         The times in seconds, where an instrument states them in place of the first column.
     literal : bool
         Whether it came as arrays, whose times are never taken for dates because of their size.
+    lost_rows : list of str
+        Those of the notes that tell of a row which may have been data, and was left out.
     """
 
     names: list[str]
@@ -82,9 +95,18 @@ class Table:
     sampling: tuple[Fraction, Fraction] | None = None
     notes: list[str] = field(default_factory=list)
     literal: bool = False
+    lost_rows: list[str] = field(default_factory=list)
 
     def label(self, index: int) -> str:
         return quoted(self.names[index]) if self.names[index] else f"column {index + 1}"
+
+    @contextmanager
+    def naming_rows(self, places: Integers) -> Iterator[None]:
+        """Gives a `RowError` the row's place in the source."""
+        try:
+            yield
+        except RowError as error:
+            raise InputError(f"{self.place} {places[error.row]}: {error}") from None
 
 
 def quoted(text: str) -> str:

@@ -11,7 +11,7 @@ from sparsecmd.files.disk import reading
 from sparsecmd.files.tables import headings
 from sparsecmd.files.tables.cells import VALUES
 from sparsecmd.files.tables.grid import grid_table
-from sparsecmd.files.tables.layout import Layout, Row, find_layout
+from sparsecmd.files.tables.layout import Layout, Row, find_layout, padded
 from sparsecmd.files.tables.table import Table, quoted
 
 HEAD_ROWS = 500
@@ -36,18 +36,17 @@ def workbook_table(data: bytes, wanted: tuple[str, ...]) -> Table:
     sheet, layout = max(found, key=lambda pair: _merit(pair[1], wanted))
     if len(book.worksheets) > 1:
         layout.notes.append(f"read the sheet {quoted(sheet.title)}, of {len(book.worksheets)}")
-    width = len(layout.kinds)
 
     def rows() -> Iterator[tuple[int, list[str]]]:
         for number, cells in islice(_rows(sheet), layout.start - 1, None):
             if not _is_comment(cells):
-                yield number, (cells + [""] * width)[:width]
+                yield number, padded(cells, len(layout.kinds))
 
     return grid_table(layout, rows, "", "row")
 
 
 def _merit(layout: Layout, wanted: tuple[str, ...]) -> tuple[int, bool, bool]:
-    numeric = sum(kind in VALUES for kind in layout.kinds) > 1
+    numeric = sum(one in VALUES for one in layout.kinds) > 1
     timed = any(map(headings.mentions_time, layout.names))
     return sum(name in layout.names for name in wanted), numeric, timed
 
@@ -58,7 +57,7 @@ def _layout(sheet: Any) -> Layout:
     rows = []
     for number, cells in head:
         comment = _is_comment(cells)
-        cells = (cells + [""] * width)[:width]
+        cells = padded(cells, width)
         if comment:
             cells[0] = cells[0].lstrip("# ")
         rows.append(Row(number, "\t".join(cells), cells, comment))
