@@ -218,7 +218,7 @@ class ModemPort:
         if self._trouble:
             if monotonic() - self._troubled_at > timeout:
                 raise DeliveryError(f"timed out after {timeout:g} s: the modem at {place}: {self._trouble}")
-        elif self.links and self.alone > timeout and not self._unsent:
+        elif self.links and self.alone > timeout and not self._unsent and "drained" not in self._alarms:
             peer, verb = ("receiver", "receive") if self._transmits else ("transmitter", "transmit")
             raise DeliveryError(
                 f"timed out: nothing from the {peer} through {place} for {self.alone:.0f} s; "

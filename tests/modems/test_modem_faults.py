@@ -13,6 +13,7 @@ from modem_stand_ins import BENCHES, QUICK, Micromodems, Radios, Satellite, post
 from processes import PATIENCE, until
 
 from sparsecmd.common.errors import DeliveryError
+from sparsecmd.common.protocol.events import Frame, Response
 from sparsecmd.link.modems import folder, iridium, open_modem, worker
 
 # The delimiters of every framing, and zeros at the end, which padding must not disturb.
@@ -202,6 +203,14 @@ def test_a_command_in_a_mailbox_is_queued_once_whatever_earlier_runs_left(tmp_pa
     post(tmp_path / "to-transmitter", b"")
     transfer = send(f"folder://{tmp_path}?profile=iridium&{QUICK}&decoding=0", [AWKWARD], timeout=0.5)
     assert (transfer.packets, transfer.credits, len(list(tmp_path.glob("to-receiver/*")))) == (1, 1, 1)
+
+
+def test_a_slow_transmitter_hears_that_its_frame_is_queued_before_it_hears_of_silence(tmp_path):
+    with open_modem(f"folder://{tmp_path}?profile=iridium", "transmitter") as port:
+        until(lambda: port.receive(None))
+        port.answer(Response((Frame(SHORT, "data"),)))
+        until(lambda: list(tmp_path.glob("to-receiver/*.frame")))
+        assert until(lambda: port.receive(0.0)).event.kind == "drained"
 
 
 def test_a_folder_leaves_alone_what_is_no_frame(tmp_path):

@@ -8,6 +8,7 @@ import runpy
 import socket
 import sys
 import threading
+from contextlib import suppress
 from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
@@ -66,7 +67,8 @@ def start_gateway(system, service):
 def call_in(port, body, **headers):
     connection = HTTPConnection("127.0.0.1", port, timeout=PATIENCE)
     connection.request("POST", "/", body, headers)
-    connection.sock.shutdown(socket.SHUT_WR)
+    with suppress(OSError):  # it may have been refused already
+        connection.sock.shutdown(socket.SHUT_WR)
     with connection.getresponse() as response:
         return response.status
 
