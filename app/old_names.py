@@ -134,6 +134,7 @@ NAMES = {
     "files.routes.loading": {"MISSION_READERS": "old_names:_MISSION_READERS"},
     "files.routes.mission_files": {name: f"old_names:_{name}" for name in ("read_plan", "read_wpl")},
     "receiver.course": {"Stretch": "receiver.timeline:Stretch", "Course": "SetPoints"},
+    "receiver.monitor": {"ABSURD": "receiver.readings:ABSURD"},
     "receiver.plan": {
         "SETTLED": "common.dynamics.manoeuvres.braking:SETTLED",
         "STILL": "common.dynamics.manoeuvres.survey:STILL",

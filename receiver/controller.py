@@ -26,8 +26,9 @@ from sparsecmd.common.settings import named
 from sparsecmd.receiver.actuator import Actuator
 from sparsecmd.receiver.clock import SteadyClock
 from sparsecmd.receiver.feedback import Feedback
-from sparsecmd.receiver.monitor import SETTLING_RESPONSES, Monitor
+from sparsecmd.receiver.monitor import SETTLING_RESPONSES, Envelope, Monitor
 from sparsecmd.receiver.plan import Plan
+from sparsecmd.receiver.readings import Reading, Readings
 from sparsecmd.receiver.set_points import Columns, SetPoints
 from sparsecmd.receiver.status import UNDER_WAY, MachineStatus, Sample, State
 from sparsecmd.receiver.supervisor import Event, Kind, Supervisor
@@ -100,7 +101,9 @@ class Controller:
         self._step = 1 / rate
         self._stated_response = response
         self._clock = SteadyClock(self._step, trusted_clock)
-        self._monitor = Monitor(plant, max_departure, self._warn)
+        self._readings = Readings(plant, self._warn)
+        self._monitor = Monitor(plant, max_departure, self._readings)
+        self._envelope = Envelope(plant)
         self._actuator = Actuator(plant.inputs)
         self._columns = Columns.of(plant)
         self._is_unstable = unstable_pole(plant.A) is not None
@@ -108,6 +111,9 @@ class Controller:
         self._set_points = SetPoints(self.supervisor.timeline, self._step)
         self._stretch = self.supervisor.timeline.last
         self._monitor.watch(self._stretch.plan)
+        self._entered: Timeline | None = None  # the one that `_stretch` and `_state` were last read from
+        self._state = State.IDLE
+        self._next_change = -math.inf
         self._unreached: list[tuple[Timeline, Plan, float]] = []  # the commands of a plan that has not begun
         self._closed = False  # whether feedback has a measurement to go on
         self._lost_track = False  # the next measurement is to be taken like the first
@@ -126,7 +132,7 @@ class Controller:
     @property
     def settling_seconds(self) -> float:
         """How long feedback needs to bring the machine to a set-point; 0 while it has nothing to go on."""
-        if not self._closed or self._monitor.is_stale(self._now):
+        if not self._closed or self._readings.is_stale(self._now):
             return 0.0
         return SETTLING_RESPONSES * float(self._feedback.responses.max()) + self.plant.delay
 
@@ -170,8 +176,8 @@ class Controller:
 
         A channel that is NaN is taken as missing.
         """
-        monitor = self._monitor
-        measured, of_state = monitor.reading(y, x)
+        readings = self._readings
+        measured, of_state = readings.parse(y, x)
         t = t if isinstance(t, float) else _seconds(t, finite=False)
         trouble = self._clock.tick(t)
         if trouble is State.CLOCK_JUMP:
@@ -180,23 +186,22 @@ class Controller:
             for _ in range(min(self._clock.ticks, MAX_MISSED_TICKS)):
                 self._feedback.advance(self._actuator.added)
         now = self._now
-        row = self._row(now)
+        planned, mean, x, y, velocity, acceleration, lead = self._set_point(now)
         timeline = self.supervisor.timeline
         if measured is None:
-            seen = not (monitor.has_sensor or self._is_unstable)
+            seen = not (readings.has_sensor or self._is_unstable)
         else:
-            seen = self._measure(now, measured, of_state, row)
-        if not seen and monitor.has_sensor and monitor.blind_for(now) > self.plant.max_blind:
+            seen = self._measure(now, readings.compare(measured, of_state, x, y, lead), y)
+        if not seen and readings.has_sensor and readings.blind_for(now) > self.plant.max_blind:
             self._handle(Kind.BLIND, now)
         if self.supervisor.timeline is not timeline:
-            row = self._row(now)
+            planned, mean, x, y, velocity, acceleration, lead = self._set_point(now)
 
-        planned, mean, x, y, velocity, acceleration, _ = [row[columns] for columns in self._columns]
         stretch = self._stretch
         planned = mean if self._closed else planned
         wanted = planned + self._feedback.correction() if self._closed else planned
         u = self._actuator.drive(stretch.plan, planned, wanted, self._clock.elapsed)
-        state = self.supervisor.timeline.shown(stretch, now)
+        state = self._state
         if not seen and trouble is not State.CLOCK_JUMP:
             trouble = State.BLIND
         if trouble and state is not State.DEPARTED:
@@ -208,26 +213,25 @@ class Controller:
 
     def standing(self, t: float | None = None) -> MachineStatus:
         """Where the machine stands at time `t`, or else at the last tick."""
-        monitor = self._monitor
+        readings = self._readings
         now = self._now if t is None else t - self._clock.offset
         timeline = self.supervisor.advanced(self.supervisor.timeline, now)
         status = timeline.status(now)
-        if monitor.has_sensor and status.state is not State.IDLE and monitor.is_stale(now):
+        if readings.has_sensor and not readings.is_stale(now):
+            status = replace(status, measured=np.array(readings.latest))
+        elif readings.has_sensor and status.state is not State.IDLE:
             status = replace(status, state=State.BLIND)
-        elif monitor.measured is not None and not monitor.is_stale(now):
-            status = replace(status, measured=monitor.measured)
-        if status.safe_place and np.any(
-            np.abs(monitor.miss) > np.maximum(2 * self._stretch.plan.near, self._stretch.plan.span / 10)
-        ):
+        if status.safe_place and np.any(np.abs(readings.believed) > self._stretch.plan.leeway):
             status = replace(status, safe_place="approaching")
-        if timeline.at(now).began != self._stretch.began and self._clock.now is not None:
-            return status
-        worst = None if monitor.worst_error is None else np.nan_to_num(monitor.worst_error)
+        present = timeline.at(now)
+        if present.began != self._stretch.began and present.cause is None:
+            return status  # the plan has had no tick yet
+        worst = None if readings.worst_error is None else np.array(readings.worst_error)
         return replace(status, worst_error=worst, saturated=self._actuator.saturated)
 
     def expect_measurements(self) -> None:
         """There is a sensor, so the machine is blind from the first tick until it speaks."""
-        self._monitor.has_sensor = True
+        self._readings.has_sensor = True
 
     def course_for(
         self, plan: Plan | None, t: float, joined: bool = True, kind: Kind = Kind.STOP
@@ -278,8 +282,8 @@ class Controller:
             self.warn(warning)
 
     def _check_sight(self) -> None:
-        is_watching = self._monitor.has_sensor and self._clock.now is not None
-        if is_watching and (seconds := self._monitor.blind_for(self._now)) > self.plant.max_blind:
+        is_watching = self._readings.has_sensor and self._clock.now is not None
+        if is_watching and (seconds := self._readings.blind_for(self._now)) > self.plant.max_blind:
             raise CommandError(f"no usable measurement has come for {seconds:.3g} s, which is over max_blind")
 
     def _offset(self, timeline: Timeline, at: float) -> Start | None:
@@ -309,84 +313,94 @@ class Controller:
             for _, plan, starts in commands:
                 self.follow(plan, max(starts, t) if plan.restart else t)
 
-    def _row(self, now: float) -> Floats:
-        """The set-points for now, once any stretch that has begun since the last tick is entered."""
+    def _set_point(self, now: float) -> list[Floats]:
+        """The timeline's `Columns` for now, once any stretch that has since begun is entered."""
         supervisor = self.supervisor
-        if now >= supervisor.timeline.last.runs_out:
-            supervisor.timeline = supervisor.advanced(supervisor.timeline, now)
-        stretch = supervisor.timeline.at(now)
-        if stretch is not self._stretch:
-            self._enter(stretch, now)
-        if self._unreached and not supervisor.timeline.is_waiting(now):
-            self._unreached = []
-        return self.course.row(now)
+        if now >= self._next_change or supervisor.timeline is not self._entered:
+            timeline = self._entered = supervisor.timeline = supervisor.advanced(supervisor.timeline, now)
+            if timeline.at(now) is not self._stretch:
+                self._enter(timeline.at(now), now)
+            self._state = timeline.shown(self._stretch, now)
+            self._next_change = timeline.next_change(now)
+            self._unreached = self._unreached if timeline.is_waiting(now) else []
+        row = self.course.row(now)
+        return [row[columns] for columns in self._columns]
 
     def _enter(self, stretch: Stretch, now: float) -> None:
         last, self._stretch = self._stretch, stretch
+        readings = self._readings
         if self._closed and stretch.jumps is not last.jumps:
             jump = stretch.jumps - last.jumps + np.zeros(self.plant.order)
             self._feedback.shift(jump)
-            self._monitor.miss = (self._monitor.miss + self.plant.C @ jump).tolist()
+            readings.believed = (readings.believed + self.plant.C @ jump).tolist()
             self._excused = now + self.plant.delay
-        if stretch.cause is None and (stretch.began != last.began or last.cause or last.state is State.IDLE):
-            self._lost_track |= self._monitor.restart()
+        is_new_plan = stretch.began != last.began or last.cause or last.state is State.IDLE
+        if is_new_plan and stretch.cause is None:
+            self._lost_track |= readings.slip is not None  # the sensor is believed again
+            readings.worst_error = readings.slip = None
+            self._monitor.restart()
+            self._envelope.restart()
             self._actuator.saturated = False
             self._events_until = -math.inf
         if stretch.plan is not last.plan:
             self._monitor.watch(stretch.plan)
         self._next_event = sum(time <= self._events_until for time, _ in stretch.plan.events)
 
-    def _measure(self, now: float, measured: Floats, of_state: bool, row: Floats) -> bool:
-        """Gives a measurement to the feedback. Returns whether all of it was usable."""
-        monitor, columns, stretch = self._monitor, self._columns, self._stretch
-        departure, whole = monitor.compare(
-            measured, of_state, row[columns.x], row[columns.y], row[columns.lead]
-        )
-        if not whole and np.isnan(departure).all():
+    def _measure(self, now: float, reading: Reading, set_point: Floats) -> bool:
+        """Gives a reading to the feedback and the fail-safes. Returns whether all of it was believed."""
+        stretch = self._stretch
+        if not reading.whole and np.isnan(reading.departure).all():
             return False
-        if not self._closed or self._lost_track:
-            usable, kind = monitor.judge_first(stretch.state in UNDER_WAY)
-            if usable:
-                self._close_loop(
-                    now, departure, of_state, kind is not None or not self.supervisor.timeline.placed
-                )
-                return whole
-        elif now < self._excused:  # the measurement still tells of the stretch before
-            monitor.believe(now)
-            return whole
+        is_first = not self._closed or self._lost_track
+        if is_first:
+            believed, departed = self._monitor.judge_first(reading, set_point, stretch.state in UNDER_WAY)
+        elif now < self._excused:  # it still tells of the stretch before
+            believed, departed = True, False
         else:
-            usable, kind = monitor.judge(now, self._feedback, stretch.state in (State.IDLE, State.FINISHED))
-        if usable:
-            self._feedback.measure(departure, of_state, whole)
-        if kind:
-            self._handle(kind, now)
-        return usable and whole
+            at_rest = stretch.state in (State.IDLE, State.FINISHED)
+            believed, departed = self._monitor.judge(reading, now, self._feedback, at_rest)
+        if believed:
+            self._readings.believe(reading, now)
+        if believed and is_first:
+            self._close_loop(now, reading)
+        elif believed:
+            self._feedback.measure(reading.departure, reading.of_state, reading.whole)
+            is_guarded = self._envelope.exists and stretch.cause is None and stretch.state is not State.IDLE
+            if is_guarded and self._envelope.is_breached(reading, set_point.tolist(), stretch.plan):
+                self._handle(Kind.ENVELOPE, now)
+        if departed:
+            self._handle(Kind.DEPARTURE, now)
+        return believed and reading.whole
 
-    def _close_loop(self, now: float, departure: Floats, of_state: bool, is_elsewhere: bool) -> None:
-        """The first measurement tells where the machine is. An output alone does not tell its speed."""
-        plant = self.plant
-        departure = np.nan_to_num(departure)
-        offset = Start(departure, np.zeros(plant.inputs)) if of_state else Start(*plant.shift(departure))
-        place = self.supervisor.timeline.start_at(now).x + offset.x
-        self._monitor.believe(now)
+    def _close_loop(self, now: float, reading: Reading) -> None:
+        """The first reading tells where the machine is. An output alone does not tell its speed."""
+        plant, timeline = self.plant, self.supervisor.timeline
+        departure = np.nan_to_num(reading.departure)
+        offset = (
+            Start(departure, np.zeros(plant.inputs)) if reading.of_state else Start(*plant.shift(departure))
+        )
+        place = timeline.start_at(now).x + offset.x
         if not self._has_feedback:
             self._has_feedback = True
             self._expect(self.supervisor.plan)
-        if not self.supervisor.timeline.placed or self.supervisor.timeline.is_waiting(now):
-            self._monitor.worst_error = None  # it was not meant to be anywhere
-        if is_elsewhere:
+        if not timeline.placed or timeline.is_waiting(now):
+            self._readings.worst_error = None  # it was not meant to be anywhere
+        if not timeline.placed or np.any(np.abs(reading.miss) > self._stretch.plan.near):
             self._closed = False
             self._handle(Kind.LOCATED, now, offset)
-            self._row(now)
-            self._monitor.miss = [0.0] * plant.outputs
+            self._set_point(now)
+            self._readings.believed = [0.0] * plant.outputs
         self._closed = True
         self._lost_track = False
+        self._envelope.restart()
         self._feedback.reset(place - self.supervisor.timeline.start_at(now).x, keep_disturbance=True)
 
     def _events(self, now: float) -> tuple[Item, ...]:
         """The route's items that were passed since the last tick."""
         stretch = self._stretch
         events = stretch.plan.events
+        if not events and stretch.plan.timed:
+            return ()
         first = self._next_event
         self._events_until = min(now - stretch.began - stretch.shift, stretch.plan.holds + self.plant.delay)
         while self._next_event < len(events) and events[self._next_event][0] <= self._events_until:

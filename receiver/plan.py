@@ -115,6 +115,11 @@ class Plan:
         """For each output, a gap that is too small to tell from the plan's own error."""
         return np.clip(self.coarseness, self.span / 100, np.where(self.moves, self.span / 10, np.inf))
 
+    @cached_property
+    def leeway(self) -> Floats:
+        """For each output, a gap that a sound machine under feedback does not reach."""
+        return np.maximum(2 * self.near, self.span / 10)
+
 
 def _coarseness(command: Command) -> Floats | float:
     """The quantiser step of each output. The paper's methods quantise no output, so they give 0."""

@@ -94,6 +94,11 @@ class Timeline:
     def at(self, t: float) -> Stretch:
         return self.stretches[max(bisect_right(self.begins, t + ROUNDING) - 1, 0)]
 
+    def next_change(self, t: float) -> float:
+        """The first time after `t` at which a stretch begins or runs out, or the last plan starts."""
+        times = (*self.begins, self.last.runs_out, self.last.began)
+        return min((one for one in times if one > t + ROUNDING), default=math.inf) - ROUNDING
+
     def start_at(self, t: float) -> Start:
         stretch = self.at(t)
         return stretch.playback.start_at(t - stretch.origin)

@@ -12,8 +12,8 @@ from rigs import InLoop, OverLink
 
 import sparsecmd
 from sparsecmd.receiver import supervisor
-from sparsecmd.receiver.monitor import Monitor
 from sparsecmd.receiver.plan import Plan
+from sparsecmd.receiver.readings import Readings
 from sparsecmd.receiver.timeline import Timeline
 
 EVENTFUL_TICKS = 30 * RATE  # things happen in these, and then the flight is left to end
@@ -258,7 +258,7 @@ def _deaf_while_joining():
 
 PLANTED = {
     "a stop is ignored during a join": _deaf_while_joining,
-    "a reading never grows old": lambda: mock.patch.object(Monitor, "is_stale", lambda self, now: False),
+    "a reading never grows old": lambda: mock.patch.object(Readings, "is_stale", lambda self, now: False),
     "the rate limit is forgotten": lambda: mock.patch.object(Plan, "has_rate_limit", False),
     "the report leaves out the joins": lambda: mock.patch.object(
         Timeline, "playback", property(lambda self: self.last.plan.playback)

@@ -192,6 +192,13 @@ def test_a_plan_may_begin_outside_only_where_the_machine_is():
     assert unmeasured_so_far.fly(30).cause == "envelope" and unmeasured_so_far.x[0] < 10.1
 
 
+def test_a_machine_that_is_stopped_outside_can_wait_there_for_the_plan_that_leads_back():
+    winch = Winch(y_max=32).load(command())
+    winch.fly(21), winch.fly(4, jam=1.5), winch.fly(20)
+    winch.controller.load(command().payload, 50.0)
+    assert winch.fly(90).state == "finished"
+
+
 def test_a_jam_on_the_way_back_is_noticed():
     winch = Winch(36, y_max=32).load(command())
     assert winch.fly(6, jam=1).cause == "envelope"

@@ -163,7 +163,8 @@ class _Join:
         t = np.linspace(0, ahead, count + 1)
         target = self._planned(t) + self.turns + braking.y(t) + closing.y(t)
         motion = follow(self.plant, self.start, t[1], target, self.like.scale, self.limits, SOFTNESS)
-        if self.gentle.load(motion.until(length).needs()).max() > ABOUT_AS_GENTLE:  # as a right zero may ask
+        # Behind a zero in the right half-plane, the least flaw in the curve calls for a kick at the start.
+        if self.gentle.load(motion.until(min(length, braking.seconds)).needs()).max() > ABOUT_AS_GENTLE:
             motion = follow(
                 self.plant, self.start, t[1], target, self.like.scale, self.limits & self.gentle, SOFTNESS
             )
