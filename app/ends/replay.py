@@ -23,7 +23,10 @@ class ReplayCounter:
         self.path = Path(path)
         self._key_name = keys and digest(b"name" + keys.hop)[:8].hex()
         self.highest, self.last = self._read() if self.path.exists() else (0, b"")
-        self.record(self.highest, self.last)  # a folder that cannot be written should show now
+        # A folder that cannot be written should show now. But a receiver that has restarted must hold its
+        # machine and hear stops, though its disk has filled up since.
+        if not self.last:
+            self.record(self.highest)
 
     def record(self, number: int, last: bytes = b"") -> None:
         write_record(self.path, "state", {"key": self._key_name, "highest": number, "last": last.hex()})

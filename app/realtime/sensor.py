@@ -20,6 +20,7 @@ from sparsecmd.receiver.player import Player
 MAX_MESSAGE_BYTES = 1 << 16
 POLL_SECONDS = 0.05  # between looks at whether to leave
 SILENCE_SECONDS = 1.5  # after which the sensor's computer is taken to have gone
+DROPPED = f"the sensor's connection was lost, or a message was over {MAX_MESSAGE_BYTES:,} bytes"
 
 
 def read_measurement(message: bytes) -> Measurement | None:
@@ -59,9 +60,8 @@ def sensor(address: str, player: Player, lock_step: bool) -> Iterator[None]:
                 if parts := take_waiting(subscription.socket, POLL_SECONDS):
                     take(parts[-1])
                 elif subscription.was_dropped():
-                    player.warn_once(
-                        f"the sensor's connection was lost, or a message was over {MAX_MESSAGE_BYTES:,} bytes"
-                    )
+                    if player.playing:
+                        player.warn_once(DROPPED)
                     subscription.close()
                     subscription.open()
 

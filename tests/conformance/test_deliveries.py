@@ -14,7 +14,7 @@ import msgpack
 import pytest
 import warm_starts
 import zmq
-from deliveries import L2, LOSSY, PATIENCE, ROOT, Bench, json_keys, printed
+from deliveries import L2, LOSSY, PATIENCE, PLANT, ROOT, Bench, json_keys, printed
 from surface import RECORDS, RELEASES, read_record
 
 from sparsecmd import decode, load_plant
@@ -104,6 +104,31 @@ def test_an_old_releases_processes_are_not_todays(bench, old_release):
     process = bench.start("--version", env=old_release)
     printed(process)
     assert process.out.read_text() == "sparsecmd 1.0.0\n"  # both releases gave this number
+
+
+def test_release_2_gets_a_receipt_that_it_can_read_and_never_a_false_state(bench, old_release):
+    if "release1" in old_release["PYTHONPATH"]:
+        pytest.skip("release 1 has no stop and no status")
+
+    def order(flag):
+        return bench.call("transmit", PLANT, flag, *bench.connect, env=old_release)[0]
+
+    bench.link("--profile", "iridium")  # its receipts have room for a status
+    first = bench.receive("--state", "seen", "--count", 1)
+    bench.transmit(*L2, env=old_release)
+    printed(first)
+    restarted = bench.receive("--state", "seen", "--count", 1)
+    assert order("--status")["status"]["state"] == "stopped"
+    printed(restarted)
+
+    bench.receive("--state", "seen", "--measure", "ipc://no-sensor", "--publish", "ipc://samples")
+    bench.transmit(*L2, "--time-unit", "min", env=old_release)
+    assert bench.call("transmit", PLANT, "--status", *bench.connect)[0]["status"]["state"] == "blind"
+    blind = order("--status")
+    assert blind["delivery"]["state"] == "confirmed" and "status" not in blind
+    (bench.folder / "seen").unlink()
+    (bench.folder / "seen").symlink_to("/dev/full")
+    assert order("--stop")["delivery"]["state"] == "confirmed"
 
 
 def test_an_upgrade_keeps_the_key_the_used_numbers_and_the_plan(bench, old_release):

@@ -13,6 +13,9 @@ import pytest
 import zmq
 from processes import PATIENCE, ROOT, until
 
+from sparsecmd import InputError
+from sparsecmd.ends.replay import ReplayCounter
+
 WINCH = "A = [[0, 1], [0, -2]]\nB = [[0], [2]]\nC = [[1, 0]]\nu_min = -3\nu_max = 3\n"
 DESIGN = ("--max-error", 0.2, "--effort", "fast")
 ON_A_SOCKET = ("--publish", "127.0.0.1:*")
@@ -219,6 +222,14 @@ def test_a_stop_that_cannot_be_recorded_brakes_and_says_so(shore, disk):
     assert told["delivery"]["state"] == "confirmed" and "could not be recorded" in told["notes"][0]
     until(lambda: receiver.samples()[-1]["last"])
     check_at_rest(receiver)
+
+
+def test_a_receiver_restarts_on_a_disk_that_has_filled_up(tmp_path, monkeypatch):
+    ReplayCounter(tmp_path / "seen", None).record(7, b"last")
+    monkeypatch.setattr(os, "fsync", lambda descriptor: os.write(os.open("/dev/full", os.O_WRONLY), b"0"))
+    assert ReplayCounter(tmp_path / "seen", None).highest == 7
+    with pytest.raises(InputError, match="No space"):
+        ReplayCounter(tmp_path / "new", None)
 
 
 def test_a_stop_does_not_wait_behind_a_plan_that_is_stuck_on_the_disk(shore):
