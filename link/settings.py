@@ -11,7 +11,7 @@ from sparsecmd.common.settings import Setting, check_settings, declared, documen
 _LORA = {"overhead": 13, "duty_cycle": 0.01, "half_duplex": True}
 _SF12 = {"bandwidth": 250, "spreading_factor": 12, "mtu": 51, **_LORA}
 
-# docs/link.md gives each figure's source, and marks those that none confirms.
+# docs/modems.md gives each figure's source, and marks those that none confirms.
 PROFILES: dict[str, dict[str, Any]] = {
     "whoi": {
         "bandwidth": 80,
