@@ -1,6 +1,6 @@
 """How many bytes ten fixes within 5 m take, on each mission of a folder.
 
-    python benchmarks/reports.py ../shared/missions [SECONDS ...]
+    python benchmarks/reports.py FOLDER [SECONDS ...]
 
 The vehicle is that of tests/support/flights.py. Sizes are of the whole keyed frame.
 """

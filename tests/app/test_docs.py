@@ -23,6 +23,7 @@ ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^(?:<!-- (file|not run): ([^\n]*?) -->\n+)?```(\w*)\n(.*?)^```$", re.M | re.S)
 LINK = re.compile(r"\]\(([^)#:]+)(?:#[^)]*)?\)")
+SECTION_LINK = re.compile(r"\]\(([^)#:]*)#([^)]*)\)")
 PAGE_SECONDS = 300  # only to end a hang
 
 
@@ -83,6 +84,22 @@ def test_links_lead_somewhere_and_no_block_escapes(page):
     text = page.read_text()
     assert [link for link in LINK.findall(BLOCK.sub("", text)) if not (page.parent / link).exists()] == []
     assert not {kind for _, _, kind, _ in BLOCK.findall(text)} & {"bash", "shell", "console", "py", "pycon"}
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text()), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_to_a_section_find_its_heading(page):
+    for name, anchor in SECTION_LINK.findall(page.read_text()):
+        assert anchor in anchors(page.parent / name if name else page), f"{name}#{anchor}"
+
+
+def test_the_manual_stays_short_enough_to_read():
+    manual = [page for page in PAGES if page.parent.name != "spec"]
+    assert sum(len(page.read_text().split()) for page in manual) <= 16_000
 
 
 def test_the_readme_lists_every_page():
