@@ -1,8 +1,8 @@
 """Figures for carried missions.
 
-Usage: missions.py speed CURVE_FOLDER   CPU time over that of `auto` on the curve, and how it grows
-       missions.py edits FOLDER         payload bits of one edit of each mission in the folder
-       missions.py fuzz [SECONDS]       damaged and random payloads, which must be read or refused
+Usage: figures.py speed CURVE_FOLDER   CPU time over that of `auto` on the curve, and how it grows
+       figures.py edits FOLDER         payload bits of one edit of each mission in the folder
+       figures.py fuzz [SECONDS]       damaged and random payloads, which must be read or refused
 """
 
 import random
@@ -14,7 +14,7 @@ from pathlib import Path
 import sparsecmd
 from sparsecmd.files import is_mission_file
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests" / "support"))
 from mission_cases import assert_serves, lanes, wander, with_one_edit  # noqa: E402
 
 
