@@ -160,7 +160,11 @@ def decode(plant: PlantLike, payload: Bits | Sequence[Bits]) -> Playback:
 
 
 def encode_mission(
-    mission: Mission | str | PathLike[str], corridor: float | None = None, after: Held | Sequence[Held] = None
+    mission: Mission | str | PathLike[str],
+    corridor: float | None = None,
+    after: Held | Sequence[Held] = None,
+    *,
+    progress: Progress | None = None,
 ) -> MissionCommand:
     """Makes the command that carries a mission item for item. Neither end needs a plant.
 
@@ -175,6 +179,7 @@ def encode_mission(
         After a corridor, give the earlier command or its `mission`, and not the file that it was made from.
         A path names a mission file, a command file, or a file that `--plan` kept. A list holds a whole
         mission and then its edits.
+    progress : as for `encode`, optional
 
     Returns
     -------
@@ -192,7 +197,7 @@ def encode_mission(
     """
     from sparsecmd.transmitter.mission import method
 
-    return method.encode_mission(load_mission(mission), corridor, _held(after))
+    return method.encode_mission(load_mission(mission), corridor, _held(after), progress or silent)
 
 
 def decode_mission(payload: Bits, after: Held | Sequence[Held] = None) -> Mission:

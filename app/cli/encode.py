@@ -61,8 +61,8 @@ def _encode_mission(args: Namespace) -> None:
     if args.plan and (args.plan == "-" or Path(args.plan).resolve() == Path(args.output).resolve()):
         raise InputError("--plan needs a file of its own")
     mission = missions.mission_from(args)
-    with progress():
-        command = encode_mission(mission, args.corridor, load_held(args.plan) if args.plan else None)
+    with progress() as update:
+        command = encode_mission(mission, args.corridor, load_held(args.plan) if args.plan else None, update)
     save_command(args.output, None, command)
     if args.plan:
         save_held(args.plan, command.mission)

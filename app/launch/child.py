@@ -94,7 +94,7 @@ def transmit_mission(
     from sparsecmd.ends.outcome import outcome
     from sparsecmd.transmitter.mission.method import encode_mission
 
-    command = encode_mission(mission, corridor)
+    command = encode_mission(mission, corridor, progress=_progress(tell))
     sender = sending.order_sender(command.payload, replace(sending.terms(), report=False))
     transfer, notes = sending.send(sender, address, _progress(tell))
     tell("sent", (command, transfer, outcome(sender) | {"notes": notes}))

@@ -1,6 +1,7 @@
 """Missions there and back: whole and as edits, exactly and within a corridor."""
 
 import csv
+import cmath
 import math
 import random
 import statistics
@@ -140,6 +141,21 @@ def test_patterns_and_coarse_positions_save_their_bits():
     bits = [encode_mission(mission).bits for mission in (fine, coarse, Mission(singles))]
     positions = sum(one.command == 16 for one in fine)
     assert bits[0] - bits[1] > 6 * positions and bits[1] - bits[2] > 4 * positions
+
+
+@pytest.mark.parametrize(("angle", "spacing"), [(0, 30), (2.2, 41.37), (3.6, 17.9)])
+def test_a_regular_grid_costs_little_more_than_its_first_lanes_however_its_file_rounds(angle, spacing):
+    ends = [complex(400 * (n % 4 in (1, 2)), spacing * (n // 2)) * cmath.rect(1, angle) for n in range(120)]
+    items = [waypoint(-50, -30, 488, frame=0), *(waypoint(one.real, one.imag, places=6) for one in ends)]
+    short, long = (encode_mission(Mission(items[:count]), corridor=1) for count in (9, None))
+    assert long.bits - short.bits < len(long.mission) - len(short.mission)  # under a bit for each
+    assert_serves(items, long.mission, 1)
+
+
+def test_a_long_mission_reports_its_progress():
+    shares = []
+    encode_mission(wander(210), progress=lambda stage, share: shares.append(share))
+    assert shares[:3] == [0, 100 / 210, 200 / 210]
 
 
 @pytest.mark.parametrize("corridor", [-1, NAN, math.inf, "1", True])

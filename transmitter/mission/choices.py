@@ -12,12 +12,15 @@ from sparsecmd.common.arrays import Floats, Integers
 from sparsecmd.common.codec.arithmetic import Coder, Meter
 from sparsecmd.common.codec.mission.corridor import altitude_serves, distance, is_place
 from sparsecmd.common.codec.mission.items import ItemCode, degrees_of, position_of
-from sparsecmd.common.codec.mission.lattices import HEXAGONS, Position
+from sparsecmd.common.codec.mission.lattices import FINEST, HEXAGONS, Position
 from sparsecmd.common.codec.mission.moves import PERIODIC, PERIODS, SPANS, Guess, Move, Situation, reaches
 from sparsecmd.common.codec.mission.odds import OTHER, Choice, Odds
 from sparsecmd.common.codec.mission.positions import ROOT_3, Positions, axes_at
 from sparsecmd.common.missions import MissionItem, single
+from sparsecmd.common.settings import Progress
+from sparsecmd.transmitter.mission.patterns import HORIZON, aim
 
+PROGRESS_ITEMS = 100  # between two reports
 SHORTLIST = 3  # guesses that are priced in full; more gain nothing
 HIT_CELLS = 2  # as far as rounding alone takes a position from a right guess
 # What these are worth to later items, as measured on synthetic missions:
@@ -52,19 +55,16 @@ class Prices(Odds):
 
 
 class Chooser(ItemCode):
-    """An `ItemCode` that makes the encoder's choices.
+    """An `ItemCode` that makes the encoder's choices, and tells `progress` how far it is."""
 
-    Attributes
-    ----------
-    pinned : positions at which a waypoint stays, so that another item can return to them exactly
-    precise : whether a waypoint is moved only onto a guess, and is otherwise sent exactly. That costs more
-        at first, but the guesses that build on it then hold along a regular pattern.
-    """
-
-    def __init__(self, centimetres: int, odds: Odds, pinned: set[Position], precise: bool) -> None:
+    def __init__(self, centimetres: int, odds: Odds, progress: Progress) -> None:
         super().__init__(centimetres, odds)
-        self.pinned = pinned
-        self.precise = precise
+        self.progress = progress
+
+    def remember(self, number: int, item: MissionItem) -> None:
+        super().remember(number, item)
+        if not number % PROGRESS_ITEMS:
+            self.progress("encoding the mission", min(number / self.count, 1.0))
 
     def choose_lattice(self, item: MissionItem) -> int:
         """The coarsest that holds the position, unless it is hardly coarser than the last one."""
@@ -82,14 +82,7 @@ class Chooser(ItemCode):
         return max(gains, key=gains.__getitem__)
 
     def choose_move(self, item: MissionItem, situation: Situation) -> Move:
-        assert self.positions is not None
-        lattice = self.choose_lattice(item)
-        coarser = self.positions.areas[HEXAGONS] > self.positions.areas[lattice]
-        moves = []
-        if situation.movable and coarser and position_of(item) not in self.pinned:
-            moves = list(self._moves(self.positions, item, situation, HEXAGONS))
-        moves = [move for move in moves if not (self.precise and (move.along or move.across))]
-        moves = moves or list(self._moves(self.positions, item, situation, lattice))
+        moves = self._candidates(item, situation)
         return moves[0] if len(moves) == 1 else min(moves, key=lambda move: self._price(situation, move))
 
     def choose_altitude(self, item: MissionItem, movable: bool, expected: Sequence[float | None]) -> float:
@@ -98,6 +91,15 @@ class Chooser(ItemCode):
             return given
         candidates = (*expected, *(single(round(given, places)) for places in range(3)), given)
         return next(one for one in candidates if one is not None and altitude_serves(given, one))
+
+    def _candidates(self, item: MissionItem, situation: Situation) -> list[Move]:
+        """Onto the corridor's hexagons, and onto the very position if its lattice is as coarse as they are."""
+        assert self.positions is not None
+        lattice = self.choose_lattice(item)
+        moves = list(self._moves(self.positions, item, situation, HEXAGONS)) if situation.movable else []
+        if not moves or self.positions.areas[lattice] >= self.positions.areas[HEXAGONS]:
+            moves += self._moves(self.positions, item, situation, lattice)
+        return moves
 
     def _price(self, situation: Situation, move: Move) -> float:
         meter = Meter()
@@ -113,10 +115,11 @@ class Chooser(ItemCode):
         target = positions.point(given)
 
         def serves(position: Position) -> bool:
-            if lattice != HEXAGONS:
-                return position == given
-            sent = degrees_of(position)
-            return is_place(*sent) and distance(item.parameters[4:6], sent) <= self.corridor_centimetres / 100
+            return (
+                self._is_within_corridor(item, degrees_of(position))
+                if lattice == HEXAGONS
+                else position == given
+            )
 
         for move in self._shortlist(positions, situation, target, lattice):
             point, direction = map(complex, positions.guess(move.guess, move.lag, move.span))
@@ -135,6 +138,9 @@ class Chooser(ItemCode):
                 cell = north.cell(given[0]), east.cell(positions.unwrapped(given))
                 along, across = positions.shear(lattice, point, direction).correction(cell)
                 yield move._replace(lattice=lattice, along=along, across=across)
+
+    def _is_within_corridor(self, item: MissionItem, place: tuple[float, float]) -> bool:
+        return is_place(*place) and distance(item.parameters[4:6], place) <= self.corridor_centimetres / 100
 
     def _shortlist(
         self, positions: Positions, situation: Situation, target: complex, lattice: int
@@ -170,6 +176,37 @@ class Chooser(ItemCode):
             weights = np.array([*self.odds.weights(self.moves.period_choice(guess, visited)).values()])
             bits = np.log2(weights.sum() / weights)[lags - 1]
         return lags, spans, bits
+
+
+class PatternChooser(Chooser):
+    """Moves a waypoint onto a guess if one serves, and else sends it finely, to where the pattern has it.
+
+    That costs more at first, but the guesses that build on it then hold along a regular pattern.
+
+    Attributes
+    ----------
+    given : the mission's positions
+    """
+
+    def __init__(self, centimetres: int, odds: Odds, progress: Progress, given: Sequence[Position]) -> None:
+        super().__init__(centimetres, odds, progress)
+        self.given = given
+
+    def _candidates(self, item: MissionItem, situation: Situation) -> list[Move]:
+        moves = super()._candidates(item, situation)
+        if not situation.movable:
+            return moves
+        positions = self.positions
+        assert positions is not None
+        if hits := [move for move in moves if not (move.along or move.across)]:
+            return hits
+        done = int(positions.trail.count[0])
+        sent = positions.trail.points[0, : min(done, len(PERIODS) + 1)][::-1]
+        ahead = np.array([positions.point(one) for one in self.given[done : done + HORIZON]])
+        place = degrees_of(positions.nearest(aim(list(sent), ahead, positions.radius(Guess.FRESH) / 2)))
+        if self._is_within_corridor(item, place):
+            item = replace(item, parameters=(*item.parameters[:4], *place, item.parameters[6]))
+        return list(self._moves(positions, item, situation, FINEST))
 
 
 @cache

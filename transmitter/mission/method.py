@@ -8,8 +8,9 @@ from numbers import Real
 
 from sparsecmd.common.codec.arithmetic import Encoder
 from sparsecmd.common.codec.command import write_preamble
-from sparsecmd.common.codec.mission.corridor import movable, on_earth, serves
+from sparsecmd.common.codec.mission.corridor import on_earth, serves
 from sparsecmd.common.codec.mission.items import position_of
+from sparsecmd.common.codec.mission.lattices import Position
 from sparsecmd.common.codec.mission.layout import Action, Step, code_corridor, code_edit, code_whole
 from sparsecmd.common.codec.mission.method import (
     EDIT_ODDS,
@@ -22,9 +23,9 @@ from sparsecmd.common.codec.mission.odds import Odds
 from sparsecmd.common.codec.route.numbers import flag
 from sparsecmd.common.errors import GoalError, InputError
 from sparsecmd.common.missions import Mission
-from sparsecmd.common.settings import named
+from sparsecmd.common.settings import Progress, named, silent
 from sparsecmd.transmitter.mission.alignment import edit_steps
-from sparsecmd.transmitter.mission.choices import Chooser
+from sparsecmd.transmitter.mission.choices import Chooser, PatternChooser
 
 WIDEST_CORRIDOR = 1000.0  # metres; no waypoint is moved farther, whatever is allowed
 # A mission is mostly pattern if it takes fewer bits than these, at its start and for each position.
@@ -34,7 +35,7 @@ UNCHANGED = "the receiver already holds this mission, so the command changes not
 
 
 def encode_mission(
-    mission: Mission, corridor: float | None = None, held: Mission | None = None
+    mission: Mission, corridor: float | None = None, held: Mission | None = None, progress: Progress = silent
 ) -> MissionCommand:
     """The whole mission, or an edit of the one that is held. If most items are new, it is the shorter."""
     corridor = 0.0 if corridor is None else corridor
@@ -43,22 +44,24 @@ def encode_mission(
     corridor = float(corridor)
     notes = mission.notes
     if held is None:
-        payload = _whole(mission, corridor)
+        payload = _whole(mission, corridor, progress)
     else:
         steps = edit_steps(held, mission, corridor)
         notes += () if steps else (UNCHANGED,)
-        payload = write(mission, corridor, Odds(), held, steps)
+        payload = write(mission, corridor, Odds(), held, steps, progress)
         if 2 * sum(step.action != Action.DROP for step in steps) > len(mission):
-            payload = min(payload, _whole(mission, corridor), key=len)
+            payload = min(payload, _whole(mission, corridor, progress), key=len)
+    progress("checking what the bits give back", 0.0)
     command = read_mission(payload, held)
     _check(mission, command.mission, corridor)
     return replace(command, corridor=corridor, notes=notes)
 
 
-def _whole(mission: Mission, corridor: float) -> bytes:
-    payload = write(mission, corridor, Odds())
-    if corridor and 8 * len(payload) < OPENING_BITS + REGULAR_BITS * sum(map(on_earth, mission)):
-        return min(payload, write(mission, corridor, Odds(), precise=True), key=len)
+def _whole(mission: Mission, corridor: float, progress: Progress) -> bytes:
+    payload = write(mission, corridor, Odds(), progress=progress)
+    positions = [position_of(item) for item in mission if on_earth(item)]
+    if corridor and 8 * len(payload) < OPENING_BITS + REGULAR_BITS * len(positions):
+        return min(payload, write(mission, corridor, Odds(), progress=progress, pattern=positions), key=len)
     return payload
 
 
@@ -68,21 +71,27 @@ def write(
     odds: Odds,
     held: Mission | None = None,
     steps: Sequence[Step] = (),
-    precise: bool = False,
+    progress: Progress = silent,
+    pattern: Sequence[Position] = (),
 ) -> bytes:
-    """The payload of the whole mission, or of these steps from the one that is held."""
+    """The payload of the whole mission, or of these steps from the one that is held.
+
+    `pattern` is the whole mission's positions, if they are to be sent as a regular pattern.
+    """
     writer = write_preamble("mission")
     coder = Encoder(writer)
-    centimetres = int(100 * Decimal(repr(min(corridor, WIDEST_CORRIDOR))))
     flag(coder, EDIT_ODDS, held is not None)
+    check = 0 if held is None else code_first_check(coder, held)
+    centimetres = code_corridor(coder, int(100 * Decimal(repr(min(corridor, WIDEST_CORRIDOR)))))
+    code = (
+        PatternChooser(centimetres, odds, progress, pattern)
+        if pattern
+        else Chooser(centimetres, odds, progress)
+    )
     if held is None:
-        fixed = (item for number, item in enumerate(mission) if on_earth(item) and not movable(number, item))
-        code = Chooser(code_corridor(coder, centimetres), odds, set(map(position_of, fixed)), precise)
         code_whole(coder, code, mission.items)
         coder.close()
     else:
-        check = code_first_check(coder, held)
-        code = Chooser(code_corridor(coder, centimetres), odds, set(), precise)
         code_edit(coder, code, held, steps, mission.items)
         coder.close()
         writer.fixed(*last_check(check, len(writer.bits)))

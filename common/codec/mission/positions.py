@@ -132,7 +132,10 @@ class Positions:
     def hexagon(self, point: complex, direction: Any, move: Move) -> Position:
         ahead = (move.along + move.across % 2 / 2) * (ROOT_3 * self.radius(move.guess))
         aside = move.across * self.side * (1.5 * self.radius(move.guess))
-        latitude, longitude = self._degrees(point + complex(turned(direction, ahead, aside)))
+        return self.nearest(point + complex(turned(direction, ahead, aside)))
+
+    def nearest(self, point: complex) -> Position:
+        latitude, longitude = self._degrees(point)
         return round(latitude), wrapped(round(longitude))
 
     def add(self, position: Position, move: Move) -> None:
