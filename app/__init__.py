@@ -44,7 +44,6 @@ _HOMES = {
     "ends.operators": ("Delivery", "Operator"),
     "ends.operators.missions": ("MissionOperator",),
     "ends.operators.plants": ("PlantOperator",),
-    "launch.missions": ("run_mission",),
     "link.transfer": ("Transfer",),
     "files": (
         "load_mission",
@@ -97,7 +96,6 @@ if TYPE_CHECKING:
         save_route,
     )
     from sparsecmd.identification import Identification, identify
-    from sparsecmd.launch.missions import run_mission
     from sparsecmd.link.settings import LinkSettings
     from sparsecmd.link.transfer import Transfer
     from sparsecmd.receiver.status import Sample, State
@@ -160,7 +158,6 @@ __all__ = [
     "load_route",
     "receive_missions",
     "run",
-    "run_mission",
     "save_command",
     "save_mission",
     "save_route",

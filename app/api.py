@@ -34,6 +34,7 @@ from sparsecmd.receiver import controller
 if TYPE_CHECKING:
     from sparsecmd.comparison import Entry
     from sparsecmd.ends.job import Job
+    from sparsecmd.results.missions import MissionResult
     from sparsecmd.results.result import Result
 
 # scipy, python-control and pandas objects are recognised by their attributes, so these stay open.
@@ -220,11 +221,11 @@ def decode_mission(payload: Bits, after: Held | Sequence[Held] = None) -> Missio
 
 def compare(
     plant: PlantLike,
-    reference: ReferenceLike,
+    reference: ReferenceLike = None,
     *,
     progress: Progress | None = None,
     **options: Any,
-) -> list[Entry]:
+) -> list[Entry] | list[MissionResult]:
     """Bits against error for every method, beside float32 samples and 9-byte cubic pieces.
 
     Parameters
@@ -232,12 +233,13 @@ def compare(
     plant, reference, progress, **options
         As for `encode`, with the link settings of `run`. With no goal it tries RMS errors of 3%, 1% and
         0.3% of the reference's range. Settings of several methods may be mixed; `method` keeps just one.
+        A mission alone, with no plant, is carried exactly and within `corridor`, or else 0.1, 1 and 10 m.
 
     Returns
     -------
     list of Entry
         One for each goal and method, with `method`, `bits`, `met` and `summary()`. A missed goal raises
-        nothing: `met` is False and `shortfall` says why.
+        nothing: `met` is False and `shortfall` says why. For a mission, each is a `MissionResult`.
 
     Examples
     --------
@@ -247,6 +249,14 @@ def compare(
     >>> bits["auto"] <= bits["l2"]
     True
     """
+    if reference is None:
+        from sparsecmd.comparison.missions import compare_mission
+
+        mission = _lone_mission(plant, options, LinkSettings)
+        return compare_mission(
+            mission, options.get("corridor"), keywords.link_from(options), progress or silent
+        )
+
     from sparsecmd import comparison
     from sparsecmd.transmitter.design import Design
 
@@ -261,20 +271,20 @@ def compare(
 
 def run(
     plant: PlantLike,
-    reference: ReferenceLike,
+    reference: ReferenceLike = None,
     *,
     segments: int | None = 1,
     replacements: Sequence[tuple[float, ReferenceLike]] = (),
     key: str | PathLike[str] | None = None,
     progress: Progress | None = None,
     **options: Any,
-) -> Result:
+) -> Result | MissionResult:
     """Encodes, transmits and decodes, with transmitter, link and receiver as three processes.
 
     Parameters
     ----------
     plant, reference, progress, **options
-        As for `encode`.
+        As for `encode`. A mission alone, with no plant, is carried as by `encode_mission`, with `corridor`.
     profile : str, optional
         A real link's figures, such as "whoi" or "lora-sf12".
     link : LinkSettings, optional
@@ -300,7 +310,7 @@ def run(
     -------
     Result
         `command`, the link's counts in `transfer`, the true plant's responses in `outcome`, and
-        `summary()`, which is what `--json` prints.
+        `summary()`, which is what `--json` prints. For a mission it is a `MissionResult`.
 
     Raises
     ------
@@ -315,6 +325,18 @@ def run(
     (0.0287, True)
     """
     from sparsecmd.ends.sending import Sending
+
+    if reference is None:
+        from sparsecmd.ends.keys import load_keys
+        from sparsecmd.launch.missions import carry
+
+        staged = {"segments": None if segments == 1 else segments, "replacements": replacements or None}
+        mission = _lone_mission(plant, options | staged, LinkSettings, Sending)
+        sending = Sending(None if key is None else load_keys(key), **keywords.pick(options, Sending))
+        return carry(
+            mission, options.get("corridor"), keywords.link_from(options), sending, progress or silent
+        )
+
     from sparsecmd.launch import launcher
     from sparsecmd.transmitter.design import Design
     from sparsecmd.transmitter.encoder import takeover_time
@@ -361,6 +383,13 @@ def _load(
 ) -> tuple[Plant, Reference | Route]:
     plant = load_plant(plant)
     return plant, keywords.target_from(source, plant, options)
+
+
+def _lone_mission(source: Any, options: Mapping[str, Any], *settings: type) -> Mission:
+    """The first argument of a call with no reference, which takes only a corridor and these settings."""
+    given = {name: value for name, value in options.items() if value is not None}
+    keywords.check(given, *settings, also=(*LINK_KEYWORDS, "corridor"))
+    return keywords.mission_from(source)
 
 
 def _fitted(job: Job, options: Mapping[str, Any]) -> Job:

@@ -18,6 +18,7 @@ from sparsecmd.cli.flags.link_flags import add_link_flags, link_settings
 from sparsecmd.cli.output import show, table
 from sparsecmd.cli.output.terminal import progress
 from sparsecmd.common.errors import GoalError
+from sparsecmd.ends.keywords import mission_from
 from sparsecmd.results.figures import COLUMNS
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def main(args: Namespace) -> int:
 
         missions.refuse_other_flags(args, "corridor", "json", "out", "profile", *vars(link))
         with progress() as update:
-            results = compare_mission(missions.mission_from(args), args.corridor, link, update)
+            results = compare_mission(mission_from(args.plant), args.corridor, link, update)
         show(results, args, tabulate=_mission_table)
         return 0
     with progress() as update:

@@ -11,7 +11,7 @@ from sparsecmd.cli.flags import missions, options, process_flags
 from sparsecmd.cli.output import show
 from sparsecmd.cli.output.terminal import progress
 from sparsecmd.common.errors import InputError
-from sparsecmd.ends.keywords import link_from
+from sparsecmd.ends.keywords import link_from, mission_from
 from sparsecmd.link.settings import PROFILES
 
 EXAMPLE = """\
@@ -60,7 +60,7 @@ def _encode_mission(args: Namespace) -> None:
     missions.refuse_other_flags(args, "output", "corridor", "plan", "json", "profile", "mtu", "key")
     if args.plan and (args.plan == "-" or Path(args.plan).resolve() == Path(args.output).resolve()):
         raise InputError("--plan needs a file of its own")
-    mission = missions.mission_from(args)
+    mission = mission_from(args.plant)
     with progress() as update:
         command = encode_mission(mission, args.corridor, load_held(args.plan) if args.plan else None, update)
     save_command(args.output, None, command)

@@ -9,6 +9,7 @@ from argparse import ArgumentParser, Namespace
 from sparsecmd.cli.flags import controller, link_flags, missions, options, process_flags, sending_flags
 from sparsecmd.cli.output import show
 from sparsecmd.cli.output.terminal import progress
+from sparsecmd.ends.keywords import mission_from
 from sparsecmd.ends.sending import Sending
 from sparsecmd.link.settings import LinkSettings
 
@@ -46,7 +47,7 @@ def _carry_mission(args: Namespace, link: LinkSettings, sending: Sending) -> Non
 
     sending_flags.refuse_times(args)
     with progress() as update:
-        result = carry(missions.mission_from(args), args.corridor, link, sending, update)
+        result = carry(mission_from(args.plant), args.corridor, link, sending, update)
     show(result, args)
     assert result.transfer is not None
     show_traffic(result.transfer, args)

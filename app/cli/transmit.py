@@ -17,6 +17,7 @@ from sparsecmd.cli.output import show
 from sparsecmd.cli.output.terminal import note, progress
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.settings import Progress, flag
+from sparsecmd.ends.keywords import PLANT_ENDINGS, mission_from
 from sparsecmd.ends.outcome import ONE_WAY  # noqa: F401  (public here too)
 
 if TYPE_CHECKING:
@@ -79,7 +80,7 @@ def main(args: Namespace) -> int:
 def _is_mission(path: str, may_be_plant: bool) -> bool:
     from sparsecmd.files import is_mission_file
 
-    return is_mission_file(path) if may_be_plant else not path.lower().endswith(missions.PLANT_ENDINGS)
+    return is_mission_file(path) if may_be_plant else not path.lower().endswith(PLANT_ENDINGS)
 
 
 def _check_plan_flags(args: Namespace, order: str | None) -> None:
@@ -133,7 +134,7 @@ def _send_mission(args: Namespace) -> None:
     from sparsecmd.ends.operators.missions import MissionOperator
     from sparsecmd.results.missions import MissionResult
 
-    mission = missions.mission_from(args)
+    mission = mission_from(args.plant)
     with progress() as update:
         operator = MissionOperator(**_link(args, update))
         delivery = (operator.replace if args.plan else operator.send)(mission, args.corridor, args.expires)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, is_dataclass
 from typing import TYPE_CHECKING, Any
@@ -15,10 +16,12 @@ if TYPE_CHECKING:
     from sparsecmd.common.dynamics.plant import Plant
     from sparsecmd.common.dynamics.references import Reference
     from sparsecmd.common.dynamics.routes import Route
+    from sparsecmd.common.missions import Mission
     from sparsecmd.receiver.mismatch import PlantTrial
 
 TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "d")
 ROUTE_SETTINGS = ("corridor", "cruise", "acceleration", "turn_radius")
+PLANT_ENDINGS = (".toml", ".mat", ".npz")
 ANY_NUMBER = (-math.inf, math.inf)
 
 
@@ -78,6 +81,22 @@ def target_from(
     if route or is_asked or isinstance(source, Route | Mission):
         return load_route(source, plant.outputs, hovers=not given.get("turn_radius"), **pick(given, Reading))
     return load_reference(source, plant.outputs, **pick(given, Reading))
+
+
+def mission_from(source: Any) -> Mission:
+    """A mission that stands where a plant and a reference could, so an error allows for either slip."""
+    from sparsecmd.files import is_mission_file, load_mission
+
+    is_path = isinstance(source, str | os.PathLike)
+    if is_path and os.fspath(source).lower().endswith(PLANT_ENDINGS):
+        raise InputError(f"{source} is a plant, so a REFERENCE must follow it")
+    try:
+        return load_mission(source)
+    except InputError as error:
+        if is_path and (is_mission_file(source) or not os.path.isfile(source)):
+            raise
+        cause = "with no PLANT before it or REFERENCE after it, this must be a mission"
+        raise InputError(f"{cause}; {error}") from None
 
 
 def link_from(given: Mapping[str, Any]) -> LinkSettings:

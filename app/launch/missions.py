@@ -2,49 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from sparsecmd.common.codec.mission.digest import mission_hash
 from sparsecmd.common.errors import DeliveryError, InputError
-from sparsecmd.common.settings import Progress, named, silent
-from sparsecmd.ends import keywords
-from sparsecmd.ends.keys import load_keys
+from sparsecmd.common.settings import Progress, named
 from sparsecmd.ends.sending import Sending
 from sparsecmd.ends.simulation import not_arrived
-from sparsecmd.files import load_mission
 from sparsecmd.link.settings import LinkSettings
 
 if TYPE_CHECKING:
     from sparsecmd.common.missions import Mission
-    from sparsecmd.files.disk import FilePath
     from sparsecmd.results.missions import MissionResult
-
-
-def run_mission(
-    mission: Mission | FilePath,
-    corridor: float | None = None,
-    *,
-    key: FilePath | None = None,
-    progress: Progress | None = None,
-    **options: Any,
-) -> MissionResult:
-    """Carries a mission item for item, with transmitter, link and receiver as three processes.
-
-    Parameters
-    ----------
-    mission, corridor
-        As for `encode_mission`.
-    key, progress, **options
-        As for `run`: a `profile` or a `link`, any of its settings, `retries`, `repair` and `expires`.
-
-    Raises
-    ------
-    DeliveryError
-        The mission did not arrive, or the sender cannot know that it did.
-    """
-    keywords.check(options, LinkSettings, Sending, also=("link", "profile"))
-    sending = Sending(None if key is None else load_keys(key), **keywords.pick(options, Sending))
-    return carry(load_mission(mission), corridor, keywords.link_from(options), sending, progress or silent)
 
 
 def carry(

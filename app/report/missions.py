@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sparsecmd.common.codec.mission.corridor import EARTH_RADIUS, on_earth
+from sparsecmd.common.codec.mission.corridor import EARTH_RADIUS, is_placed
 from sparsecmd.common.missions import Mission, MissionItem
 from sparsecmd.report import drawings
 from sparsecmd.report.charts import Chart, Gallery, Series
@@ -41,7 +41,7 @@ def render_missions(results: Sequence[MissionResult], summaries: Sequence[Summar
 
 
 def _plan_view(mission: Mission) -> Chart:
-    first = next(filter(on_earth, mission), None)
+    first = next(filter(is_placed, mission), None)
 
     def metres(items: Sequence[MissionItem]) -> tuple[np.ndarray, np.ndarray]:
         assert first is not None
@@ -50,12 +50,12 @@ def _plan_view(mission: Mission) -> Chart:
         return EARTH_RADIUS * np.radians(east), EARTH_RADIUS * np.radians(north)
 
     series = []
-    if placed := list(filter(on_earth, mission.waypoints)):
+    if placed := list(filter(is_placed, mission.waypoints)):
         series += [
             Series("in order", *metres(placed), "c0"),
             Series("items", *metres(placed), "soft", "dots"),
         ]
     for name, items, colour in (("fence", mission.fence, "limit"), ("rally", mission.rally_points, "c4")):
-        if placed := list(filter(on_earth, items)):
+        if placed := list(filter(is_placed, items)):
             series.append(Series(name, *metres(placed), colour, "dots"))
     return Chart("Plan view", series, "metres east; north is up", size="square", plan_view=True)

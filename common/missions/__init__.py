@@ -21,15 +21,16 @@ from sparsecmd.common.missions.commands import (
 )
 
 DEGREE_DECIMALS = 7
+NUMBERS = (int, float, np.number)
 MAX_ITEMS = 65_535  # MAVLink counts them in 16 bits
 
 
 def single(value: float) -> float:
     """The nearest single-precision number."""
-    rounded = float(struct.unpack("f", struct.pack("f", value))[0])
-    if math.isinf(rounded) and math.isfinite(value):
-        raise InputError(f"{value:g} is too large for a MAVLink parameter")
-    return rounded
+    try:
+        return float(struct.unpack(">f", struct.pack(">f", value))[0])
+    except OverflowError:
+        raise InputError(f"{value:g} is too large for a MAVLink parameter") from None
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,9 @@ class MissionItem:
     autocontinue: int = 1
 
     def __post_init__(self) -> None:
+        given = (self.command, self.frame, self.autocontinue, *self.parameters)
+        if not all(isinstance(value, NUMBERS) for value in given):
+            raise InputError("an item's command, frame, parameters and autocontinue must be numbers")
         for name, count in (("command", 1 << 16), ("frame", 1 << 8), ("autocontinue", 1 << 8)):
             value = getattr(self, name)
             if not (0 <= value < count and value == int(value)):
@@ -90,7 +94,7 @@ UNSET_HOME = MissionItem(WAYPOINT, 0, (0,) * 7)  # as ground stations write it; 
 
 
 @dataclass(frozen=True)
-class Vehicle:
+class PlannedVehicle:
     """What a file says of the vehicle that it was planned for. None of it is sent to an autopilot.
 
     Attributes
@@ -119,10 +123,12 @@ class Mission:
 
     items: tuple[MissionItem, ...]
     notes: tuple[str, ...] = field(default=(), compare=False)
-    vehicle: Vehicle = field(default=Vehicle(), compare=False)
+    vehicle: PlannedVehicle = field(default=PlannedVehicle(), compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "items", tuple(self.items))
+        if not all(isinstance(item, MissionItem) for item in self.items):
+            raise InputError("each of a mission's items must be a MissionItem")
         if len(self.items) > MAX_ITEMS:
             raise too_many_items()
 
@@ -163,10 +169,14 @@ class Mission:
         return replace(self, items=(UNSET_HOME, *(retargeted(item, numbers) for item in self)))
 
     def in_order(self) -> Mission:
-        """With the waypoints first, then the fence, then the rally points."""
+        """With the waypoints first, then the fence, then the rally points. A note tells of any change."""
         order = sorted(range(len(self)), key=lambda number: self[number].mission_type)
+        if order == sorted(order):
+            return self
         numbers = {old: new for new, old in enumerate(order)}
-        return replace(self, items=tuple(retargeted(self[number], numbers) for number in order))
+        items = tuple(retargeted(self[number], numbers) for number in order)
+        note = "moved the fence and the rally points behind the waypoints, and renumbered the items"
+        return replace(self, items=items, notes=(*self.notes, note))
 
 
 def retargeted(item: MissionItem, numbers: Mapping[Any, int]) -> MissionItem:

@@ -122,6 +122,20 @@ def test_python_keeps_plants_and_missions_apart(run):
             wrong()
 
 
+def test_python_compares_a_mission_with_no_plant(run):
+    exact, moved = sparsecmd.compare("a.waypoints", corridor=5, profile="iridium")
+    assert exact.command.mission == MISSION and moved.bits == encode_mission(MISSION, 5).bits
+
+
+@pytest.mark.parametrize("function", [sparsecmd.compare, sparsecmd.run])
+def test_python_names_a_missing_reference_and_a_plants_keyword(run, function):
+    for plant in ("plant.toml", sparsecmd.load_plant("plant.toml")):
+        with pytest.raises(sparsecmd.InputError, match="REFERENCE"):
+            function(plant)
+    with pytest.raises(sparsecmd.InputError, match="cruise"):
+        function(MISSION, cruise=5)
+
+
 def test_a_damaged_command_file_is_refused(run):
     data = Path("a.cmd").read_bytes()
     for place in range(len(data)):

@@ -22,7 +22,7 @@ from sparsecmd import (
     PlantOperator,
     load_mission,
     receive_missions,
-    run_mission,
+    run,
     save_mission,
 )
 from sparsecmd.common.protocol.refusals import Cause, OrderError
@@ -271,10 +271,10 @@ def test_a_program_receives_missions_and_three_processes_carry_one(tmp_path):
         assert operator.replace(EDIT).state == "confirmed"
         assert got.result() == [sent, EDIT] and sent != OLD
     link = {"profile": "whoi", "loss": 0.2, "virtual_clock": True}
-    result = run_mission(OLD, **link)
+    result = run(OLD, **link)
     assert result.command.mission == OLD and result.transfer.retransmissions > 0
     with pytest.raises(DeliveryError, match="did not arrive"):
-        run_mission(OLD, one_way=True, loss=1, virtual_clock=True)
+        run(OLD, one_way=True, loss=1, virtual_clock=True)
 
 
 def test_a_plants_operator_sends_replaces_stops_and_hears(system):

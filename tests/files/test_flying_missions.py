@@ -10,7 +10,7 @@ from route_cases import scattered, set_points
 
 from sparsecmd import InputError, Mission, MissionItem, Route, encode, load_mission
 from sparsecmd.common.codec.command import read_command
-from sparsecmd.common.missions import Vehicle, commands
+from sparsecmd.common.missions import PlannedVehicle, commands
 from sparsecmd.files import load_route, save_route
 
 FILES = Path(__file__).with_name("missions")
@@ -92,6 +92,12 @@ def test_a_low_route_in_metres_keeps_its_height():
     assert set(flown(scattered(5) + [0, 0, 3], 10).route.points[:, 2]) == {3}
 
 
+def test_a_route_that_goes_far_below_zero_has_no_ground_there():
+    points = [[0, 0, 0], [100, 0, -50], [200, 0, 9], [200, 100, 14], [0, 100, 9]]
+    longer = [*points[:4], [90, 190, 9], points[4]]
+    assert "edit" in [field.name for field in flown(longer, 5, flown(points, 5), at=3).fields]
+
+
 def test_an_edit_within_the_corridor_still_climbs():
     def mission(height, east=0):
         return Mission([HOME, go(0, 5), go(200, 5), go(200, height, east=200), go(east, 5, east=200)])
@@ -165,12 +171,14 @@ def test_an_aeroplane_has_its_own_cruise_and_cannot_stop(tmp_path, kind):
 
 def test_an_aeroplane_is_never_stopped_in_the_air():
     with pytest.raises(InputError, match="item 3: .*cannot stop.*carried"):
-        flown(Mission([HOME, go(0, 50), go(90, 50), go(400, 50, 19, first=30)], vehicle=Vehicle(1)))
+        flown(Mission([HOME, go(0, 50), go(90, 50), go(400, 50, 19, first=30)], vehicle=PlannedVehicle(1)))
 
 
 @pytest.mark.parametrize(("firmware", "goes"), [(None, False), (3, False), (12, True)])
 def test_a_take_offs_position_is_for_px4(firmware, goes):
-    command = flown(Mission(load_mission(FILES / "stale-takeoff.waypoints"), vehicle=Vehicle(2, firmware)))
+    command = flown(
+        Mission(load_mission(FILES / "stale-takeoff.waypoints"), vehicle=PlannedVehicle(2, firmware))
+    )
     assert (motion(command)[0].max() > 700) == goes != warned(command, 1, "climbs where it stands")
 
 
@@ -187,7 +195,7 @@ def test_a_yaw_of_nan_and_one_of_north_come_back_as_they_were(written, ending):
     assert yaws(written(flown("yaw.plan"), ending)) == yaws(load_mission(FILES / "yaw.plan"))
     for yaw in (0, math.nan):
         items = [MissionItem(16, 3, (0, 0, 0, yaw, 46 + k / 1e3, 7 + k % 2 / 1e3, 9)) for k in range(3)]
-        mission = Mission([HOME, *items], vehicle=Vehicle(2, 12))
+        mission = Mission([HOME, *items], vehicle=PlannedVehicle(2, 12))
         assert yaws(written(flown(mission), ending)) == yaws(mission)
 
 

@@ -133,6 +133,40 @@ def test_pymavlink_finds_no_fence_among_the_waypoints_and_nothing_is_lost(tmp_pa
     assert note.startswith("warning:") and load_mission(path) == WHOLE
 
 
+def test_a_fence_behind_home_alone_is_written_with_a_warning(tmp_path):
+    (note,) = save_mission(Mission([HOME, at(46.1, 5003, first=50)]), tmp_path / "fence.waypoints")
+    assert note.startswith("warning") and "as a fence" in note
+
+
+def test_a_plan_does_not_turn_a_return_points_height_above_the_sea_into_one_above_home(tmp_path):
+    with pytest.raises(InputError, match="item 2: .* does not count from home"):
+        save_mission(Mission([HOME, at(46.1), at(46.2, 5000, frame=0, altitude=500)]), tmp_path / "a.plan")
+
+
+def test_a_rally_point_among_the_waypoints_is_moved_with_a_word(tmp_path):
+    items = [at(46.1, 5100), at(46.2), jump(2)]
+    wanted = (at(46.2), jump(1), at(46.1, 5100))
+    path = tmp_path / "a.plan"
+    path.write_text(json.dumps({"fileType": "Plan", "mission": {"items": [*map(entry, items)]}}))
+    assert load_mission(path)[1:] == wanted and "renumbered" in load_mission(path).notes[0]
+    assert "renumbered" in save_mission(Mission([HOME, *items]), path)[0]
+
+
+@pytest.mark.parametrize(
+    "slip",
+    [
+        lambda: MissionItem(16, 3, (None,) * 7),
+        lambda: MissionItem("16", 3, (0,) * 7),
+        lambda: MissionItem(16, 3, (1e39,) * 7),
+        lambda: Mission([(16, 3, (0,) * 7)]),
+        lambda: save_mission("a.plan", Mission([HOME])),
+    ],
+)
+def test_a_slip_in_python_is_an_input_error(slip):
+    with pytest.raises(InputError):
+        slip()
+
+
 def test_a_fence_alone_is_a_fence_file(tmp_path):
     assert save_mission(Mission(FENCE), path := tmp_path / "fence.txt") == []
     assert mavwp.MAVWPLoader().load(str(path)) == 4

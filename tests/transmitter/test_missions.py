@@ -1,7 +1,7 @@
 """Missions there and back: whole and as edits, exactly and within a corridor."""
 
-import csv
 import cmath
+import csv
 import math
 import random
 import statistics

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from itertools import count
 
-from sparsecmd.common.codec.mission.corridor import distance, on_earth, serves
+from sparsecmd.common.codec.mission.corridor import distance, is_placed, serves
 from sparsecmd.common.codec.mission.layout import Action, Step, renumbered
 from sparsecmd.common.missions import Mission, MissionItem
 from sparsecmd.common.missions.commands import JUMP
@@ -62,9 +62,9 @@ def _pairs(held: Mission, given: Mission, corridor: float) -> list[Pair]:
 
 def _alike(one: MissionItem, other: MissionItem, corridor: float) -> bool:
     """The same command at the same place, if at any."""
-    if one.command != other.command or on_earth(one) != on_earth(other):
+    if one.command != other.command or is_placed(one) != is_placed(other):
         return False
-    return not on_earth(one) or distance(one.parameters[4:6], other.parameters[4:6]) <= corridor
+    return not is_placed(one) or distance(one.parameters[4:6], other.parameters[4:6]) <= corridor
 
 
 def _common(start: int, ends: Pair, alike: Callable[[int, int], bool]) -> list[Pair]:

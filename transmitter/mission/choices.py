@@ -93,7 +93,7 @@ class Chooser(ItemCode):
         return next(one for one in candidates if one is not None and altitude_serves(given, one))
 
     def _candidates(self, item: MissionItem, situation: Situation) -> list[Move]:
-        """Onto the corridor's hexagons, and onto the very position if its lattice is as coarse as they are."""
+        """Onto the corridor's hexagons, and onto the very position if its lattice is as coarse."""
         assert self.positions is not None
         lattice = self.choose_lattice(item)
         moves = list(self._moves(self.positions, item, situation, HEXAGONS)) if situation.movable else []

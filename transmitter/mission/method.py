@@ -8,7 +8,7 @@ from numbers import Real
 
 from sparsecmd.common.codec.arithmetic import Encoder
 from sparsecmd.common.codec.command import write_preamble
-from sparsecmd.common.codec.mission.corridor import on_earth, serves
+from sparsecmd.common.codec.mission.corridor import is_placed, serves
 from sparsecmd.common.codec.mission.items import position_of
 from sparsecmd.common.codec.mission.lattices import Position
 from sparsecmd.common.codec.mission.layout import Action, Step, code_corridor, code_edit, code_whole
@@ -59,7 +59,7 @@ def encode_mission(
 
 def _whole(mission: Mission, corridor: float, progress: Progress) -> bytes:
     payload = write(mission, corridor, Odds(), progress=progress)
-    positions = [position_of(item) for item in mission if on_earth(item)]
+    positions = [position_of(item) for item in mission if is_placed(item)]
     if corridor and 8 * len(payload) < OPENING_BITS + REGULAR_BITS * len(positions):
         return min(payload, write(mission, corridor, Odds(), progress=progress, pattern=positions), key=len)
     return payload

@@ -90,10 +90,14 @@ def route_format(route: Route, design: Design) -> int:
 
 
 def over_ground(route: Route, corridor: float) -> Route:
-    """With its `ground` at 0 if it names none, but flies level so low that the corridor could halve that."""
+    """With its `ground` at 0 if it names none, but flies level so low that the corridor could halve that.
+
+    A route that goes well below 0 shows that the ground is not there.
+    """
     heights = route.points[:, 2:].sum(axis=1)
     is_low = (np.diff(heights) == 0) & (heights[1:] > 0) & (heights[1:] < 2 * corridor)
-    return replace(route, ground=0.0) if route.ground is None and is_low.any() else route
+    has_floor = is_low.any() and heights.min() > -corridor
+    return replace(route, ground=0.0) if route.ground is None and has_floor else route
 
 
 def rounded_up(value: float, digits: int) -> float:

@@ -146,9 +146,8 @@ def _only_start_differs(
 
 def _is_one_change(held: Floats, found: Match, inside: Floats, reach: float) -> bool:
     """Whether a single waypoint behind the plant was moved, added or dropped, with some still ahead."""
-    disturbed = (
-        MOST_DISTURBED if found.kept < len(held) - 1 else 1
-    )  # a loop that only shares its home is no edit
+    # A loop that only shares its home is no edit.
+    disturbed = MOST_DISTURBED if found.kept < len(held) - 1 else 1
     if found.kept - found.first > disturbed or not found.kept <= found.target < len(held):
         return False
     old = held[max(found.first - 1, 0) : found.kept + 1]

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import os
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
 from sparsecmd.cli.output.terminal import note
 from sparsecmd.common.errors import InputError
+from sparsecmd.ends.keywords import PLANT_ENDINGS
 
 if TYPE_CHECKING:
     from sparsecmd.common.codec.mission.method import MissionCommand
-    from sparsecmd.common.missions import Mission
 
-PLANT_ENDINGS = (".toml", ".mat", ".npz")
 HARMLESS = ("effort", "dt")  # flags that promise nothing, so a mission can do without them
 
 
@@ -56,19 +54,6 @@ def refuse_other_flags(args: Namespace, *allowed: str) -> None:
                     f"{name} only applies with a plant; without one, a mission is carried as it is"
                 )
             note(f"warning: {name} has no effect without a plant")
-
-
-def mission_from(args: Namespace) -> Mission:
-    from sparsecmd.files import is_mission_file, load_mission
-
-    if args.plant.lower().endswith(PLANT_ENDINGS):
-        raise InputError(f"{args.plant} is a plant, so a REFERENCE must follow it")
-    try:
-        return load_mission(args.plant)
-    except InputError as error:
-        if is_mission_file(args.plant) or not os.path.isfile(args.plant):
-            raise
-        raise InputError(f"with no PLANT before it, the file must be a mission; {error}") from None
 
 
 def mission_command_from(args: Namespace) -> MissionCommand:

@@ -18,6 +18,7 @@ from sparsecmd.common.dynamics.routes import Item, PlacedItem
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.missions import commands
 from sparsecmd.common.missions.commands import ROLES, Role, command_name
+from sparsecmd.common.missions.modes import ARDUPILOT, PX4
 from sparsecmd.common.settings import named
 from sparsecmd.files import geodesy, mavlink
 from sparsecmd.files.mavlink import AltitudeFrame
@@ -38,7 +39,6 @@ NO_LEGS = {
     192: "repositions the vehicle outside the mission; use a waypoint",
     42702: "hands the vehicle to a script; remove it",
 }
-ARDUPILOT, PX4 = 3, 12  # MAV_AUTOPILOT
 FAR_BELOW = 50  # metres under home, at which a height above the sea was probably meant as one above home
 SAME_SPOT = 5  # metres, about the error of a position from GPS
 LARGEST_PARAMETER = 3e38  # MAVLink's are float32

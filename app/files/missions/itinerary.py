@@ -4,14 +4,15 @@ import math
 from dataclasses import dataclass, field
 
 from sparsecmd.common.errors import InputError
-from sparsecmd.common.missions import Mission, Vehicle
+from sparsecmd.common.missions import Mission, PlannedVehicle
+from sparsecmd.common.missions.modes import ROTORS
 from sparsecmd.files.mavlink import FRAMES, AltitudeFrame
 
 Position = tuple[float, float, float]  # latitude, longitude, altitude
 
 # MAV_TYPE
 FIXED_WING = 1
-HOVERING = (2, 3, 4, 13, 14, 15, *range(19, 26), 29, 35, 43, 47)  # helicopters, multirotors and VTOLs
+HOVERING = (*ROTORS, *range(19, 26), 47)  # with the VTOLs
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Itinerary:
     home: Position | None = None
     glides: bool = False
     notes: list[str] = field(default_factory=list)
-    vehicle: Vehicle = Vehicle()
+    vehicle: PlannedVehicle = PlannedVehicle()
 
     @property
     def cruise(self) -> float | None:

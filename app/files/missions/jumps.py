@@ -5,13 +5,12 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import groupby
 
 from sparsecmd.common.errors import InputError
-from sparsecmd.common.missions import commands
+from sparsecmd.common.missions import MAX_ITEMS, commands
 from sparsecmd.common.missions.commands import ROLES, Role
 from sparsecmd.common.settings import named
 from sparsecmd.files import mavlink
 from sparsecmd.files.missions.itinerary import NumberedItem
 
-MAX_ITEMS = 65_535  # once unrolled
 JUMPS = (commands.JUMP, commands.JUMP_TO_TAG)
 MARKERS = (commands.LAND_START, commands.RETURN_PATH_START)  # a fail-safe goes to the nearest
 LISTED = 8

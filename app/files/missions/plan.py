@@ -11,7 +11,7 @@ from sparsecmd.common.missions import (
     UNSET_HOME,
     Mission,
     MissionItem,
-    Vehicle,
+    PlannedVehicle,
     commands,
     retargeted,
     too_many_items,
@@ -48,7 +48,7 @@ def parse_plan(text: str) -> Mission:
         raise InputError("its fence or its rally points are malformed") from None
     kinds = " and ".join(dict.fromkeys(map(quoted, map(str, patterns))))
     notes = (f"not carried: the outline and settings of {kinds}, beyond the items that they make",)
-    return Mission((home, *_listed_items(entries), *apart), notes if patterns else (), vehicle)
+    return Mission((home, *_listed_items(entries), *apart), notes if patterns else (), vehicle).in_order()
 
 
 def _numbers(values: list[Any], count: int) -> tuple[float, ...]:
@@ -69,11 +69,11 @@ def _home(position: Any) -> MissionItem:
     return MissionItem(commands.WAYPOINT, AltitudeFrame.SEA, (0, 0, 0, 0, *_numbers(position, 3)))
 
 
-def _vehicle(listed: Entry) -> Vehicle:
+def _vehicle(listed: Entry) -> PlannedVehicle:
     codes = (listed.get("vehicleType"), listed.get("firmwareType", listed.get("MAV_AUTOPILOT")))
     kind, firmware = (None if code is None else int(float(code)) for code in codes)
     cruise, hover = (float(listed.get(key) or 0) or None for key in ("cruiseSpeed", "hoverSpeed"))
-    return Vehicle(kind, firmware, cruise, hover)
+    return PlannedVehicle(kind, firmware, cruise, hover)
 
 
 def _listed_items(entries: list[Entry]) -> list[MissionItem]:

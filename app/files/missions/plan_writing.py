@@ -14,9 +14,9 @@ AS_WPL = "end the name with .waypoints"
 
 
 def plan_text(mission: Mission) -> tuple[str, list[str]]:
-    """The file, and what the user must know of it."""
+    """The file of a mission that is in order, and what the user must know of it."""
     notes = [] if mission.has_home else ["a .plan starts with home, so an unset one was put in front"]
-    mission = mission.with_home().in_order()
+    mission = mission.with_home()
     home, *items = mission.waypoints
     for number, item in enumerate(mission):
         if cause := _obstacle(item, len(items)):
@@ -61,8 +61,9 @@ def _obstacle(item: MissionItem, last: int) -> str | None:
         return f"a jump to item {target:g}, which is not in its list"
     if item.mission_type and not item.is_on_earth:
         return f"{commands.command_name(item.command)} with no latitude and longitude"
-    if item.command == commands.RALLY_POINT and FRAMES[item.frame] != AltitudeFrame.HOME:
-        return "a rally point whose altitude does not count from home"
+    returns_aloft = item.command == commands.FENCE_RETURN_POINT and item.parameters[6]
+    if (returns_aloft or item.command == commands.RALLY_POINT) and FRAMES[item.frame] != AltitudeFrame.HOME:
+        return "a rally point or a fence's return point whose altitude does not count from home"
     return None
 
 

@@ -4,7 +4,7 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -26,12 +26,15 @@ def save_mission(mission: Mission, path: FilePath) -> list[str]:
 
     Returns notes for the user, on what that kind of file has no place for.
     """
+    if not (isinstance(mission, Mission) and isinstance(path, str | os.PathLike)):
+        raise InputError("save_mission takes a Mission, and then a path")
     ending = os.path.splitext(path)[1].lower()
     if ending in (*OTHER_FORMATS, ".csv"):
         raise InputError(f"a mission is not written as {ending}; end the name with .waypoints or .plan")
-    text, notes = (plan_text if ending == ".plan" else wpl_text)(mission)
+    ordered = replace(mission, notes=()).in_order()
+    text, notes = (plan_text if ending == ".plan" else wpl_text)(ordered)
     write_atomic(path, text)
-    return notes
+    return [*ordered.notes, *notes]
 
 
 def save_route(path: FilePath, route: Route) -> None:
@@ -60,15 +63,7 @@ def _mission(route: Route, no_yaw: float) -> Mission:
     at_home = [0] if _starts_on_the_ground(route) else []
     at_home += [item.waypoint for item in route.items if item.command == commands.RETURN]
     latitude, longitude, altitude = positions[at_home[0]] if at_home else (*astuple(route.place), 0.0)
-    home = (
-        0,
-        0,
-        0,
-        0,
-        latitude,
-        longitude,
-        altitude if frame == AltitudeFrame.SEA else 0,
-    )  # autopilots set it
+    home = (0, 0, 0, 0, latitude, longitude, altitude if frame == AltitudeFrame.SEA else 0)
     items = [_mission_item(item, positions[index], frame, no_yaw) for index, item in _sequence(route)]
     reserve = [_mission_item(item, [], frame, no_yaw) for item in route.reserve]
     return Mission((MissionItem(commands.WAYPOINT, AltitudeFrame.SEA, home), *items, *reserve))

@@ -43,10 +43,7 @@ def parse_wpl(text: str) -> Mission:
         numbers = (0, *(number + 1 for number in numbers))
         notes.append("version 120 has no home, so an unset one was put in front and each number is one more")
     notes += _home_notes(mission[0]) + _numbering_notes(mission, numbers)
-    ordered = mission.in_order()
-    if ordered != mission:
-        notes.append("moved the fence and the rally points behind the waypoints, and renumbered the items")
-    return replace(ordered, notes=tuple(notes))
+    return replace(mission, notes=tuple(notes)).in_order()
 
 
 def _rows(text: str) -> list[tuple[int, str]]:
@@ -96,16 +93,20 @@ def _numbering_notes(mission: Mission, numbers: tuple[int, ...]) -> list[str]:
 
 
 def wpl_text(mission: Mission) -> tuple[str, list[str]]:
-    """The file, and what the user must know of it."""
-    mission = mission.in_order()
-    is_mixed = len({item.mission_type for item in mission.items[mission.has_home :]}) > 1
+    """The file of a mission that is in order, and what the user must know of it."""
+    lists = {item.mission_type for item in mission.items[mission.has_home :]}
+    is_mixed = len(lists) > 1
     lines = [TITLE]
     for number, item in enumerate(mission):
         decimals = [np.format_float_positional(value, trim="-") for value in item.decimals]
         fields = [number, int(number == 0), item.frame, item.command, *decimals, item.autocontinue]
         lines.append(f"{ASIDE} " * (is_mixed and item.mission_type > 0) + "\t".join(map(str, fields)))
-    note = (
-        f"warning: {TITLE} holds one list, so the fence and rally points are only comments in it, "
-        "which a ground station does not load; for them, end the name with .plan"
-    )
-    return "\n".join(lines) + "\n", [note] * is_mixed
+    notes = []
+    if is_mixed:
+        notes.append(
+            f"warning: {TITLE} holds one list, so the fence and rally points are only comments in it, "
+            "which a ground station does not load; for them, end the name with .plan"
+        )
+    elif any(lists) and mission.has_home:
+        notes.append("warning: it has no waypoints but home, so load it as a fence or as rally points")
+    return "\n".join(lines) + "\n", notes

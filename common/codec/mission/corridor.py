@@ -16,7 +16,7 @@ def is_place(latitude: float, longitude: float) -> bool:
     return abs(latitude) <= 90 and -180 < longitude <= 180 and bool(latitude or longitude)
 
 
-def on_earth(item: MissionItem) -> bool:
+def is_placed(item: MissionItem) -> bool:
     """Whether the fifth and sixth parameters can be coded as a position, whatever the command."""
     return item.frame in GLOBAL_FRAMES and is_place(*item.parameters[4:6])
 
@@ -26,7 +26,7 @@ def movable_kind(number: int, command: int) -> bool:
 
 
 def movable(number: int, item: MissionItem) -> bool:
-    return movable_kind(number, item.command) and on_earth(item)
+    return movable_kind(number, item.command) and is_placed(item)
 
 
 def distance(one: Sequence[float], other: Sequence[float]) -> float:
@@ -45,7 +45,7 @@ def altitude_serves(given: float, sent: float) -> bool:
 
 def serves(number: int, given: MissionItem, sent: MissionItem, corridor: float) -> bool:
     """Whether `sent` may stand for the given item of this number."""
-    if not (corridor and movable(number, given) and on_earth(sent)):
+    if not (corridor and movable(number, given) and is_placed(sent)):
         return sent == given
     same = all(getattr(sent, name) == getattr(given, name) for name in ("command", "frame", "autocontinue"))
     return (
@@ -57,5 +57,5 @@ def serves(number: int, given: MissionItem, sent: MissionItem, corridor: float) 
 
 
 def largest_move(given: Mission, sent: Mission) -> float:
-    pairs = [(one, other) for one, other in zip(given, sent, strict=True) if on_earth(one)]
+    pairs = [(one, other) for one, other in zip(given, sent, strict=True) if is_placed(one)]
     return max((distance(one.parameters[4:6], other.parameters[4:6]) for one, other in pairs), default=0.0)

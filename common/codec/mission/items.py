@@ -7,7 +7,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from sparsecmd.common.codec.arithmetic import Coder
-from sparsecmd.common.codec.mission.corridor import movable_kind, on_earth
+from sparsecmd.common.codec.mission.corridor import is_placed, movable_kind
 from sparsecmd.common.codec.mission.lattices import DEGREE, FINEST, Position
 from sparsecmd.common.codec.mission.moves import MEMORY, Guess, Move, MoveCode, Situation
 from sparsecmd.common.codec.mission.odds import OTHER, Choice, Odds, padded, to_front
@@ -58,7 +58,7 @@ class Form(NamedTuple):
 
     @classmethod
     def of(cls, item: MissionItem) -> "Form":
-        return cls(item.frame, item.autocontinue, item.parameters[: 4 if on_earth(item) else 7])
+        return cls(item.frame, item.autocontinue, item.parameters[: 4 if is_placed(item) else 7])
 
     @property
     def is_placed(self) -> bool:
@@ -152,7 +152,7 @@ class ItemCode:
         self.autocontinues[group == Group.FENCE] = item.autocontinue
         self.has_nan |= math.nan in item.parameters
         altitude = item.parameters[6]
-        if on_earth(item) or (altitude and group < Group.ACTION):
+        if is_placed(item) or (altitude and group < Group.ACTION):
             to_front(self.altitudes, altitude, RECENT_VALUES)
             if group in (Group.HOME, Group.WAYPOINT, Group.TAKE_OFF, Group.LOITER):
                 self.levels[item.frame] = altitude
@@ -201,9 +201,9 @@ class ItemCode:
         key = (fences, self.autocontinues.get(fences, OTHER), name == HOME)
         autocontinue = self._byte(coder, Choice("autocontinue", key, [], (0, 1, OTHER)), form.autocontinue)
         placing = Choice("placed", (group, _key(name)), [group])
-        is_placed = frame in GLOBAL_FRAMES and self.odds.choose(coder, placing, form.is_placed)
+        has_position = frame in GLOBAL_FRAMES and self.odds.choose(coder, placing, form.is_placed)
         parameters: list[float] = []
-        for value in padded(form.parameters, 4 if is_placed else 7):
+        for value in padded(form.parameters, 4 if has_position else 7):
             parameters.append(self._parameter(coder, name, parameters, value or 0.0))
         return Form(frame, autocontinue, tuple(parameters))
 

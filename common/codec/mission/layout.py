@@ -6,7 +6,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from sparsecmd.common.codec.arithmetic import Coder
-from sparsecmd.common.codec.mission.corridor import on_earth
+from sparsecmd.common.codec.mission.corridor import is_placed
 from sparsecmd.common.codec.mission.items import ItemCode, position_of
 from sparsecmd.common.codec.mission.moves import Guess, Move
 from sparsecmd.common.codec.mission.odds import OTHER, Choice, Odds
@@ -109,13 +109,13 @@ def _code_changes(
     given: Sequence[MissionItem],
 ) -> Mission:
     """Before each item that is sent, the code learns those that were kept, and the item's neighbours."""
-    placed = [number for number, item in enumerate(held) if on_earth(item)]
+    placed = [number for number, item in enumerate(held) if is_placed(item)]
     items = [UNSET_HOME if origin is None else held[origin] for origin in origins]
     done = 0
     for number, following in sent.items():
         for kept in range(done, number):
             code.remember(kept, items[kept])
-        for item in list(filter(on_earth, items[done:number]))[-RETRACED:]:
+        for item in list(filter(is_placed, items[done:number]))[-RETRACED:]:
             code.visit(item, Move())
         neighbours = {}
         if (index := bisect_left(placed, following)) < len(placed):
@@ -125,7 +125,7 @@ def _code_changes(
         if origins[number] is not None:
             command = items[number].command
             code.remember(number, items[number])
-            if on_earth(items[number]):
+            if is_placed(items[number]):
                 neighbours[Guess.FORMER] = items[number]
         if neighbours and code.positions is None:
             code.visit(neighbours[min(neighbours)], Move())

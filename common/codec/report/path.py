@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sparsecmd.common.arrays import Floats
-from sparsecmd.common.codec.mission.corridor import on_earth
+from sparsecmd.common.codec.mission.corridor import is_placed
 from sparsecmd.common.missions import Mission
 from sparsecmd.common.missions.commands import JUMP, RETURN
 
@@ -48,7 +48,7 @@ def corners(mission: Mission) -> Floats:
     for item in items:
         starts.append(len(places))
         latitude, longitude, altitude = item.parameters[4:]
-        if item.command in LEADS_SOMEWHERE and on_earth(item):
+        if item.command in LEADS_SOMEWHERE and is_placed(item):
             altitude -= home if item.frame in ABOVE_SEA_LEVEL else 0.0
             places.append((latitude, longitude, altitude if abs(altitude) < 1e6 else 0.0))
         elif item.command == RETURN and places:
