@@ -7,6 +7,7 @@ import socket
 import stat
 import threading
 import time
+from contextlib import suppress
 from random import Random
 
 import pytest
@@ -286,7 +287,8 @@ def test_keys_keep_strangers_out_and_numbers_outlive_a_restart(system):
         known_server.connect(system.address)
         for one in (*others, known_server, right):
             if one.poll(100, zmq.POLLOUT):
-                one.send(Report("receiver", b"test").pack())
+                with suppress(zmq.Again):  # it has been turned away since the poll
+                    one.send(Report("receiver", b"test").pack(), zmq.NOBLOCK)
         assert right.poll(1000 * PATIENCE) and not any(one.poll(100) for one in (*others, known_server))
         for one in (*others, known_server, right):
             one.close(linger=0)

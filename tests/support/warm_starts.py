@@ -8,6 +8,7 @@ A test of start-up itself, or of the tree of processes, is marked `cold`.
 """
 
 import atexit
+import ctypes
 import gc
 import io
 import marshal
@@ -29,7 +30,10 @@ from warm_client import MESSAGE_BYTES, PASSED_ON, address
 
 FOLDER = "SPARSECMD_TEST_WARM_FOLDER"  # the variable that names it, while starts are warm
 REAL_PYTHON = sys.executable
+LIBC = ctypes.CDLL(None)
+PR_SET_PDEATHSIG = 1
 PROGRAMS = {"python": [], "sparsecmd": ["-P", "-m", "sparsecmd"]}
+_servers = []
 PROGRAM = """#!{python} -IS
 import sys
 sys.path.append({support!r})
@@ -67,9 +71,6 @@ def start_server(env, kernels=False):
         listener.listen(128)
         words = [REAL_PYTHON, __file__, *["kernels"] * kernels]
         _servers.append(subprocess.Popen(words, env=env, stdin=listener, stdout=sys.__stderr__))
-
-
-_servers = []
 
 
 def forked(client):
@@ -138,8 +139,6 @@ def _serve(folder):
                 os.close(stream)
             clients[pid], records[pid] = client, folder / f"{caller}.pid"
             records[pid].write_text(str(pid))
-    for pid in records:
-        os.kill(pid, signal.SIGKILL)
     os._exit(0)
 
 
@@ -170,6 +169,7 @@ def _reap(clients, records):
 def _take_on(streams, cwd, environment, umask, ignored):
     """Becomes what a new interpreter in the client's place would be."""
     os.setsid()
+    LIBC.prctl(PR_SET_PDEATHSIG, signal.SIGKILL)  # even a server that is killed leaves nothing running
     for number, stream in enumerate(streams):
         os.dup2(stream, number)
         os.close(stream)
