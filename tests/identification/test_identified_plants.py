@@ -176,6 +176,7 @@ def test_the_real_two_heater_log_is_predicted_better_than_by_a_lag_with_dead_tim
 
 
 @pytest.mark.long
+@pytest.mark.long
 def test_tclab_s_heater_meets_its_bound_with_an_identified_plant(rng):
     pytest.importorskip("tclab")
     u = steps(rng, np.arange(0, 900.0, 3), 200, inputs=2).repeat(3, axis=0)
