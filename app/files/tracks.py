@@ -89,7 +89,8 @@ def read_track(text: str, form: str, timed: bool) -> GeoTrack:
         notes.append("warning: it is clamped to the ground, so its altitudes are 0")
     elif frame is None:
         frame = AltitudeFrame.SEA
-        notes.append("it is clamped to the ground, but any altitudes are taken as written")
+        note = "it is clamped to the ground, but any altitudes are taken as written"
+        notes.append(note if timed else f"warning: {note}, above the sea")
     return GeoTrack(form, positions, [str(fix.time or "") for fix in paths[kind]], frame, notes)
 
 

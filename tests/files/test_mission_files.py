@@ -277,6 +277,12 @@ def test_other_programs_files_give_their_heights(name, frame, altitudes):
     assert (route.frame, route.points[:, 2].tolist()) == (frame, altitudes)
 
 
+def test_heights_that_a_kml_does_not_say_how_to_count_are_warned_about(tmp_path):
+    path = tmp_path / "a.kml"
+    path.write_text("<kml><LineString><coordinates>7,46,50 7,46.1,50</coordinates></LineString></kml>")
+    assert any(re.match("warning: .*above the sea", note) for note in load_mission(path).notes)
+
+
 def test_litchis_heights_above_the_ground(read):
     assert read("latitude,longitude,altitude(m),altitudemode\n46,7,9,1\n46.1,7,9,1\n")[1].frame == 10
 

@@ -79,6 +79,11 @@ def test_a_refusal_names_the_corner_and_a_corridor_that_does(route, least):
     check(steer(route, corridor=corridor).playback, route, corridor)
 
 
+def test_a_refusal_names_no_corridor_that_was_not_tried():
+    with pytest.raises(GoalError, match="nor does one of 10000 m"):
+        steer([[0, 0], [1e5, 0], [0, 0]], corridor=3, turn_radius=2e4)
+
+
 def test_the_corner_that_is_named_is_the_sharp_one():
     with pytest.raises(GoalError, match=r"waypoint 4 \(600, 0\)"):
         steer([[0, 0], [200, 30], [400, 0], [600, 0], [450, 80]], corridor=2)

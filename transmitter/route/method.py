@@ -162,13 +162,14 @@ def _no_room(miss: NoRoom, recipient: Recipient, route: Route, design: Design) -
     if design.turn_radius and miss.radius > WIDENINGS[0] * design.turn_radius:
         cause += f" (widened for {named('acceleration')}, the plant's limits or a slope)"
     for factor in WIDENINGS:
-        wider = rounded_up(factor * (max(miss.needed, wider) if miss.needed < math.inf else 2 * wider), 2)
+        needed = max(miss.needed, wider) if miss.needed < math.inf else 2 * wider
+        wider = min(rounded_up(factor * needed, 2), WIDEST)
         try:
-            _steered(recipient, route, replace(design, corridor=min(wider, WIDEST)), silent)
+            _steered(recipient, route, replace(design, corridor=wider), silent)
         except NoRoom as again:
             miss = again
         else:
-            return f"{cause}; {named('corridor', f'{min(wider, WIDEST):g}')} would do"
+            return f"{cause}; {named('corridor', f'{wider:g}')} would do"
     return f"{cause}, and nor does one of {wider:g} m; move that waypoint"
 
 

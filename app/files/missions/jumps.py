@@ -148,10 +148,14 @@ def _targets(items: Sequence[NumberedItem]) -> dict[int, int]:
             target, repeats = item.parameters[:2]
             known, noun = (numbered, "item") if item.command == commands.JUMP else (tagged, "tag")
             if target not in known:
-                raise InputError(f"item {item.number}: it jumps to {noun} {target:g}, which is missing")
+                raise InputError(
+                    f"item {item.number}: it jumps to {noun} {target:g}, which is missing; "
+                    f"mend it, {CARRY_IT}"
+                )
             if not (repeats >= -1 and repeats % 1 == 0):
                 raise InputError(
-                    f"item {item.number}: a jump's count must be whole, or -1 for ever, not {repeats:g}"
+                    f"item {item.number}: a jump's count must be whole, or -1 for ever, not {repeats:g}; "
+                    f"mend it, {CARRY_IT}"
                 )
             targets[index] = known[target]
     return targets
