@@ -191,7 +191,9 @@ class Supervisor:
             return timeline.then(
                 along, takeover.shortest(self.plant, timeline.start_at(event.at).x - wanted.x)
             )
-        return self._then(timeline, event, takeover.onto(plan, event.at, event.at, start))
+        return self._then(
+            timeline, event, takeover.onto(plan, event.at, event.at, start, timeline.at(event.at))
+        )
 
     def _continue(self, timeline: Timeline, event: Event) -> Timeline:
         assert event.plan is not None
@@ -219,11 +221,9 @@ class Supervisor:
                 at = before.begins  # the new playback holds all of that stretch too
             return timeline.then(takeover.along(plan, last.began, at, arrivals.shift))
         event = event if at == event.at else Event(event.kind, at)
-        return self._then(
-            timeline,
-            event,
-            takeover.onto(plan, last.began, at, self._start_of(timeline, event), arrivals.shift),
-        )
+        start = self._start_of(timeline, event)
+        stretches = takeover.onto(plan, last.began, at, start, timeline.at(at), arrivals.shift)
+        return self._then(timeline, event, stretches)
 
     def _refuse(self, timeline: Timeline, event: Event) -> Timeline:
         assert event.plan is not None
@@ -280,7 +280,8 @@ class Supervisor:
         if last.cause:  # a stop is on its way
             return self._brake(timeline, replace(event, kind=Kind(last.cause)))
         began = min(last.began, event.at)  # a route's start is put off anew
-        stretches = takeover.onto(last.plan, began, event.at, self._start_of(timeline, event), last.shift)
+        start = self._start_of(timeline, event)
+        stretches = takeover.onto(last.plan, began, event.at, start, timeline.at(event.at), last.shift)
         return self._then(timeline, event, stretches)
 
     def _stay(self, timeline: Timeline, event: Event) -> Timeline:
@@ -292,7 +293,7 @@ class Supervisor:
             return held
         if breach(self.plant, last.plan.playback, *self._place(timeline, event, 0.0)):
             return self._brake(held, Event(Kind.ENVELOPE, event.at))
-        return held.then(takeover.onto(last.plan, last.began, last.began, start))
+        return held.then(takeover.onto(last.plan, last.began, last.began, start, held.last))
 
     # What the actions share.
 

@@ -13,7 +13,7 @@ from sparsecmd.common.dynamics.motion import at_rest
 from sparsecmd.common.dynamics.plant import Plant, Start
 from sparsecmd.common.dynamics.playback import Playback
 from sparsecmd.receiver.plan import Plan
-from sparsecmd.receiver.status import Cause, State
+from sparsecmd.receiver.status import AT_REST, Cause, State
 from sparsecmd.receiver.timeline import ROUNDING, Stretch
 
 SAME = 1e-9  # of a state's size: a gap this small is rounding
@@ -26,8 +26,10 @@ def along(plan: Plan, began: float, at: float, shift: float = 0.0) -> list[Stret
     return _with_hold([following], at)
 
 
-def onto(plan: Plan, began: float, at: float, start: Start, shift: float = 0.0) -> list[Stretch]:
-    """From `start` at time `at` on to the plan, where its clock has got to by then.
+def onto(
+    plan: Plan, began: float, at: float, start: Start, before: Stretch, shift: float = 0.0
+) -> list[Stretch]:
+    """From `start` at time `at`, in the stretch `before`, on to the plan where its clock has got to by then.
 
     A route has no clock to keep, so the machine goes to its first point, and the route begins there.
     """
@@ -36,24 +38,33 @@ def onto(plan: Plan, began: float, at: float, start: Start, shift: float = 0.0) 
     planned = playback.start_at(since)
     if same(plant, start, planned):
         return along(plan, began, at, shift)
+    like = _braking_like(plan, before)
     if (
         not plan.timed
         and since <= 0
         and np.any(distance(plant, start, planned) > STEPS_OFF * plan.coarseness)
     ):
         first_point = still(plant, plant.rest(plant.output(planned)), playback.horizon)
-        way = join(first_point, start, first_point.horizon, plan.limits, like=playback, straight=True)
+        way = join(first_point, start, first_point.horizon, plan.limits, like=like, straight=True)
         began = at + way.horizon
         arrives = Stretch(at, way, at, State.JOINING, plan, began)
-        return [arrives, *_merging(plan, began, began, way.start_at(way.horizon), 0.0)]
-    return _merging(plan, began, at, start, shift)
+        return [arrives, *_merging(plan, began, began, way.start_at(way.horizon), 0.0, playback)]
+    return _merging(plan, began, at, start, shift, like)
 
 
-def _merging(plan: Plan, began: float, at: float, start: Start, shift: float) -> list[Stretch]:
+def _braking_like(plan: Plan, before: Stretch) -> Playback:
+    """A gentle plan's input would take far too long to stop a speed that another motion has built up."""
+    is_own = before.state in AT_REST or before.playback is plan.playback
+    return plan.playback if is_own else plan.playback.as_forceful_as(before.playback)
+
+
+def _merging(
+    plan: Plan, began: float, at: float, start: Start, shift: float, like: Playback
+) -> list[Stretch]:
     """It is following once the output has merged, though the input may stay the join's for longer."""
     playback = plan.playback
     since = at - began - shift
-    way = join(playback, start, since, plan.limits, straight=not plan.timed)
+    way = join(playback, start, since, plan.limits, like=like, straight=not plan.timed)
     merged = at + _merging_time(
         way, lambda t: playback.y(since + t), np.maximum(plan.near, 10 * playback.scale)
     )
@@ -83,7 +94,10 @@ def halt(last: Stretch, at: float, start: Start, cause: Cause) -> Stretch:
     """From `start` at time `at` to rest, giving up the plan of `last`."""
     plan = replace(last.plan, events=(), holds=math.inf)
     plant = plan.playback.plant
-    way = still(plant, start, ROUNDING) if at_rest(plant, start) else brake(plan.playback, start, plan.limits)
+    if at_rest(plant, start):
+        way = still(plant, start, ROUNDING)
+    else:
+        way = brake(_braking_like(plan, last), start, plan.limits)
     began = min(last.began, at)
     return Stretch(at, way, at, State.STOPPING, plan, began, shift=last.shift, cause=cause)
 
@@ -99,7 +113,7 @@ def retreat(stop: Stretch, at: float, plant: Plant) -> list[Stretch]:
     near = np.maximum(near, 10 * plan.playback.scale)
     end = way.y(way.rest_time)
     going = replace(stop, begins=at, playback=way, origin=at, state=State.STOPPING, to_safety=True)
-    arrives = at + plant.delay + _merging_time(way, lambda t: end, near)
+    arrives = at + settling_time(way, 0.0, plan.playback)
     is_there = bool(np.all(np.abs(plant.difference(end, level)) <= near))  # the limits may not allow it
     return [going, replace(going, begins=arrives, state=State.STOPPED, to_safety=is_there)]
 

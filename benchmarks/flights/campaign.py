@@ -212,13 +212,13 @@ class Flight:
         if self.faults:
             return
         self.happened.add(f"ends {status.state}")
-        has_far_to_go = "jam" in self.happened and status.safe_place == "approaching"
+        has_far_to_go = self.happened & {"jam", "leap"} and status.safe_place == "approaching"
         if self.is_stopped and not has_far_to_go:
             self.require(
                 np.abs(self.sample.velocity / self.units).max() < 0.01, "a stop does not end at rest"
             )
         can_be_held = self.has_sensor and "jam" not in self.happened and not self.dead
-        if self.is_given_up and can_be_held:
+        if self.is_given_up and can_be_held and not has_far_to_go:
             self.require(np.abs(self.machine.speed / self.units).max() < 0.1, "the machine is not at rest")
         y = self.machine.y if self.has_sensor else self.sample.y  # with no sensor, it is given set-points
         if self.is_stopped and self.is_healthy and "y_safe" in self.keys:

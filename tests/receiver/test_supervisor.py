@@ -279,6 +279,49 @@ def test_a_join_keeps_within_the_plans_range_closes_at_its_speed_and_counts_as_e
     assert 30 < np.sum(states == "joining") / RATE < 70 and status.worst_error[0] > 9.5
 
 
+CART = {"A": [[0, 1], [0, 0]], "B": [[0], [1]], "C": [[1, 0]], "u_min": -2, "u_max": 2}
+
+
+@cache
+def glide(begin, end, seconds):
+    t = np.linspace(0, seconds, 41)
+    y = begin + (end - begin) * (1 - np.cos(np.pi * t / seconds)) / 2
+    return sparsecmd.encode(CART, (t, y), max_error=0.05, effort="fast")
+
+
+@pytest.mark.parametrize("is_stopped", [False, True])
+def test_a_gentle_plan_does_not_weaken_the_brakes_of_a_machine_that_is_fast(is_stopped):
+    controller = Controller(sparsecmd.load_plant(CART), RATE, feedback=False)
+    controller.load(glide(0, 30, 20), 0.0)
+    y = []
+    for tick in range(900):
+        if tick == 100:  # at 15 m and 2.4 m/s, which its own plan would stop in 15 m
+            controller.load(glide(15, 16, 60), tick / RATE)
+        if tick == 102 and is_stopped:
+            controller.stop(tick / RATE)
+        y.append(controller.step(tick / RATE).y[0])
+    assert 17 < max(y) < 30
+
+
+def test_a_join_from_far_away_does_not_first_go_further_with_the_plan():
+    controller = Controller(sparsecmd.load_plant(WINCH), RATE)
+    controller.load(command(((0, 2, 12, 20), (9, 9, 1, 1))), 0.0)
+    y = [-300.0]
+    for tick in range(300):
+        y.append(controller.step(tick / RATE, y=y[-1] if tick < 1 else None).y[0])
+    assert min(y) > -300.2
+
+
+def test_the_safe_place_is_not_reached_until_the_machine_is_at_rest_there():
+    supervisor = Supervisor(sparsecmd.load_plant(WINCH | {"y_safe": 0}))
+    supervisor.add(command(), 0.0)
+    supervisor.stop(10.0)
+    timeline = supervisor.whole
+    t = np.arange(10, 120, 0.05)
+    t = t[[timeline.status(one).safe_place == "reached" for one in t]]
+    assert len(t) and np.abs(np.diff(timeline.playback.y(t)[:, 0])).max() / 0.05 < 0.002
+
+
 def test_a_headings_degrees_do_not_set_the_depths_bound():
     depths, states, _ = fly_diver(10, 140, jam=1000)
     assert 40 <= depths[list(states).index("departed")] < 46

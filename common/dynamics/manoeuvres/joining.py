@@ -122,7 +122,9 @@ class _Join:
 
     def closing(self, seconds: Floats) -> _Gap:
         longest = float(seconds.max())
-        t = np.linspace(0, 2 * longest, min(int(2 * STEPS_PER_FADE * longest / seconds.min()), FEW_STEPS) + 1)
+        for_the_fades = min(2 * STEPS_PER_FADE * longest / seconds.min(), FEW_STEPS)
+        for_the_narrowing = min(2 * STEPS_PER_FADE * longest / self.survey.seconds, 5 * FEW_STEPS)
+        t = np.linspace(0, 2 * longest, int(max(for_the_fades, for_the_narrowing)) + 1)
         gap = self._narrowed(self._planned(np.minimum(t, longest))) * _fade(t[:, None] / seconds)
         return _Gap(self._unlimited(self.plant.operating_point, t, gap - self.gap), longest, -self.gap)
 

@@ -201,6 +201,12 @@ class Playback:
         finest = self._precision if precision is None else precision
         return self._changed(limits=self.plant.limits & limits, _precision=finest)
 
+    def as_forceful_as(self, other: Playback) -> Playback:
+        """This plan, for a join or a stop that may take as much input as `other` does."""
+        both = copy.copy(self)
+        both.input_reach = np.maximum(self.input_reach, other.input_reach)
+        return both
+
     def coasting(self) -> Playback:
         """This plan with v held after the horizon, which is what a later command of format 1 starts from."""
         return self._changed(_brakes=False)
