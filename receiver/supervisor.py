@@ -243,6 +243,8 @@ class Supervisor:
         present = timeline.at(event.at)
         given_up = timeline.last if present.state is State.IDLE else present
         halt = takeover.halt(given_up, event.at, self._start_of(timeline, event), Cause(event.kind))
+        if halt.cause not in ONLY_BRAKE and not np.isnan(self.plant.y_safe).all():
+            halt = replace(halt, y_safe=self.plant.y_safe)
         return self._then(timeline, event, [halt])
 
     def _brake_anew(self, timeline: Timeline, event: Event) -> Timeline:
@@ -267,8 +269,8 @@ class Supervisor:
 
     def _rest(self, timeline: Timeline, event: Event) -> Timeline:
         last = timeline.last
-        if timeline.placed and last.cause not in ONLY_BRAKE and not np.isnan(self.plant.y_safe).all():
-            return timeline.then(takeover.retreat(last, event.at, self.plant))
+        if timeline.placed and last.y_safe is not None:
+            return timeline.then(takeover.retreat(last, event.at, last.y_safe))
         return timeline.then([replace(last, begins=event.at, state=State.STOPPED)])
 
     def _rejoin(self, timeline: Timeline, event: Event) -> Timeline:

@@ -102,11 +102,12 @@ def halt(last: Stretch, at: float, start: Start, cause: Cause) -> Stretch:
     return Stretch(at, way, at, State.STOPPING, plan, began, shift=last.shift, cause=cause)
 
 
-def retreat(stop: Stretch, at: float, plant: Plant) -> list[Stretch]:
-    """From the end of a stop to the plant's `y_safe`, at the speeds of the plan that was given up."""
+def retreat(stop: Stretch, at: float, y_safe: Floats) -> list[Stretch]:
+    """From the end of a stop to `y_safe`, at the speeds of the plan that was given up."""
     plan = stop.plan
+    plant = plan.playback.plant
     start = stop.playback.start_at(at - stop.origin)
-    level = np.where(np.isnan(plant.y_safe), plant.output(start), plant.y_safe)
+    level = np.where(np.isnan(y_safe), plant.output(start), y_safe)
     safe = still(plant, plant.rest(level), plan.playback.horizon)
     way = join(safe, start, safe.horizon, plan.limits, like=plan.playback)
     near = np.maximum(plan.near, np.abs(plant.difference(level, plant.output(start))) / 100)

@@ -11,8 +11,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from sparsecmd.common.arrays import Floats
-from sparsecmd.common.dynamics.manoeuvres.braking import settling_time, still
+from sparsecmd.common.dynamics.manoeuvres.braking import settling_time, standing_time, still
 from sparsecmd.common.dynamics.plant import Start
 from sparsecmd.common.dynamics.playback import Playback, TrackingError
 from sparsecmd.common.dynamics.references import Reference
@@ -33,8 +35,10 @@ class Stretch:
         The plan in force, when it began, and how far holds have put its own clock behind since.
     cause : Cause or None
         Why that plan was given up. The state is then STOPPING or STOPPED.
+    y_safe : (outputs,) array or None
+        Where the machine is to go once this stop has braked it.
     to_safety : bool
-        It leads to the plant's `y_safe`, or rests there.
+        It leads there, or rests there.
     jumps
         A stretch may start from a measured state, and not where the last one ends. This sums the planned
         state before less that after, so far.
@@ -49,6 +53,7 @@ class Stretch:
     jumps: Floats | float = 0.0
     shift: float = 0.0
     cause: Cause | None = None
+    y_safe: Floats | None = None
     to_safety: bool = False
 
     @cached_property
@@ -56,9 +61,17 @@ class Stretch:
         """When the supervisor must say what comes next, if this is the last stretch."""
         if self.state in (*AT_REST, State.HOLDING):
             return math.inf
-        if self.state is State.STOPPING:
-            return self.origin + settling_time(self.playback, 0.0, self.plan.playback)
-        return max(self.begins, self.origin + self.playback.horizon)
+        playback = self.playback
+        if self.state is not State.STOPPING:
+            return max(self.begins, self.origin + playback.horizon)
+        settles = settling_time(playback, 0.0, self.plan.playback)
+        if (
+            self.y_safe is not None
+        ):  # only the output need stand, to a hundredth of the way that is still to go
+            way = np.abs(self.y_safe - playback.y(playback.rest_time))
+            near = np.fmax(way / 100, self.plan.playback.scale)
+            settles = min(settles, standing_time(playback, 0.0, near))
+        return max(self.begins, self.origin + settles)
 
 
 @dataclass(frozen=True, eq=False)

@@ -322,6 +322,19 @@ def test_the_safe_place_is_not_reached_until_the_machine_is_at_rest_there():
     assert len(t) and np.abs(np.diff(timeline.playback.y(t)[:, 0])).max() / 0.05 < 0.002
 
 
+@pytest.mark.parametrize("envelope", [{}, {"y_min": -5, "y_max": 45}])
+def test_a_stop_with_no_plan_slows_a_machine_whose_output_is_a_speed_at_once(envelope):
+    van = {"A": [[-0.04, 0.7], [0, -2.5]], "B": [[0], [2.5]], "C": [[1, 0]], "y_safe": 0}
+    controller = Controller(sparsecmd.load_plant(van | envelope), RATE)
+    A, B, *_ = signal.cont2discrete((*(np.array(van[key], float) for key in "ABC"), 0), 1 / RATE)
+    x = np.array([2.6, 0.1])
+    for tick in range(14 * RATE):
+        if tick == 2 * RATE:
+            controller.stop(tick / RATE)
+        x = A @ x + B @ controller.step(tick / RATE, y=x[0]).u
+    assert x[0] < 1.5 and controller.standing().safe_place == "approaching"
+
+
 def test_a_headings_degrees_do_not_set_the_depths_bound():
     depths, states, _ = fly_diver(10, 140, jam=1000)
     assert 40 <= depths[list(states).index("departed")] < 46

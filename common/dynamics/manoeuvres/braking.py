@@ -32,11 +32,21 @@ def settling_time(motion: Playback, since: float, like: Playback) -> float:
     """
     if motion.rest_time <= since:
         return since
-    t = since + (motion.rest_time - since) * np.append(0, np.geomspace(1e-4, 1, 64))
-    y = motion.y(t)
-    signals = (y, motion.u(t - motion.plant.delay))
+    t = _instants(motion, since)
+    signals = (motion.y(t), motion.u(t - motion.plant.delay))
     if all(np.all(np.ptp(one, axis=0) <= SETTLED * np.abs(one).max(axis=0)) for one in signals):
         return since
-    moving = np.flatnonzero(np.any(np.abs(y - y[-1]) > like.scale, axis=1))
-    stops = max(t[moving.max(initial=-1) + 1] - since, stopping.SHORTEST * like.pace)
+    stops = max(standing_time(motion, since, like.scale) - since, stopping.SHORTEST * like.pace)
     return float(min(motion.rest_time, since + 3 * stops))
+
+
+def standing_time(motion: Playback, since: float, near: Floats) -> float:
+    """The time, `since` or later, from which the output stays so near to where it comes to rest."""
+    t = _instants(motion, since)
+    y = motion.y(t)
+    moving = np.flatnonzero(np.any(np.abs(y - y[-1]) > near, axis=1))
+    return float(t[moving.max(initial=-1) + 1])
+
+
+def _instants(motion: Playback, since: float) -> Floats:
+    return since + (motion.rest_time - since) * np.append(0, np.geomspace(1e-4, 1, 64))
