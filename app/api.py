@@ -388,8 +388,9 @@ def _load(
 def _lone_mission(source: Any, options: Mapping[str, Any], *settings: type) -> Mission:
     """The first argument of a call with no reference, which takes only a corridor and these settings."""
     given = {name: value for name, value in options.items() if value is not None}
+    mission = keywords.mission_from(source, given)
     keywords.check(given, *settings, also=(*LINK_KEYWORDS, "corridor"))
-    return keywords.mission_from(source)
+    return mission
 
 
 def _fitted(job: Job, options: Mapping[str, Any]) -> Job:

@@ -45,9 +45,8 @@ def main(args: Namespace) -> int:
     if args.reference is None:
         from sparsecmd.comparison.missions import compare_mission
 
-        missions.refuse_other_flags(args, "corridor", "json", "out", "profile", *vars(link))
         with progress() as update:
-            results = compare_mission(mission_from(args.plant), args.corridor, link, update)
+            results = compare_mission(mission_from(args.plant, vars(args)), args.corridor, link, update)
         show(results, args, tabulate=_mission_table)
         return 0
     with progress() as update:

@@ -54,7 +54,6 @@ def main(args: Namespace) -> int:
     if args.command is None:
         _decode_mission(args)
         return 0
-    missions.refuse_with_plant(args, "after")
     if args.dt is not None and not 0 < args.dt < math.inf:
         raise InputError(f"--dt must be a finite number above 0, not {args.dt:g}")
     if args.output == "-" and args.json:
@@ -83,7 +82,8 @@ def _decode_mission(args: Namespace) -> None:
     command = missions.mission_command_from(args)
     if args.output is not None:
         raise InputError("-o is for a plant's motion; write a mission with --waypoints FILE")
-    missions.refuse_other_flags(args, "waypoints", "after", "json")
+    if args.reference or controller.wants_trial(args) or controller.wants_play(args):
+        raise InputError("a mission has no motion to play or to measure; that only applies with a plant")
     if args.waypoints == "-":
         raise InputError("--waypoints needs a file of its own")
     if args.waypoints:

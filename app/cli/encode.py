@@ -57,10 +57,9 @@ def _encode_mission(args: Namespace) -> None:
     from sparsecmd.results.missions import MissionResult
     from sparsecmd.transmitter.mission.method import encode_mission
 
-    missions.refuse_other_flags(args, "output", "corridor", "plan", "json", "profile", "mtu", "key")
     if args.plan and (args.plan == "-" or Path(args.plan).resolve() == Path(args.output).resolve()):
         raise InputError("--plan needs a file of its own")
-    mission = mission_from(args.plant)
+    mission = mission_from(args.plant, vars(args))
     with progress() as update:
         command = encode_mission(mission, args.corridor, load_held(args.plan) if args.plan else None, update)
     save_command(args.output, None, command)
@@ -70,7 +69,6 @@ def _encode_mission(args: Namespace) -> None:
 
 
 def _encode_reference(args: Namespace) -> None:
-    missions.refuse_with_plant(args, "plan")
     design = options.design_from(args)
     with progress() as update:
         from sparsecmd.ends.job import Job

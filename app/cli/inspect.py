@@ -30,7 +30,6 @@ def main(args: Namespace) -> int:
         checked = "matches"
         contents = f"gives {len(result.command.mission)} items"
     else:
-        missions.refuse_with_plant(args, "after")
         plant, played = options.command_from(args)
         result = Result(played, plant)
         checked = "matches this plant"

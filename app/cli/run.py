@@ -47,7 +47,7 @@ def _carry_mission(args: Namespace, link: LinkSettings, sending: Sending) -> Non
 
     sending_flags.refuse_times(args)
     with progress() as update:
-        result = carry(mission_from(args.plant), args.corridor, link, sending, update)
+        result = carry(mission_from(args.plant, vars(args)), args.corridor, link, sending, update)
     show(result, args)
     assert result.transfer is not None
     show_traffic(result.transfer, args)

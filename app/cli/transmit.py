@@ -134,7 +134,7 @@ def _send_mission(args: Namespace) -> None:
     from sparsecmd.ends.operators.missions import MissionOperator
     from sparsecmd.results.missions import MissionResult
 
-    mission = mission_from(args.plant)
+    mission = mission_from(args.plant, vars(args))
     with progress() as update:
         operator = MissionOperator(**_link(args, update))
         delivery = (operator.replace if args.plan else operator.send)(mission, args.corridor, args.expires)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, is_dataclass
 from typing import TYPE_CHECKING, Any
 
 from sparsecmd.common.errors import InputError
-from sparsecmd.common.settings import PerChannel, Setting, declared
+from sparsecmd.common.settings import PerChannel, Setting, declared, named
 from sparsecmd.link.settings import LinkSettings
 
 if TYPE_CHECKING:
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "d")
 ROUTE_SETTINGS = ("corridor", "cruise", "acceleration", "turn_radius")
+# To ignore one of these would change what is delivered, so a mission with no plant refuses them.
+BINDING = ("max_error", "bits", "packets", "format", *ROUTE_SETTINGS[1:], "laps", "columns")
 PLANT_ENDINGS = (".toml", ".mat", ".npz")
 ANY_NUMBER = (-math.inf, math.inf)
 
@@ -83,10 +85,14 @@ def target_from(
     return load_reference(source, plant.outputs, **pick(given, Reading))
 
 
-def mission_from(source: Any) -> Mission:
+def mission_from(source: Any, given: Mapping[str, Any]) -> Mission:
     """A mission that stands where a plant and a reference could, so an error allows for either slip."""
     from sparsecmd.files import is_mission_file, load_mission
 
+    if name := next((name for name in BINDING if given.get(name) is not None), None):
+        raise InputError(
+            f"{named(name)} only applies with a plant; without one, a mission is carried as it is"
+        )
     is_path = isinstance(source, str | os.PathLike)
     if is_path and os.fspath(source).lower().endswith(PLANT_ENDINGS):
         raise InputError(f"{source} is a plant, so a REFERENCE must follow it")

@@ -40,8 +40,10 @@ RULES = (
     Rule("between=line between=free", beside=_WEIGHTS, needs=_GOALS, commands="encode run transmit"),
     Rule(_READING, needs="reference", commands="decode receive"),
     # Missions and orders, which have no plant to design for or to move
-    Rule(f"{_READING} {_DESIGN} {_ROUTE}", needs="REFERENCE", commands="run transmit"),
+    Rule(f"{_READING} {_DESIGN} {_ROUTE}", needs="REFERENCE", commands="encode compare run transmit"),
     Rule(f"status {_MOTION}", needs="REFERENCE", commands="run"),
+    Rule("plan", beside="REFERENCE", commands="encode"),
+    Rule("after", beside="COMMAND", commands="decode inspect"),
     Rule(f"reference output u_max {_MOTION}", beside="autopilot waypoints", commands="receive"),
     Rule("report_every", needs="autopilot"),
     Rule("plan corridor", beside="stop return_home"),
@@ -79,7 +81,7 @@ def warnings_for(command: str, given: Mapping[str, Any]) -> tuple[str, ...]:
         in_force.add("reference")
     found = []
     for rule in RULES:
-        beside = [name for name in rule.beside.split() if name in in_force]
+        beside = [name for name in rule.beside.split() if name.lower() in in_force]
         needs = rule.needs.split()
         applies = not rule.commands or command in rule.commands.split()
         if not applies or (rule.beside and not beside) or any(name.lower() in in_force for name in needs):

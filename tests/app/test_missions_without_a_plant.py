@@ -86,16 +86,16 @@ def test_compare_sets_corridors_beside_an_upload(run):
     [
         ("encode plant.toml -o x", "a REFERENCE must follow"),
         ("encode curve.csv -o x", "with no PLANT before it"),
-        ("encode a.waypoints --rms 1 -o x", "--rms only applies with a plant"),
+        ("encode a.waypoints --packets 1 -o x", "--packets only applies with a plant"),
+        ("run a.waypoints --bits 80", "--bits only applies with a plant"),
         ("encode a.waypoints --corridor -1 -o x", "--corridor must be"),
         ("encode a.waypoints -o a.waypoints", "overwrite"),
         ("encode a.waypoints --plan x -o x", "a file of its own"),
-        ("encode plant.toml a.waypoints --plan held.json -o x", "with no plant"),
         ("compare a.waypoints --cruise 5", "--cruise only applies with a plant"),
         ("decode plant.toml a.cmd", "without a plant"),
         ("decode curve.cmd --waypoints x", "made for a plant"),
         ("decode a.cmd -o x", "--waypoints FILE"),
-        ("decode a.cmd --play", "--play only applies with a plant"),
+        ("decode a.cmd --play", "only applies with a plant"),
         ("decode b.plan --waypoints x", "not a command file"),
         ("inspect plant.toml", "a COMMAND file must follow"),
     ],
@@ -108,6 +108,11 @@ def test_a_slip_is_named_and_nothing_is_written(run, line, complaint):
 def test_a_flag_that_promises_nothing_only_warns(run):
     status, _, notes = run("encode a.waypoints --effort max --profile iridium -o x")
     assert status == 0 and notes.count("has no effect") == 2 and decode_mission("x") == MISSION
+
+
+def test_a_plan_file_with_a_plant_warns(run):
+    status, _, notes = run("encode plant.toml curve.csv --method l2 --mu 1 --step 0.1 --plan x -o y")
+    assert status == 0 and "--plan has no effect with a REFERENCE" in notes and not Path("x").exists()
 
 
 def test_python_keeps_plants_and_missions_apart(run):

@@ -5,14 +5,11 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from sparsecmd.cli.output.terminal import note
 from sparsecmd.common.errors import InputError
 from sparsecmd.ends.keywords import PLANT_ENDINGS
 
 if TYPE_CHECKING:
     from sparsecmd.common.codec.mission.method import MissionCommand
-
-HARMLESS = ("effort", "dt")  # flags that promise nothing, so a mission can do without them
 
 
 def add_sources(parser: ArgumentParser) -> None:
@@ -40,20 +37,6 @@ def add_command_sources(parser: ArgumentParser) -> None:
 def _add_second(parser: ArgumentParser, name: str, metavar: str, meaning: str) -> None:
     # With nargs="?", argparse would miss an argument that comes after a flag.
     parser.add_argument(name, metavar=metavar, help=meaning).required = False
-    parser.set_defaults(actions=parser._actions)
-
-
-def refuse_other_flags(args: Namespace, *allowed: str) -> None:
-    """Refuses any flag that asks for what a mission cannot give. Flags are `allowed` by their `dest`."""
-    for action in args.actions:
-        given = getattr(args, action.dest, action.default) != action.default
-        if action.option_strings and given and action.dest not in allowed:
-            name = action.option_strings[-1]
-            if action.dest not in HARMLESS:
-                raise InputError(
-                    f"{name} only applies with a plant; without one, a mission is carried as it is"
-                )
-            note(f"warning: {name} has no effect without a plant")
 
 
 def mission_command_from(args: Namespace) -> MissionCommand:
@@ -72,8 +55,3 @@ def mission_command_from(args: Namespace) -> MissionCommand:
     for path in args.after or ():
         held = held_after(path, held)
     return read_mission(payload, held)
-
-
-def refuse_with_plant(args: Namespace, name: str) -> None:
-    if getattr(args, name) is not None:
-        raise InputError(f"--{name} only applies to a mission that is carried with no plant")
