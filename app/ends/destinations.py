@@ -24,6 +24,7 @@ from sparsecmd.files import load_mission, save_mission
 from sparsecmd.files.disk import FilePath
 from sparsecmd.link.emulator import DEFAULT_ADDRESS
 from sparsecmd.link.modems import modem_settings
+from sparsecmd.realtime.lookout import Lookout
 from sparsecmd.receiver.autopilot.pilot import Pilot
 from sparsecmd.receiver.autopilot.store import Journal
 
@@ -124,7 +125,12 @@ def open_onboard(
         else:
             destination = MissionFile(waypoints, journal if waypoints else None, note)
         port = stack.enter_context(open_transport("receiver", address, keys, modem, note))
-        yield Onboard(destination, port, record, keys.command if keys else None, note, report_every)
+        if autopilot:
+            port = lookout = stack.enter_context(Lookout(port))
+        onboard = Onboard(destination, port, record, keys.command if keys else None, note, report_every)
+        if autopilot:
+            lookout.overhear = onboard.overhear
+        yield onboard
 
 
 def receive_missions(

@@ -31,7 +31,7 @@ REPORTS_SHARE = 0.5  # of the duty cycle; the rest is left for answers, and for 
 
 
 class Destination(Protocol):
-    """Where missions go: an autopilot or a file. Each `name` gets one verdict, sooner or later."""
+    """Where missions go: an autopilot or a file. Each `name` that is not empty gets one verdict."""
 
     def clock(self) -> float:
         """The Unix time."""
@@ -124,6 +124,11 @@ class Onboard:
             self._destination.report(with_track=False)[0].busy and self._destination.waits_for() == Wait.WORK
         ):
             sleep(WORKING_LOOK)  # on a one-way link, a transfer ends before its work does
+
+    def overhear(self, frame: bytes) -> None:
+        """Halts at once if this frame, which is yet to be handled, says so. Any thread may call it."""
+        if stop := self._recipient.stop_in(frame):
+            self._destination.halt(b"", stop.payload == orders.GO_HOME)
 
     def _serve(self, timeout: float | None) -> bool:
         """Whether a transfer has ended."""

@@ -20,8 +20,8 @@ class Modes:
 
     Attributes
     ----------
-    hold : int
-        Stays where it is, whatever the sticks do.
+    holds : tuple of int
+        Those in which it stops, whatever the sticks do. Each is asked for if the one before is refused.
     returns : tuple of int
         Those in which it goes home. A return asks for the first.
     pauses : tuple of int
@@ -29,7 +29,7 @@ class Modes:
     """
 
     mission: int
-    hold: int
+    holds: tuple[int, ...]
     returns: tuple[int, ...]
     pauses: tuple[int, ...]
     names: Mapping[int, str]
@@ -46,10 +46,10 @@ def px4_mode(main: int, sub: int = 0) -> int:
 
 COPTER_AUTO_RTL = 27  # flies the mission's landing sequence
 # A copter's LOITER obeys the throttle stick, and sinks if that is low. Its pause within AUTO works only
-# on the way to a waypoint, and does not show in the mode. BRAKE has neither fault.
+# on the way to a waypoint, and does not show in the mode. BRAKE and GUIDED have neither fault.
 COPTER = Modes(
     mission=3,
-    hold=17,
+    holds=(17, 4),
     returns=(6, COPTER_AUTO_RTL),
     pauses=(17, 5, 16),
     names=_names(
@@ -59,7 +59,7 @@ COPTER = Modes(
 )
 PLANE = Modes(
     mission=10,
-    hold=12,
+    holds=(12,),
     returns=(11, 21),
     pauses=(12,),
     names=_names(
@@ -70,7 +70,7 @@ PLANE = Modes(
 )
 GROUND_ROVER = Modes(
     mission=10,
-    hold=4,
+    holds=(4,),
     returns=(11,),
     pauses=(4, 5),
     names=_names(
@@ -80,7 +80,7 @@ GROUND_ROVER = Modes(
 )
 SUB = Modes(
     mission=3,
-    hold=16,
+    holds=(16,),
     returns=(),
     pauses=(16,),
     names=_names("STABILIZE ACRO ALT_HOLD AUTO GUIDED - - CIRCLE - SURFACE - - - - - - POSHOLD - - MANUAL"),
@@ -89,7 +89,7 @@ ARDUPILOT_MODES = {
     **dict.fromkeys(ROTORS, COPTER),
     **dict.fromkeys(WINGED, PLANE),
     ROVER: GROUND_ROVER,
-    BOAT: replace(GROUND_ROVER, hold=5),  # in HOLD it would drift
+    BOAT: replace(GROUND_ROVER, holds=(5, 4)),  # in HOLD it drifts, but LOITER needs a position
     SUBMARINE: SUB,
 }
 
@@ -97,7 +97,7 @@ _PX4_MAIN = _names("- MANUAL ALTITUDE POSITION - ACRO OFFBOARD STABILIZED")
 _PX4_AUTO = _names("- READY TAKEOFF HOLD MISSION RETURN LAND - FOLLOW PRECLAND VTOL_TAKEOFF")
 PX4_MODES = Modes(
     mission=px4_mode(4, 4),
-    hold=px4_mode(4, 3),
+    holds=(px4_mode(4, 3),),
     returns=(px4_mode(4, 5),),
     pauses=(px4_mode(4, 3),),
     names={px4_mode(main): name for main, name in _PX4_MAIN.items()}

@@ -82,6 +82,7 @@ class StandIn:
         self.armed = False
         self.fail_safe = False
         self.mode = "manual"
+        self.paused = False
         self.current = 0
         self.velocity = [0.0, 0.0, 0.0]
         self.speed = self.cruise
@@ -97,6 +98,7 @@ class StandIn:
         if mode == "auto" != self.mode:
             self.speed = self.cruise if self.is_ardupilot else self.speed
             self.current = 0 if self.restarts else self.current
+        self.paused &= mode == self.mode
         self.mode = mode
 
     @property
@@ -242,6 +244,8 @@ class StandIn:
             self._streams[int(message.param1)] = message.param2 / 1e6
         elif command == 178:
             self.speed = message.param2 if message.param2 > 0 else self.speed
+        elif command == 193 and self.kind == "copter":
+            self.paused = not message.param1
         elif command == 176:
             px4 = int(message.param2) << 16 | int(message.param3) << 24
             mode = modes.get(px4 if self.firmware == 12 else int(message.param2))
@@ -280,7 +284,7 @@ class StandIn:
             return [north, east, 0.0]
         is_waiting = self.kind == "copter" and up <= 0 and self._needs_throttle
         item = self._item() if self.mode == "auto" else None
-        if item is None or is_waiting:
+        if item is None or is_waiting or self.paused:
             return None
         if item["command"] == 20:
             return [0.0, 0.0, up]

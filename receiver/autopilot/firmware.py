@@ -15,35 +15,19 @@ from sparsecmd.receiver.autopilot.transfer import FENCE, RALLY, WAYPOINTS, Items
 Lists = dict[int, Items]  # by mission_type, and numbered as the autopilot numbers them
 
 PLAIN_FRAMES = {5: 0, 6: 3, 11: 10}  # each has the same meaning as the other
-SHAPES: dict[int, tuple[int, ...]] = dict.fromkeys(
-    range(5001, 5005), (1,)
-)  # a fence's count of corners, or its radius
-# Both firmwares keep a command's position, if it is among these, and only some of its parameters.
-ARDUPILOT_POSITIONS = {
-    16,
-    17,
-    18,
-    19,
-    21,
-    22,
-    30,
-    31,
-    82,
-    84,
-    85,
-    94,
-    179,
-    189,
-    201,
-    *range(5000, 5005),
-    5100,
-}
-# The parameters that they are known to keep, if only the whole part. Any other may be dropped.
+SHAPES = range(5001, 5005)  # of a fence. The first parameter is a count of corners, or a radius
+# ArduPilot keeps a position only for these commands.
+ARDUPILOT_POSITIONS = (16, 17, 18, 19, 21, 22, 30, 31, 82, 84, 85, 94, 179, 189, 201, 5000, *SHAPES, 5100)
+# The parameters that each firmware is known to keep, if only the whole part. Any other may be dropped.
 KEPT: dict[int, dict[int, tuple[int, ...]]] = {
-    ARDUPILOT: SHAPES
-    | dict.fromkeys((19, 93, 112, 114, 115, 206), (1,))
-    | dict.fromkeys((177, 178, 181, 183), (1, 2)),
-    PX4: SHAPES | {16: (1, 2), 17: (3,), 19: (1, 3), 31: (2,), 177: (1, 2), 178: (1, 2, 3), 206: (1,)},
+    ARDUPILOT: {
+        **dict.fromkeys((19, 93, 112, 114, 115, 206, *SHAPES), (1,)),
+        **dict.fromkeys((177, 178, 181, 183), (1, 2)),
+    },
+    PX4: {
+        **dict.fromkeys((206, *SHAPES), (1,)),
+        **{16: (1, 2), 17: (3,), 19: (1, 3), 31: (2,), 177: (1, 2), 178: (1, 2, 3)},
+    },
 }
 COARSEST_SHARE = 0.04  # ArduPilot keeps a radius above 255 m in tens
 CENTIMETRE = 0.0101

@@ -1,6 +1,6 @@
 """The orders that move or stop the vehicle. Each is confirmed by what the vehicle does, and none arms it."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -20,9 +20,13 @@ WAITS = (commands.LOITER_FOR_EVER, commands.LOITER_TIME, commands.DELAY)
 
 
 class Helm:
-    """`waypoints` gives the autopilot's list, as it was last read."""
+    """`waypoints` gives the autopilot's list, as it was last read.
+
+    `own_mode` is the mode that it last asked for. Its owner clears that when another takes the vehicle.
+    """
 
     def __init__(self, bus: Bus, vehicle: Vehicle, waypoints: Callable[[], Items]) -> None:
+        self.own_mode: int | None = None
         self._waypoints = waypoints
         self._bus = bus
         self._vehicle = vehicle
@@ -40,15 +44,20 @@ class Helm:
 
     def stop(self) -> Conversation[None]:
         vehicle = self._vehicle
-        hold = self.modes.hold
+        modes = self.modes
         yield from self._clear_of_ground()
-        if self._is_parked():
-            yield from self.heartbeat()  # it may have been armed or started within the last second
-            if self._is_parked():
-                return
-        yield from self._enter([hold], *self._mode_command(hold), insist=True)
+        if (yield from self._stays_parked()):
+            return
+        try:
+            yield from self.hold(insist=True)
+        except OrderError:
+            # This serves for a stop alone: a change of the mission ends a pause within AUTO.
+            if not (modes is COPTER and vehicle.flies_mission):
+                raise
+            if not (yield from self._command(messages.PAUSE_CONTINUE, 0)):
+                raise
         if not vehicle.is_winged:  # that circles
-            yield from self._see(lambda: vehicle.speed < AT_REST, hold, Cause.STILL_MOVING)
+            yield from self._see(lambda: vehicle.speed < AT_REST, vehicle.mode, Cause.STILL_MOVING)
 
     def return_home(self) -> Conversation[None]:
         if not self.modes.returns:
@@ -59,8 +68,15 @@ class Helm:
             raise OrderError(Cause.DISARMED)
         yield from self._enter(self.modes.returns, commands.RETURN, insist=True)
 
-    def pause(self) -> Conversation[None]:
-        yield from self._enter([self.modes.hold], *self._mode_command(self.modes.hold))
+    def hold(self, insist: bool = False) -> Conversation[None]:
+        """Enters the first of the holding modes that the autopilot takes."""
+        for mode in self.modes.holds:
+            try:
+                return (yield from self._enter([mode], *self._mode_command(mode), insist=insist))
+            except OrderError as error:
+                if error.refusal.cause != Cause.MODE_REFUSED:
+                    raise
+        raise OrderError(Cause.MODE_REFUSED)
 
     def has_finished(self, item: int) -> bool:
         """Whether the vehicle is disarmed at the end of its mission, with nothing left to go on from."""
@@ -93,6 +109,8 @@ class Helm:
             if vehicle.firmware == ARDUPILOT:
                 with suppress(OrderError):  # it is flying, whatever becomes of these
                     yield from self._take_up(item)
+        elif self.modes is COPTER:
+            yield from self._command(messages.PAUSE_CONTINUE, 1)  # it may be paused within AUTO
 
     def get_under_way(self) -> Conversation[None]:
         vehicle = self._vehicle
@@ -128,8 +146,15 @@ class Helm:
     def _stands(self) -> bool:
         return self._vehicle.on_ground and self._vehicle.speed < AT_REST
 
-    def _is_parked(self) -> bool:
-        return not self._vehicle.armed or (self._stands() and not self._vehicle.flies_mission)
+    def _stays_parked(self) -> Conversation[bool]:
+        """Over two heartbeats, since the first may have left before a start of ours arrived."""
+        beats = 0
+        while not self._vehicle.armed or (self._stands() and not self._vehicle.flies_mission):
+            if beats == 2:
+                return True
+            yield from self.heartbeat()
+            beats += 1
+        return False
 
     def _mode_command(self, mode: int) -> tuple[int, ...]:
         parts = (mode >> 16 & 0xFF, mode >> 24) if self._vehicle.firmware == PX4 else (mode,)
@@ -142,7 +167,7 @@ class Helm:
         return answer["result"] == messages.ACCEPTED
 
     def _enter(
-        self, modes: Collection[int], command: int, *parameters: float, insist: bool = False
+        self, modes: Sequence[int], command: int, *parameters: float, insist: bool = False
     ) -> Conversation[None]:
         """Unless it is to `insist`, it repeats no answered command, and yields to any other mode."""
         vehicle = self._vehicle
@@ -151,6 +176,7 @@ class Helm:
 
         def ask() -> None:
             if insist or not is_answered:
+                self.own_mode = modes[0]
                 self._bus.command(command, *parameters)
 
         def has_entered(message: Message) -> bool:
@@ -169,7 +195,7 @@ class Helm:
         def is_seen(message: Message) -> bool:
             if self._vehicle.mode != mode:
                 raise OrderError(Cause.OTHER_MODE)
-            return has_happened()
+            return message.name == "GLOBAL_POSITION_INT" and has_happened()  # an old speed shows nothing
 
         yield from self._bus.expect(is_seen, seconds=SETTLING_SECONDS, otherwise=otherwise)
 

@@ -18,7 +18,7 @@ from sparsecmd.common.missions import Mission
 from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal, Wait
 from sparsecmd.receiver.autopilot import fence
 from sparsecmd.receiver.autopilot.edits import continuation
-from sparsecmd.receiver.autopilot.firmware import Lists
+from sparsecmd.receiver.autopilot.firmware import Lists, home_items
 from sparsecmd.receiver.autopilot.helm import Helm
 from sparsecmd.receiver.autopilot.messages import TICK, Bus, Conversation, Message, Task
 from sparsecmd.receiver.autopilot.store import Journal, Store
@@ -103,6 +103,7 @@ class Pilot:
         self._halts: list[bytes] = []  # the names of the stop or the return that is under way
         self._halt: Callable[[], Conversation[None]] = self._helm.stop
         self._halting: Task | None = None
+        self._is_stopped = False  # a halt has come, and no start or change of mode since
         self._repair_at = 0.0
         self._repair_wait = REPAIR_SECONDS
 
@@ -144,6 +145,7 @@ class Pilot:
             self._end_halt(Refusal(Cause.OVERTAKEN))
         self._halts.append(name)
         self._halt = halt
+        self._is_stopped = True
         self._halting = None
         for job in (self._job, *self._queue):
             job.resumes = False
@@ -155,7 +157,9 @@ class Pilot:
         if not self.watch.is_ours(message):
             message = TICK
         for event in self.watch.hear(message):
-            if event != "mode" or not self._is_our_mode():
+            self._is_stopped &= event != "mode"
+            if event != "mode" or self.vehicle.mode != self._helm.own_mode:
+                self._helm.own_mode = None
                 self.handle("overruled" if event == "mode" else event)
         self._go_on_halting(message)
         self.handle("tick")
@@ -200,8 +204,8 @@ class Pilot:
 
     def _pause(self) -> None:
         if WAYPOINTS in self._job.lists and self.vehicle.flies_mission:
-            self._job.resumes = True
-            self._enter("pausing", self._helm.pause())
+            self._job.resumes = not self._is_stopped
+            self._enter("pausing", self._helm.hold())
         else:
             self._write()
 
@@ -280,7 +284,8 @@ class Pilot:
         self._check_fence()  # the vehicle has moved while it was pausing
         item = None
         if WAYPOINTS in job.lists and job.base is not None and not self._helm.has_finished(self.store.item):
-            item = continuation(self.store.old_waypoints, job.lists[WAYPOINTS], self.store.item)
+            first = home_items(self.vehicle.firmware)
+            item = continuation(self.store.old_waypoints, job.lists[WAYPOINTS], self.store.item, first)
         # The same waypoints, sent whole again, begin anew too. But they do not disturb a flight.
         is_resent = job.base is None and WAYPOINTS in self.store.lists_of(job.mission)
         is_new = item is None and (WAYPOINTS in job.lists or (is_resent and not self.vehicle.flies_mission))
@@ -304,6 +309,7 @@ class Pilot:
     def _fly(self) -> Conversation[None]:
         if self._job.starts is not None:
             self._check_start()
+            self._is_stopped = False
         yield from self._helm.resume()
         if self._job.starts is not None:
             yield from self._helm.get_under_way()
@@ -318,7 +324,7 @@ class Pilot:
             Cause.MIXED: self.store.is_mixed,
             Cause.OTHER_MISSION: job.starts != mission_name(self.store.journal.held),
             Cause.DISARMED: not vehicle.armed,
-            Cause.FAIL_SAFE: vehicle.fail_safe and vehicle.mode not in (modes.hold, modes.mission),
+            Cause.FAIL_SAFE: vehicle.fail_safe and vehicle.mode not in (self._helm.own_mode, modes.mission),
         }
         for cause, applies in objections.items():
             if applies:
@@ -334,12 +340,6 @@ class Pilot:
         waypoints = self.store.found.get(WAYPOINTS, ())
         return self.vehicle.is_low(waypoints) or self.vehicle.is_on_approach(waypoints)
 
-    def _is_our_mode(self) -> bool:
-        """Whether the mode that the vehicle has just entered is the one that this state asks for."""
-        modes = self.vehicle.modes
-        asked = {"pausing": modes.hold, "resuming": modes.mission} if modes else {}
-        return self.vehicle.mode == asked.get(self.state)
-
     def _go_on_halting(self, message: Message) -> None:
         """A halt is kept for an autopilot that is absent."""
         if self._halts and self.state != "absent":
@@ -351,5 +351,5 @@ class Pilot:
                 self._end_halt(self._halting.refusal)
 
     def _end_halt(self, refusal: Refusal | None) -> None:
-        self.verdicts += [(name, refusal) for name in self._halts]
+        self.verdicts += [(name, refusal) for name in self._halts if name]
         self._halts = []

@@ -66,13 +66,14 @@ class Store:
         for kind in sorted({WAYPOINTS, *kinds, *journal.old}):
             found[kind] = yield from download(self._bus, kind)
         self.found = found
-        if self.is_mixed and all(map(self._is_our_mix, journal.old)):
-            return
+        old = {kind: items for kind, items in journal.old.items() if self._is_our_mix(kind)}
+        journal = replace(journal, old=old, new={kind: journal.new[kind] for kind in old})
         ours = self.lists_of(journal.held).get(WAYPOINTS)
         is_ours = journal.held is not None and (ours is None or self._matches(WAYPOINTS, ours))
-        if self.is_mixed or not is_ours:
+        if not (is_ours or WAYPOINTS in old):
             theirs = mission_of({WAYPOINTS: found[WAYPOINTS]}, self._vehicle.firmware)
-            self.note(Journal(journal.held if is_ours else theirs if len(theirs) > 1 else None))
+            journal = replace(journal, held=theirs if len(theirs) > 1 else None, item=None)
+        self.note(journal)
 
     def to_write(self, mission: Mission) -> Lists:
         """The lists that must change for the autopilot to hold this mission, and no mix."""
@@ -99,8 +100,11 @@ class Store:
         self.note(Journal(mission, item=self.journal.item if item is None else item))
 
     def restore(self) -> Conversation[None]:
-        for kind, items in self.journal.old.items():
-            yield from self._put(kind, items)
+        """A list that the autopilot refused outright is as it was, and may be refused again."""
+        for kind, items in sorted(self.journal.old.items()):
+            self.found[kind] = yield from download(self._bus, kind)
+            if self.found[kind] != items:
+                yield from self._put(kind, items)
         self.note(replace(self.journal, old={}, new={}))
 
     def note(self, journal: Journal) -> None:

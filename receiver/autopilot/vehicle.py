@@ -17,6 +17,7 @@ from sparsecmd.receiver.autopilot import messages
 from sparsecmd.receiver.autopilot.messages import Message
 from sparsecmd.receiver.autopilot.transfer import Items
 
+TAKE_OFFS = (TAKE_OFF, VTOL_TAKE_OFF)
 LANDINGS = (LAND, VTOL_LAND)
 
 
@@ -79,7 +80,7 @@ class Vehicle:
         """Whether it is taking off or landing. Older firmware says so only by its current item."""
         command = waypoints[self.item].command if self.flies_mission and self.item < len(waypoints) else None
         says_so = self.landed_state in (messages.TAKING_OFF, messages.LANDING)
-        return self.armed and (says_so or command in (TAKE_OFF, VTOL_TAKE_OFF, *LANDINGS))
+        return self.armed and (says_so or command in (*TAKE_OFFS, *LANDINGS))
 
     def is_on_approach(self, waypoints: Items) -> bool:
         """Whether it is in the mission's landing sequence. A wing's runs from DO_LAND_START to a landing."""

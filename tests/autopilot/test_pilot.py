@@ -261,7 +261,7 @@ def test_an_edit_pauses_the_vehicle_and_goes_on_from_the_same_place(kind):
     ],
 )
 def test_the_item_to_go_on_from(new, item_after):
-    assert continuation(OLD.items, new.items, 4) == item_after
+    assert continuation(OLD.items, new.items, 4, 1) == item_after
 
 
 def test_resuming_keeps_the_item_and_the_speed_that_ardupilot_forgets():

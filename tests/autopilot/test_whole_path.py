@@ -25,6 +25,7 @@ from sparsecmd import (
     run,
     save_mission,
 )
+from sparsecmd.common.codec.mission.method import read_mission
 from sparsecmd.common.protocol.refusals import Cause, OrderError
 from sparsecmd.ends.destinations import open_onboard
 from sparsecmd.ends.keys import load_keys, make_keys
@@ -218,6 +219,22 @@ def test_a_receiver_that_leaves_ends_its_upload_first(copter, tmp_path):
     assert len(autopilot.flown) == 7 and autopilot.mode == "manual"
 
 
+def test_a_stop_does_not_wait_for_a_mission_to_be_decoded(copter, tmp_path, monkeypatch):
+    def decode_once_stopped(*arguments):
+        decoding.set()
+        until(lambda: copter.stand_in.mode == "hold")
+        return read_mission(*arguments)
+
+    box, decoding = Mailbox(tmp_path, copter, False), threading.Event()
+    with box.receiver():
+        box.operator().send(OLD)
+        box.operator().start()
+        monkeypatch.setattr("sparsecmd.ends.onboard.read_mission", decode_once_stopped)
+        (tmp_path / "boat/to-receiver/0.frame").write_bytes(box.hold("replace", EDIT))
+        assert decoding.wait(PATIENCE)
+        assert box.deliver(box.hold("stop"))["mode"] == "BRAKE" and len(copter.stand_in.flown) == 8
+
+
 def test_a_receiver_with_no_clock_goes_by_the_autopilots_gps(copter, tmp_path, monkeypatch):
     monkeypatch.setattr("sparsecmd.realtime.autopilot.time", lambda: 86.0)
     copter.stand_in.gps_epoch = time.time() - time.monotonic()
@@ -299,7 +316,7 @@ def test_reports_come_unasked_and_a_replayed_one_is_dropped(copter, tmp_path):
         operator.send(OLD)
         operator.start()
         frame = until(lambda: next(inbox.glob("*.frame"), None)).read_bytes()
-        reports = list(islice(operator.reports(), 2))
+        reports = list(islice((one for one in operator.reports() if len(one.track) > 1), 2))
     assert len(frame) <= 50 and reports[0].time < reports[1].time
     last = reports[-1]
     assert (last.mode, last.armed, last.battery, len(last.track), last.error) == ("AUTO", True, 87, 10, 5)
