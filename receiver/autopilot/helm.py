@@ -78,10 +78,10 @@ class Helm:
                     raise
         raise OrderError(Cause.MODE_REFUSED)
 
-    def has_finished(self, item: int) -> bool:
-        """Whether the vehicle is disarmed at the end of its mission, with nothing left to go on from."""
+    def is_part_way(self, item: int) -> bool:
+        """Whether a vehicle with this current item has begun its mission, and is not disarmed at its end."""
         roles = [ROLES.get(one.command) for one in self._waypoints()[item + 1 :]]
-        return not self._vehicle.armed and Role.NAVIGATE not in roles
+        return item > self._navigating_from(0) and (self._vehicle.armed or Role.NAVIGATE in roles)
 
     def seek(self, item: int) -> Conversation[None]:
         """Makes this the current item. 0 begins the mission anew, and its jumps' counts too."""

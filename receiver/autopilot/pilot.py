@@ -283,7 +283,8 @@ class Pilot:
         assert job.mission is not None
         self._check_fence()  # the vehicle has moved while it was pausing
         item = None
-        if WAYPOINTS in job.lists and job.base is not None and not self._helm.has_finished(self.store.item):
+        is_part_way = job.resumes or self._helm.is_part_way(self.store.item)
+        if WAYPOINTS in job.lists and job.base is not None and is_part_way:
             first = home_items(self.vehicle.firmware)
             item = continuation(self.store.old_waypoints, job.lists[WAYPOINTS], self.store.item, first)
         # The same waypoints, sent whole again, begin anew too. But they do not disturb a flight.

@@ -86,3 +86,14 @@ def test_a_new_mission_from_the_same_field_waits_for_a_start_though_it_came_as_a
     cockpit = Cockpit(kind).fly(sortie(0))
     assert cockpit.load(sortie(900), sortie(0)) is None
     assert (cockpit.autopilot.mode, cockpit.autopilot.current) == ("hold", 0)
+
+
+@pytest.mark.parametrize("kind", ["rover", "px4"])
+def test_a_mission_that_is_edited_before_its_start_begins_at_the_new_first_item(kind):
+    home, _, *points = OLD
+    old, new = Mission((home, *points)), Mission((home, item(16, 100, 20), *points))
+    cockpit = Cockpit(kind)
+    cockpit.load(old)
+    cockpit.autopilot.current = int(kind == "rover")  # ArduPilot never stays at home's number
+    cockpit.autopilot.armed = True
+    assert cockpit.load(new, old) is None and cockpit.start(new) is None and cockpit.item == 1
