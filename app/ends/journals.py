@@ -128,6 +128,10 @@ class Logbook:
         if path:
             _load(path, "vehicle", self._parse, note)
 
+    def named(self, name: bytes) -> Mission | None:
+        """The mission from here that has this name. The one `sent` has it on board before it is confirmed."""
+        return next((one for one in (self.held, self.sent) if one and mission_name(one) == name), None)
+
     def read(self, body: bytes, *others: Mission | None) -> Report:
         """`others` are further missions that the report may be of."""
         return read_report(body, [one for one in (self.held, self.sent, *others) if one is not None])

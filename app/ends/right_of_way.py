@@ -19,14 +19,19 @@ from sparsecmd.link.modems.url import read_url
 
 PATIENCE, RETRY_SECONDS = 10.0, 0.1  # a stop waits so long for a modem that is in use
 NO_FOLDER = (OSError, RuntimeError)  # without a state folder nobody gives way, but all else works
+_RESTED_AT: dict[str, float] = {}  # by each modem's place
 
 
 @contextmanager
 def shared_modem(
     url: str, is_stop: bool, note: Callable[[str], None]
 ) -> Iterator[tuple[Transport, Callable[[], bool]]]:
-    """The transmitter's modem, and a test of whether a stop has asked for it since it was opened."""
-    notice = _Notice(modem_place(url))
+    """The transmitter's modem, and a test of whether a stop has asked for it since it was opened.
+
+    The duty cycle runs on from this program's last use of it. A stop does not wait for that.
+    """
+    place = modem_place(url)
+    notice = _Notice(place)
     deadline = time.monotonic() + (PATIENCE if is_stop else 0.0)
     with ExitStack() as stack:
         while True:
@@ -40,7 +45,12 @@ def shared_modem(
                 if time.monotonic() >= deadline:
                     raise
             time.sleep(RETRY_SECONDS)
-        yield port, lambda: notice.read() not in (first, b"")
+        owed_until = _RESTED_AT.get(place, 0.0)
+        port.rested_at = 0.0 if is_stop else owed_until
+        try:
+            yield port, lambda: notice.read() not in (first, b"")
+        finally:
+            _RESTED_AT[place] = max(owed_until, port.rested_at)
 
 
 def modem_place(url: str) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import threading
 from collections.abc import Callable
 from time import monotonic, sleep, time
@@ -62,7 +61,7 @@ class Autopilot:
         with self._lock:
             self._pilot.load(name, mission, base)
 
-    def start(self, name: bytes, mission: bytes, seconds: float = math.inf) -> None:
+    def start(self, name: bytes, mission: bytes, seconds: float) -> None:
         with self._lock:
             self._pilot.start(name, mission, monotonic() + seconds)
 

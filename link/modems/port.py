@@ -95,6 +95,15 @@ class ModemPort:
         """Whether a frame of ours has yet to leave the modem."""
         return self._unsent > 0 or monotonic() < self._silent_from
 
+    @property
+    def rested_at(self) -> float:
+        """When the duty cycle allows the next frame, by `monotonic`."""
+        return self._worker.rested_at
+
+    @rested_at.setter
+    def rested_at(self, time: float) -> None:
+        self._worker.rested_at = time
+
     def account(self) -> dict[str, Any]:
         """What has gone to the modem and come from it, as `Transfer.to_dict` gives it."""
         return self._transfer.to_dict()

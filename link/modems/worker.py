@@ -42,6 +42,7 @@ class Worker(threading.Thread):
         super().__init__(daemon=True)
         self.outbox: SimpleQueue[Frame] = SimpleQueue()
         self.news: SimpleQueue[Sent | Heard | Health | Exception] = SimpleQueue()
+        self.rested_at = 0.0  # when the duty cycle allows the next frame
         self._driver = driver
         self._path = path
         self._stopping = threading.Event()
@@ -49,7 +50,6 @@ class Worker(threading.Thread):
         self._health: Health | None = None
         self._opened = True
         self._set_up = False
-        self._rested_at = 0.0
 
     def stop(self) -> None:
         self._stopping.set()
@@ -95,7 +95,7 @@ class Worker(threading.Thread):
                 return  # it is up, which the port must hear before any long wait
         if self._in_hand is None and not self.outbox.empty():
             self._in_hand = self.outbox.get()
-        if self._in_hand is not None and monotonic() >= self._rested_at:
+        if self._in_hand is not None and monotonic() >= self.rested_at:
             self._send(self._in_hand)
             self._in_hand = None
         else:
@@ -110,5 +110,5 @@ class Worker(threading.Thread):
             airtime = self._path.airtime(size, back)
             if not self._driver.reports_sent:
                 end += max(airtime, self._driver.line_seconds(size))
-            self._rested_at = end + airtime * (1 / self._path.duty_cycle - 1)
+            self.rested_at = end + airtime * (1 / self._path.duty_cycle - 1)
         self.news.put(Sent(frame, end))

@@ -32,7 +32,6 @@ REPAIR_SECONDS = 5.0  # before lists that could not be put back are tried again;
 State = Literal[
     "absent", "idle", "reading", "waiting", "pausing", "writing", "restoring", "seeking", "resuming"
 ]
-EVENTS = ("found", "lost", "tick", "done", "failed", "overruled")
 ACTIONS: dict[State, dict[str, str]] = {
     "absent": {"found": "_inspect"},
     "idle": {"tick": "_take_job", "lost": "_put_off"},

@@ -12,10 +12,11 @@ from sparsecmd.common.codec.report import mission_name
 from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal, Wait
 from sparsecmd.receiver.autopilot.edits import continuation
 from sparsecmd.receiver.autopilot.fence import admits
-from sparsecmd.receiver.autopilot.pilot import ACTIONS, EVENTS
+from sparsecmd.receiver.autopilot.pilot import ACTIONS
 
 OLD, NEW = survey(), survey(3, east=900)
 FENCED = survey(extra=[*square(5000), item(5100, 10, 10, 40.5)])
+EVENTS = sorted({event for row in ACTIONS.values() for event in row})
 KINDS = ("copter", "plane", "rover", "boat", "sub", "px4")
 
 

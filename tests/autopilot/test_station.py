@@ -8,8 +8,9 @@ from cockpit import item, square, survey, wired_line
 from pymavlink.dialects.v20 import common as mavlink
 
 from sparsecmd import Mission
-from sparsecmd.common.codec.report import Fix, Report
+from sparsecmd.common.codec.report import Fix, Report, mission_name
 from sparsecmd.ends.gateway.station import Station
+from sparsecmd.ends.journals import Logbook
 from sparsecmd.receiver.autopilot.messages import TICK
 
 NOW = 2e9
@@ -223,3 +224,13 @@ def test_a_start_right_after_an_upload_names_that_mission():
     desk.upload(MISSION)
     desk.command(300)
     assert desk.kinds == ["mission", "start"] and desk.station.requests[1].mission == MISSION
+
+
+def test_a_mission_that_is_on_board_but_not_yet_confirmed_is_known_as_ours():
+    book = Logbook(None, print)
+    book.held, book.sent = MISSION, survey(2)
+    assert [book.named(mission_name(one)) for one in (MISSION, survey(2), survey(3))] == [
+        MISSION,
+        survey(2),
+        None,
+    ]

@@ -7,6 +7,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from itertools import islice
+from unittest.mock import patch
 
 import pytest
 from cockpit import Served, StandIn, item, square, survey
@@ -233,6 +234,28 @@ def test_a_stop_does_not_wait_for_a_mission_to_be_decoded(copter, tmp_path, monk
         (tmp_path / "boat/to-receiver/0.frame").write_bytes(box.hold("replace", EDIT))
         assert decoding.wait(PATIENCE)
         assert box.deliver(box.hold("stop"))["mode"] == "BRAKE" and len(copter.stand_in.flown) == 8
+
+
+def test_the_duty_cycle_runs_on_from_one_call_to_the_next_but_holds_up_no_stop(tmp_path):
+    def frames_after(method, *arguments):
+        deadline = time.monotonic() + 0.4
+        operator = MissionOperator(modem=modem, give_way=lambda: time.monotonic() > deadline)
+        with suppress(DeliveryError):
+            getattr(operator, method)(*arguments)
+        return len(sent)
+
+    sent = []
+    modem = f"folder://{tmp_path}?bandwidth=10000&duty_cycle=0.0001"
+    with patch("sparsecmd.link.modems.folder.Folder.send", sent.append):
+        until(lambda: frames_after("status"))
+        assert frames_after("status") == 1
+        until(lambda: frames_after("stop") == 2)
+
+
+def test_a_mission_gives_way_while_it_is_encoded(tmp_path):
+    operator = MissionOperator(modem=f"folder://{tmp_path}/boat", give_way=lambda: True)
+    with pytest.raises(DeliveryError, match="before it was sent"):
+        operator.send(OLD)
 
 
 def test_a_receiver_with_no_clock_goes_by_the_autopilots_gps(copter, tmp_path, monkeypatch):

@@ -43,7 +43,7 @@ class Gateway:
         self._failures: SimpleQueue[Exception] = SimpleQueue()
         self._sending: Request | None = None
         self._shown: Report | None = None
-        self._is_current = False  # whether the vehicle has answered since the gateway started
+        self._is_current = False  # whether the vehicle has answered since the gateway last got the link
         self._closing = False
 
     def run(self) -> None:
@@ -70,8 +70,7 @@ class Gateway:
     def _show(self) -> None:
         book = self._operator.logbook
         report = book.report
-        is_ours = report is not None and report.mission == mission_name(book.held)
-        self._station.display.held = book.held if is_ours else None
+        self._station.display.held = book.named(report.mission) if report else None
         if report is not None and report is not self._shown:
             self._shown = report
             self._station.display.show(time.time(), report)
@@ -111,6 +110,7 @@ class Gateway:
                         self._listen(asking)
                         asking = min(2 * asking, LAST_ASKING_SECONDS)
                 except DeliveryError as error:
+                    self._is_current = False  # another's stop may have taken the link
                     self._rest(error)
         except Exception as error:
             self._failures.put(error)

@@ -167,7 +167,7 @@ class MissionOperator(Operator):
         from sparsecmd.transmitter.mission.method import encode_mission
 
         numbers = self._sending.numbers()
-        command = encode_mission(load_mission(source), corridor, base)
+        command = encode_mission(load_mission(source), corridor, base, self._follow_encoding)
         mission = command.mission
         book = self.logbook
         before = book.sent
@@ -189,6 +189,12 @@ class MissionOperator(Operator):
             if sender.sent or sender.unconfirmed or sender.waits_for is not None:
                 self._record_plan(mission)
         return replace(delivery, commands=(command,), notes=delivery.notes + _waiting(delivery.report))
+
+    def _follow_encoding(self, stage: str, fraction: float) -> None:
+        """A long mission takes seconds to encode, and a stop must not wait for that."""
+        if self._give_way():
+            raise DeliveryError("the mission has given way before it was sent")
+        self.progress(stage, fraction)
 
     def _terms(self, expires: When | None) -> Terms:
         return replace(self._sending, expires=expires or self._sending.expires, status=False).terms()
