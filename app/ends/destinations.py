@@ -25,7 +25,7 @@ from sparsecmd.files.disk import FilePath
 from sparsecmd.link.emulator import DEFAULT_ADDRESS
 from sparsecmd.link.modems import modem_settings
 from sparsecmd.realtime.lookout import Lookout
-from sparsecmd.receiver.autopilot.pilot import Pilot
+from sparsecmd.receiver.autopilot.companion import Companion
 from sparsecmd.receiver.autopilot.store import Journal
 
 REPORTING = Setting("send a report this often, unasked", float, "SECONDS")
@@ -120,8 +120,8 @@ def open_onboard(
             from sparsecmd.realtime.mavlink import MavlinkLine
 
             line = stack.enter_context(MavlinkLine(autopilot, "autopilot", note))
-            pilot = Pilot(load_journal(journal, note), partial(save_journal, journal))
-            destination = stack.enter_context(Autopilot(line, pilot, note))
+            companion = Companion(load_journal(journal, note), partial(save_journal, journal))
+            destination = stack.enter_context(Autopilot(line, companion, note))
         else:
             destination = MissionFile(waypoints, journal if waypoints else None, note)
         port = stack.enter_context(open_transport("receiver", address, keys, modem, note))

@@ -1,4 +1,4 @@
-"""The clock and the line around the `Pilot`. It has a thread of its own, so no modem keeps it waiting."""
+"""The clock and the line around the `Companion`. It has a thread of its own, so no modem keeps it waiting."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ from sparsecmd.common.protocol.refusals import Refusal, Wait
 from sparsecmd.common.protocol.terms import EARLIEST_CLOCK
 from sparsecmd.link.modems.lines import MOMENT
 from sparsecmd.realtime.mavlink import MavlinkLine
+from sparsecmd.receiver.autopilot.companion import Companion
 from sparsecmd.receiver.autopilot.firmware import home_items
 from sparsecmd.receiver.autopilot.messages import TICK
-from sparsecmd.receiver.autopilot.pilot import Pilot
 
 FIRST_WORD_SECONDS = 2.0  # two heartbeats
 LAST_WORD_SECONDS = 30.0  # for an upload under way to end whole
@@ -25,10 +25,10 @@ LAST_WORD_SECONDS = 30.0  # for an upload under way to end whole
 class Autopilot:
     """A `Destination` for the length of a `with` block. Leaving the block gives no order."""
 
-    def __init__(self, line: MavlinkLine, pilot: Pilot, note: Callable[[str], None]) -> None:
-        pilot.watch.system = line.system
+    def __init__(self, line: MavlinkLine, companion: Companion, note: Callable[[str], None]) -> None:
+        companion.monitor.system = line.system
         self._line = line
-        self._pilot = pilot
+        self._companion = companion
         self._note = note
         self._lock = threading.Lock()
         self._closing = threading.Event()
@@ -38,68 +38,69 @@ class Autopilot:
     def __enter__(self) -> Self:
         """An autopilot that is there gets time to be heard, so that the first answer is not "absent"."""
         self._thread.start()
-        self._wait(lambda: self._pilot.state == "idle" and self._pilot.vehicle.speed >= 0, FIRST_WORD_SECONDS)
+        companion = self._companion
+        self._wait(lambda: companion.state == "idle" and companion.vehicle.speed >= 0, FIRST_WORD_SECONDS)
         return self
 
     def __exit__(self, *failure: object) -> None:
         try:
-            self._wait(lambda: not self._pilot.is_changing, LAST_WORD_SECONDS)
+            self._wait(lambda: not self._companion.is_changing, LAST_WORD_SECONDS)
         finally:
             self._closing.set()
             self._thread.join()
 
     def clock(self) -> float:
         """A small computer may have no clock that outlasts its power, and the autopilot has GPS."""
-        epoch = self._pilot.watch.epoch
+        epoch = self._companion.monitor.epoch
         return time() if time() >= EARLIEST_CLOCK or epoch is None else epoch + monotonic()
 
     def missions(self) -> list[Mission]:
         with self._lock:
-            return self._pilot.missions
+            return self._companion.missions
 
     def load(self, name: bytes, mission: Mission, base: Mission | None) -> None:
         with self._lock:
-            self._pilot.load(name, mission, base)
+            self._companion.load(name, mission, base)
 
     def start(self, name: bytes, mission: bytes, seconds: float) -> None:
         with self._lock:
-            self._pilot.start(name, mission, monotonic() + seconds)
+            self._companion.start(name, mission, monotonic() + seconds)
 
     def halt(self, name: bytes, go_home: bool) -> None:
         with self._lock:
-            self._pilot.halt(name, go_home)
+            self._companion.halt(name, go_home)
 
     def waits_for(self) -> Wait:
         with self._lock:
-            return self._pilot.waits_for
+            return self._companion.waits_for
 
     def verdicts(self) -> list[tuple[bytes, Refusal | None]]:
         if self._bug:
             raise self._bug
         with self._lock:
-            verdicts = self._pilot.verdicts
-            self._pilot.verdicts = []
+            verdicts = self._companion.verdicts
+            self._companion.verdicts = []
         return verdicts
 
     def report(self, with_track: bool) -> tuple[Report, Mission | None]:
-        pilot = self._pilot
-        vehicle = pilot.vehicle
+        companion = self._companion
+        vehicle = companion.vehicle
         with self._lock:
             epoch = self.clock() - monotonic()
-            track = pilot.watch.trail.fixes(epoch, FIXES if with_track else 1)
+            track = companion.monitor.track_log.fixes(epoch, FIXES if with_track else 1)
             if with_track:
-                pilot.watch.trail.cut(epoch)
-            held = pilot.store.journal.held
+                companion.monitor.track_log.cut(epoch)
+            held = companion.store.journal.held
             report = Report(
-                autopilot=pilot.watch.presence,
+                autopilot=companion.monitor.presence,
                 firmware=vehicle.firmware,
                 vehicle_type=vehicle.vehicle_type,
                 custom_mode=vehicle.mode,
                 armed=vehicle.armed,
                 on_ground=vehicle.on_ground,
                 fail_safe=vehicle.fail_safe,
-                busy=pilot.is_busy,
-                mixed=pilot.store.is_mixed and pilot.state != "writing",
+                busy=companion.is_busy,
+                mixed=companion.store.is_mixed and companion.state != "writing",
                 item=vehicle.item + 1 - home_items(vehicle.firmware),
                 battery=vehicle.battery,
                 mission=mission_name(held),
@@ -113,17 +114,17 @@ class Autopilot:
             sleep(MOMENT)
 
     def _run(self) -> None:
-        pilot = self._pilot
+        companion = self._companion
         try:
             while not self._closing.is_set():
                 messages = self._line.read()
-                before = pilot.watch.presence
+                before = companion.monitor.presence
                 with self._lock:
                     for message in messages or [TICK]:
-                        pilot.hear(monotonic(), message)
-                    outbox = pilot.bus.take()
-                self._line.write(outbox, pilot.watch.address)
-                if pilot.watch.presence != before:
-                    self._note(f"the autopilot: {pilot.watch.presence}")
+                        companion.hear(monotonic(), message)
+                    outbox = companion.bus.take()
+                self._line.write(outbox, companion.monitor.address)
+                if companion.monitor.presence != before:
+                    self._note(f"the autopilot: {companion.monitor.presence}")
         except Exception as error:  # a bug, which must not become a silence
             self._bug = error

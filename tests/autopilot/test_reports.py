@@ -23,7 +23,7 @@ from sparsecmd.common.protocol.transport import Update
 from sparsecmd.ends import onboard
 from sparsecmd.ends.destinations import MissionFile
 from sparsecmd.ends.journals import OrderRecord
-from sparsecmd.receiver.autopilot.trail import Trail
+from sparsecmd.receiver.autopilot.track_log import TrackLog
 
 ROOM = REPORT_BYTES - 4
 LAPS = survey(extra=[item(177, first=2, second=4), item(19, 200, 900), item(20)])
@@ -97,16 +97,16 @@ def test_any_track_is_read_or_refused(tail):
 
 
 def test_the_trail_is_cut_evenly_and_not_bridged_over_a_gap():
-    trail = Trail()
+    track_log = TrackLog()
     for tick in range(961):
-        trail.add(tick / 4, (tick / 1e4, (179.95 + tick / 1e4 + 180) % 360 - 180, 0.0))
+        track_log.add(tick / 4, (tick / 1e4, (179.95 + tick / 1e4 + 180) % 360 - 180, 0.0))
         if tick == 480:
-            trail.cut(1000)
-    fixes = trail.fixes(1000)
+            track_log.cut(1000)
+    fixes = track_log.fixes(1000)
     assert [fix.time for fix in fixes] == list(range(1132, 1241, 12))
     assert fixes[0][1:3] == pytest.approx((0.0528, -179.9972))
-    trail.add(300, (1.0, 2.0, 3.0))
-    assert trail.fixes(1000) == (Fix(1300, 1, 2, 3),)
+    track_log.add(300, (1.0, 2.0, 3.0))
+    assert track_log.fixes(1000) == (Fix(1300, 1, 2, 3),)
 
 
 class Radio:

@@ -1,4 +1,4 @@
-"""The pilot and a stand-in autopilot, joined by real MAVLink bytes, on a virtual clock."""
+"""The companion and a stand-in autopilot, joined by real MAVLink bytes, on a virtual clock."""
 
 import runpy
 from itertools import count
@@ -7,8 +7,8 @@ from pathlib import Path
 from sparsecmd.common.codec.report import mission_name
 from sparsecmd.common.missions import Mission, MissionItem
 from sparsecmd.realtime.mavlink import MavlinkLine
+from sparsecmd.receiver.autopilot.companion import Companion
 from sparsecmd.receiver.autopilot.messages import TICK
-from sparsecmd.receiver.autopilot.pilot import Pilot
 from sparsecmd.receiver.autopilot.store import Journal
 
 EXAMPLE = runpy.run_path(str(Path(__file__).resolve().parents[2] / "examples/mission/autopilot.py"))
@@ -77,7 +77,7 @@ class Cockpit:
     def restart(self):
         """The receiver loses all but its journal."""
         self.line = wired_line()
-        self.pilot = Pilot(self.journal, lambda journal: setattr(self, "journal", journal))
+        self.companion = Companion(self.journal, lambda journal: setattr(self, "journal", journal))
 
     def step(self):
         """One exchange. Time passes only while neither has anything to say."""
@@ -86,14 +86,14 @@ class Cockpit:
         self.now += 0.001 if sent else STEP
         wire.inward = self.autopilot.step(self.now, sent)
         for message in self.line.read() or [TICK]:
-            self.pilot.hear(self.now, message)
-        self.line.write(self.pilot.bus.take(), self.pilot.watch.address)
-        self.verdicts |= dict(self.pilot.verdicts)
+            self.companion.hear(self.now, message)
+        self.line.write(self.companion.bus.take(), self.companion.monitor.address)
+        self.verdicts |= dict(self.companion.verdicts)
 
     def until(self, condition, seconds=300):
         end = self.now + seconds
         while not condition():
-            assert self.now < end, self.pilot.state
+            assert self.now < end, self.companion.state
             self.step()
 
     def wait(self, seconds):
@@ -106,7 +106,7 @@ class Cockpit:
 
     def ask(self, method, *arguments):
         name = next(self._names)
-        getattr(self.pilot, method)(name, *arguments)
+        getattr(self.companion, method)(name, *arguments)
         return name
 
     def load(self, mission, base=None):

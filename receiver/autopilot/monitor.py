@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from sparsecmd.receiver.autopilot import messages
 from sparsecmd.receiver.autopilot.messages import Bus, Message
-from sparsecmd.receiver.autopilot.trail import Trail
+from sparsecmd.receiver.autopilot.track_log import TrackLog
 from sparsecmd.receiver.autopilot.vehicle import Vehicle
 
 # An on-board computer's component, in the vehicle's own system. Under the ground station's system id,
@@ -25,7 +25,7 @@ STARTING_UP = (1, 2)  # MAV_STATE: it has not read its mission from storage yet
 CLOCK_SLACK_MS = 2000  # streams may stamp one moment differently
 
 
-class Watch:
+class Monitor:
     """Hears the autopilot's messages, and sends ours on the `bus`.
 
     Attributes
@@ -43,7 +43,7 @@ class Watch:
         self.system: int | None = None
         self.epoch: float | None = None
         self.vehicle = Vehicle()
-        self.trail = Trail()
+        self.track_log = TrackLog()
         self._bus = bus
         self._heard: dict[str, float] = {}  # when each kind of message last came, or was asked for
         self._beat_at = -math.inf
@@ -86,7 +86,7 @@ class Watch:
         if message.name == "SYSTEM_TIME" and message["time_unix_usec"]:
             self.epoch = message["time_unix_usec"] / 1e6 - now
         if message.name == "GLOBAL_POSITION_INT" and vehicle.position:
-            self.trail.add(now, vehicle.position)
+            self.track_log.add(now, vehicle.position)
         if message.name == "HEARTBEAT" and not self._is_present:
             self._is_present = True
             self.presence = "rebooted" if self.presence == "rebooted" else "present"

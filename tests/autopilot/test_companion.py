@@ -10,9 +10,9 @@ from cockpit import Cockpit, item, square, survey
 from sparsecmd import Mission, MissionItem, load_mission
 from sparsecmd.common.codec.report import mission_name
 from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal, Wait
+from sparsecmd.receiver.autopilot.companion import ACTIONS
 from sparsecmd.receiver.autopilot.edits import continuation
 from sparsecmd.receiver.autopilot.fence import admits
-from sparsecmd.receiver.autopilot.pilot import ACTIONS
 
 OLD, NEW = survey(), survey(3, east=900)
 FENCED = survey(extra=[*square(5000), item(5100, 10, 10, 40.5)])
@@ -182,8 +182,8 @@ def test_an_upload_cut_at_any_step_leaves_one_whole_mission(how):
         if how == "restart":
             cockpit.restart()
             cockpit.wait(1)
-        pilot = cockpit.pilot
-        while pilot.state != "idle" or pilot.is_busy or pilot.store.is_mixed:
+        companion = cockpit.companion
+        while companion.state != "idle" or companion.is_busy or companion.store.is_mixed:
             cockpit.step()
             assert cockpit.now < 200
             assert cockpit.autopilot.mode != "auto" or cockpit.holds(old), step
@@ -215,11 +215,11 @@ def test_a_mission_that_another_has_loaded_since_a_failure_is_not_written_over()
     other.load(survey(east=-700))
     cockpit.load(OLD)
     cockpit.ask("load", NEW)
-    cockpit.until(lambda: cockpit.pilot.state == "writing")
+    cockpit.until(lambda: cockpit.companion.state == "writing")
     cockpit.autopilot = other.autopilot
     cockpit.restart()
     cockpit.wait(30)
-    assert cockpit.holds(survey(east=-700)) and not cockpit.pilot.store.is_mixed
+    assert cockpit.holds(survey(east=-700)) and not cockpit.companion.store.is_mixed
 
 
 def test_a_journal_that_cannot_be_kept_stops_the_upload_before_it_begins():
@@ -229,7 +229,7 @@ def test_a_journal_that_cannot_be_kept_stops_the_upload_before_it_begins():
     def full(journal):
         raise OrderError(Cause.DISK)
 
-    cockpit.pilot.store._keep = full
+    cockpit.companion.store._keep = full
     assert cockpit.load(NEW).cause == Cause.DISK and cockpit.holds(OLD)
 
 
@@ -306,7 +306,7 @@ def test_a_take_off_or_a_landing_is_never_paused(kind, phase):
     cockpit.fly(mission, phase)
     name = cockpit.ask("load", NEW)
     cockpit.wait(1.5)
-    assert cockpit.pilot.waits_for == Wait.TAKE_OFF_OR_LANDING
+    assert cockpit.companion.waits_for == Wait.TAKE_OFF_OR_LANDING
     cockpit.until(lambda: cockpit.autopilot.mode != "auto" or not cockpit.holds(mission))
     assert cockpit.item == 2 if phase == 1 else not cockpit.autopilot.armed
     assert cockpit.verdict(name) is None
@@ -343,7 +343,7 @@ def test_it_resumes_only_from_its_own_pause(state, event):
     cockpit.autopilot.speed_up = 10
     cockpit.fly(OLD)
     name = cockpit.ask("load", EDIT, OLD)
-    cockpit.until(lambda: cockpit.pilot.state == state and cockpit.autopilot.mode == "hold")
+    cockpit.until(lambda: cockpit.companion.state == state and cockpit.autopilot.mode == "hold")
     event(cockpit)
     assert cockpit.verdict(name) is None and cockpit.holds(EDIT)
     cockpit.wait(5)
@@ -464,23 +464,23 @@ def test_an_autopilot_that_is_still_starting_up_is_not_spoken_to():
 
 def test_it_rides_out_an_autopilot_that_is_late_goes_silent_or_reboots():
     cockpit = Cockpit()
-    autopilot, watch = cockpit.autopilot, cockpit.pilot.watch
+    autopilot, monitor = cockpit.autopilot, cockpit.companion.monitor
     autopilot.says = lambda message: cockpit.now > 60 and not 100 < cockpit.now < 130
     name = cockpit.ask("load", OLD)
     assert cockpit.start(OLD).cause == Cause.NO_AUTOPILOT
     cockpit.wait(50)
-    assert (watch.presence, cockpit.pilot.waits_for) == ("not heard yet", Wait.CONTACT)
-    assert cockpit.verdict(name) is None and watch.presence == "present"
+    assert (monitor.presence, cockpit.companion.waits_for) == ("not heard yet", Wait.CONTACT)
+    assert cockpit.verdict(name) is None and monitor.presence == "present"
     autopilot.armed = True
     assert cockpit.start(OLD) is None
-    cockpit.until(lambda: watch.presence == "silent")
+    cockpit.until(lambda: monitor.presence == "silent")
     assert cockpit.halt() is None and cockpit.now > 130 and autopilot.mode == "hold"
     autopilot.reboot()
     autopilot.position[0] = 77.0
     cockpit.wait(8)
-    assert watch.presence == "rebooted" and not watch.vehicle.armed
-    assert watch.vehicle.position[0] == pytest.approx(47.3977 + 77 / 111_320)  # its streams run again
-    assert cockpit.load(NEW) is None and watch.presence == "present"
+    assert monitor.presence == "rebooted" and not monitor.vehicle.armed
+    assert monitor.vehicle.position[0] == pytest.approx(47.3977 + 77 / 111_320)  # its streams run again
+    assert cockpit.load(NEW) is None and monitor.presence == "present"
 
 
 @pytest.mark.parametrize(("state", "event"), list(product(ACTIONS, EVENTS)))
@@ -491,24 +491,24 @@ def test_every_cell_of_the_table(state, event):
     cockpit.fly(survey(3, extra=[item(17, 2000)]), 5)
     old = cockpit.journal.held
     new = edited(old, 2, item(195 if state == "restoring" else 16, 5))
-    pilot = cockpit.pilot
+    companion = cockpit.companion
     name = cockpit.ask("load", new, old)
     cockpit.autopilot.says = lambda message: state != "absent"
-    cockpit.until(lambda: pilot.state == state)
+    cockpit.until(lambda: companion.state == state)
     cockpit.autopilot.says = lambda message: True
-    task = pilot._task
+    task = companion._task
     if event == "done" and task:  # it cannot be made up, so the conversation runs to its end
-        cockpit.until(lambda: pilot._task is not task)
+        cockpit.until(lambda: companion._task is not task)
     elif event == "lost" and state != "absent":
         cockpit.autopilot.says = lambda message: False
-        cockpit.until(lambda: pilot.state == "absent")
+        cockpit.until(lambda: companion.state == "absent")
         cockpit.autopilot.says = lambda message: True
     else:
-        pilot.handle(event, Refusal(Cause.NO_ANSWER))
-        assert event in ACTIONS[state] or (pilot.state, pilot._task) == (state, task)
+        companion.handle(event, Refusal(Cause.NO_ANSWER))
+        assert event in ACTIONS[state] or (companion.state, companion._task) == (state, task)
     refusal = cockpit.verdict(name)
-    cockpit.until(lambda: pilot.state == "idle" and not pilot.store.is_mixed)
-    assert [one for one, _ in pilot.verdicts].count(name) == 1
+    cockpit.until(lambda: companion.state == "idle" and not companion.store.is_mixed)
+    assert [one for one, _ in companion.verdicts].count(name) == 1
     assert cockpit.holds(old if refusal else new)
     if event in ("lost", "overruled") and state in ("writing", "restoring", "seeking"):
         assert cockpit.autopilot.mode == "hold"

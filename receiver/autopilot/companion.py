@@ -1,4 +1,4 @@
-"""What the receiver does with a mission or an order, as a table of states.
+"""What the companion computer does with a mission or an order, as a table of states.
 
 - One job is under way at a time. Each begins by reading what the autopilot holds.
 - A stop or a return waits for no job. It runs beside an upload, which must end whole.
@@ -21,9 +21,9 @@ from sparsecmd.receiver.autopilot.edits import continuation
 from sparsecmd.receiver.autopilot.firmware import Lists, home_items
 from sparsecmd.receiver.autopilot.helm import Helm
 from sparsecmd.receiver.autopilot.messages import TICK, Bus, Conversation, Message, Task
+from sparsecmd.receiver.autopilot.monitor import Monitor
 from sparsecmd.receiver.autopilot.store import Journal, Store
 from sparsecmd.receiver.autopilot.transfer import FENCE, WAYPOINTS
-from sparsecmd.receiver.autopilot.watch import Watch
 
 REPAIR_SECONDS = 5.0  # before lists that could not be put back are tried again; it doubles each time
 
@@ -77,7 +77,7 @@ class Job:
     refusal: Refusal | None = None
 
 
-class Pilot:
+class Companion:
     """Give `hear` every message and a `TICK` now and then, and send what `bus` then holds.
 
     `keep` makes a journal outlast a restart.
@@ -92,8 +92,8 @@ class Pilot:
         self.state: State = "absent"
         self.verdicts: list[tuple[bytes, Refusal | None]] = []
         self.bus = Bus()
-        self.watch = Watch(self.bus)
-        self.vehicle = self.watch.vehicle
+        self.monitor = Monitor(self.bus)
+        self.vehicle = self.monitor.vehicle
         self.store = Store(self.bus, self.vehicle, journal, keep)
         self._helm = Helm(self.bus, self.vehicle, lambda: self.store.found.get(WAYPOINTS, ()))
         self._queue: deque[Job] = deque()
@@ -153,9 +153,9 @@ class Pilot:
 
     def hear(self, now: float, message: Message) -> None:
         self.bus.now = now
-        if not self.watch.is_ours(message):
+        if not self.monitor.is_ours(message):
             message = TICK
-        for event in self.watch.hear(message):
+        for event in self.monitor.hear(message):
             self._is_stopped &= event != "mode"
             if event != "mode" or self.vehicle.mode != self._helm.own_mode:
                 self._helm.own_mode = None
@@ -252,7 +252,7 @@ class Pilot:
     def _finish(self, refusal: Refusal | None = None) -> None:
         refusal = self._job.refusal or refusal
         if self._job.name and not refusal:
-            self.watch.acknowledge_reboot()
+            self.monitor.acknowledge_reboot()
         if self._job.name:
             self.verdicts.append((self._job.name, refusal and replace(refusal, mixed=self.store.is_mixed)))
         self._repair_at = self.bus.now + self._repair_wait

@@ -12,7 +12,7 @@ MAX_SAMPLES = 700_000  # two days' in 22 MB; the older half is then dropped
 WIDTH = 4  # time, latitude, longitude and altitude
 
 
-class Trail:
+class TrackLog:
     """`epoch` is the Unix time at which the samples' own clock read zero."""
 
     def __init__(self) -> None:
