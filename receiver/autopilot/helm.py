@@ -47,6 +47,7 @@ class Helm:
         modes = self.modes
         yield from self._clear_of_ground()
         if (yield from self._stays_parked()):
+            self.own_mode = vehicle.mode
             return
         try:
             yield from self.hold(insist=True)

@@ -9,6 +9,7 @@ from sparsecmd.common.missions.modes import (
     COPTER_AUTO_RTL,
     FIRMWARE_NAMES,
     GENERIC,
+    ROTORS,
     WINGED,
     Modes,
     modes_of,
@@ -67,9 +68,9 @@ class Vehicle:
 
     @property
     def on_ground(self) -> bool:
-        """A copter that does not say so is taken to be, within a metre of home's height."""
+        """Of an aircraft. A copter that does not say so is taken to be, within a metre of home's height."""
         if self.landed_state or self.modes is not COPTER:
-            return self.landed_state == messages.ON_GROUND
+            return self.landed_state == messages.ON_GROUND and self.vehicle_type in (*ROTORS, *WINGED)
         return self.position is not None and abs(self.position[2]) < 1
 
     @property

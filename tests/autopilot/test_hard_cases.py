@@ -1,4 +1,4 @@
-"""Autopilots that refuse a mode or a list, or that stop streaming, and missions that only look like edits."""
+"""Autopilots that refuse a mode or a list or give misleading telemetry, and edits that begin anew."""
 
 import math
 
@@ -97,3 +97,14 @@ def test_a_mission_that_is_edited_before_its_start_begins_at_the_new_first_item(
     cockpit.autopilot.current = int(kind == "rover")  # ArduPilot never stays at home's number
     cockpit.autopilot.armed = True
     assert cockpit.load(new, old) is None and cockpit.start(new) is None and cockpit.item == 1
+
+
+def test_a_slow_rover_that_says_it_is_on_the_ground_is_not_taken_to_be_parked():
+    cockpit = Cockpit("rover").fly(OLD, 2)
+    autopilot = cockpit.autopilot
+    say = autopilot._codec.extended_sys_state_send
+    autopilot._codec.extended_sys_state_send = lambda vtol, landed: say(vtol, 1)
+    autopilot.set_mode("rtl")
+    autopilot.speed = 0.2
+    cockpit.wait(2)
+    assert cockpit.halt() is None and autopilot.mode == "hold"
