@@ -382,7 +382,7 @@ def test_orders_are_confirmed_from_what_the_vehicle_does(kind):
 
 
 def test_an_acknowledgement_alone_confirms_nothing():
-    cockpit = Cockpit().fly(OLD)
+    cockpit = Cockpit("px4").fly(OLD)
     cockpit.autopilot.set_mode = lambda mode: None
     assert cockpit.halt().cause == Cause.OTHER_MODE
     cockpit.autopilot.mode = "hold"

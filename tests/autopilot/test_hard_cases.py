@@ -38,6 +38,13 @@ def test_a_copter_with_no_holding_mode_is_stopped_within_auto_and_stays_so_until
     assert cockpit.load(EDIT, OLD) is None and autopilot.mode == "hold"
 
 
+def test_a_pause_within_auto_is_confirmed_by_the_speed_too():
+    cockpit = Cockpit().fly(OLD)
+    without(cockpit, "hold", "guided")
+    cockpit.autopilot._move = lambda seconds: None
+    assert cockpit.halt().cause == Cause.STILL_MOVING and cockpit.autopilot.paused
+
+
 def test_an_old_speed_confirms_no_stop():
     cockpit = Cockpit().fly(OLD)
     cockpit.halt()
