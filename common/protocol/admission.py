@@ -96,12 +96,12 @@ class Admission:
     def intact(self, data: bytes) -> bool:
         return digest(data) in self.decided or self._unseal(data) is not None
 
-    def is_stop(self, data: bytes) -> bool:
-        """Whether `judge` would obey this as a stop. It changes nothing, so any thread may ask."""
+    def stop_in(self, data: bytes) -> Message | None:
+        """The message, if `judge` would obey it as a stop. It changes nothing, so any thread may ask."""
         message = unseal(data, self._plant, self._plant, self._key, self._clock())
         if message is None or not message.terms.stop or digest(data) in self.decided:
-            return False
-        return not (self._is_replay(message) or self._precedence.superseded(message))
+            return None
+        return None if self._is_replay(message) or self._precedence.superseded(message) else message
 
     def is_early(self, name: bytes) -> bool:
         return name in self._early

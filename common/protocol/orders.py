@@ -88,9 +88,6 @@ class OrderAdmission(Admission):
     def settle(self, name: bytes, decision: Decision) -> None:
         remember(self._orders, name, decision, REMEMBERED)
 
-    def stop_in(self, data: bytes) -> Message | None:
-        return self._unseal(data) if self.is_stop(data) else None
-
     def _is_replay(self, message: Message) -> bool:
         if self._key is not None and message.terms.stop:
             return message.number <= (self._precedence.last_order or 0)
@@ -138,11 +135,6 @@ class OrderRecipient(Recipient):
         decision = Decision(Reply.REFUSED, refusal.number) if refusal else Decision(Reply.ACCEPTED)
         self.admission.settle(name, decision)
         return self._reply(decision, name) if self._started and not self._path.one_way else Response()
-
-    def stop_in(self, padded: bytes) -> Message | None:
-        """The stop or the return to be obeyed that this frame holds, if any. Any thread may ask."""
-        readings = padding.readings(padded, self._path) if self._started else ()
-        return next(filter(None, map(self.admission.stop_in, readings)), None)
 
     def unasked(self, body: bytes) -> Response:
         """Sends a report that answers no message."""

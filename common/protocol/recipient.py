@@ -21,7 +21,7 @@ from sparsecmd.common.protocol.admission import (  # noqa: F401  (Key and Value 
 from sparsecmd.common.protocol.assembly import Assembly, plausible
 from sparsecmd.common.protocol.events import Event, Frame, LinkSpec, Response
 from sparsecmd.common.protocol.frames import Coded, Piece, Poll, Reply, Status
-from sparsecmd.common.protocol.message import digest, mismatch_cause, peek
+from sparsecmd.common.protocol.message import Message, digest, mismatch_cause, peek
 from sparsecmd.common.protocol.telemetry import BARE_BYTES, OUTPUT_BYTES, Telemetry
 
 ASSEMBLIES = 4
@@ -106,8 +106,12 @@ class Recipient:
         return self._answer(final.pack(name, self._key, self._path.mtu)).frames
 
     def is_stop(self, padded: bytes) -> bool:
-        """Whether this frame holds a stop to be obeyed. It changes nothing, so any thread may ask."""
-        return self._started and any(map(self.admission.is_stop, padding.readings(padded, self._path)))
+        return self.stop_in(padded) is not None
+
+    def stop_in(self, padded: bytes) -> Message | None:
+        """The stop to be obeyed that this frame holds, if any. It changes nothing, so any thread may ask."""
+        readings = padding.readings(padded, self._path) if self._started else ()
+        return next(filter(None, map(self.admission.stop_in, readings)), None)
 
     def _hear(self, padded: bytes) -> Response:
         data, *others = padding.readings(padded, self._path)
