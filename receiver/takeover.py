@@ -27,7 +27,7 @@ def along(plan: Plan, began: float, at: float, shift: float = 0.0) -> list[Stret
 
 
 def onto(
-    plan: Plan, began: float, at: float, start: Start, before: Stretch, shift: float = 0.0
+    plan: Plan, began: float, at: float, start: Start, before: Stretch | None = None, shift: float = 0.0
 ) -> list[Stretch]:
     """From `start` at time `at`, in the stretch `before`, on to the plan where its clock has got to by then.
 
@@ -52,10 +52,11 @@ def onto(
     return _merging(plan, began, at, start, shift, like)
 
 
-def _braking_like(plan: Plan, before: Stretch) -> Playback:
+def _braking_like(plan: Plan, before: Stretch | None) -> Playback:
     """A gentle plan's input would take far too long to stop a speed that another motion has built up."""
-    is_own = before.state in AT_REST or before.playback is plan.playback
-    return plan.playback if is_own else plan.playback.as_forceful_as(before.playback)
+    if before is None or before.state in AT_REST or before.playback is plan.playback:
+        return plan.playback
+    return plan.playback.as_forceful_as(before.playback)
 
 
 def _merging(
