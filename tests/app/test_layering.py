@@ -113,7 +113,7 @@ def neighbours(source, target):
 def test_no_folders_import_each_other_in_a_circle():
     graph = {}
     for source, targets in every_import().items():
-        if source in (("app", "__init__"), ("app", "old_names")):  # they only name the others
+        if source == ("app", "__init__"):  # it only names the others
             continue
         for target in targets - {source}:
             one, other = neighbours(source, target)
@@ -132,7 +132,7 @@ def test_the_dynamics_are_built_from_the_bottom_up():
 
 
 def test_nothing_lies_loose_in_a_folder_of_folders():
-    assert {path.stem for path in (ROOT / "app").glob("*.py")} == {"__init__", "__main__", "api", "old_names"}
+    assert {path.stem for path in (ROOT / "app").glob("*.py")} == {"__init__", "__main__", "api"}
     assert {path.stem for path in (ROOT / "app/cli").glob("*.py")} == {"__init__", *COMMANDS}
     assert {path.stem for path in (ROOT / "common/dynamics").glob("*.py")} == {"__init__"}
 

@@ -40,14 +40,11 @@ TWO_CONSTRUCTORS = ("sparsecmd.Playback.__init__", "sparsecmd.api.Playback.__ini
 
 # Parts of release 2's two timelines, which one has replaced. Its manual said that they were not public.
 WITHDRAWN = (
-    "sparsecmd.launch.relay",
     "sparsecmd.receiver.course.Columns.__init__",
     "sparsecmd.receiver.course.Course.",
-    "sparsecmd.receiver.monitor.Judgement",
     "sparsecmd.receiver.monitor.Monitor.",
-    *(f"sparsecmd.receiver.plan.{name}" for name in ("Phases", "last_phase")),
     *(f"sparsecmd.receiver.plan.Plan.{name}" for name in ("phases", "of:", "state_at", "__init__")),
-    *(f"sparsecmd.receiver.takeover.{name}" for name in ("halt", "is_astray", "moved")),
+    "sparsecmd.receiver.takeover.halt",
 )
 
 

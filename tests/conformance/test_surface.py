@@ -112,3 +112,22 @@ def test_a_mission_of_release_2_still_keeps_its_record():
     mission.add(second, 12.0)
     assert (mission.last, mission.began, mission.late) == (second, 10, [LateReplacement(1, 1)])
     assert mission.summary()["segments"] == 2 and mission.standing(1e3).state == "finished"
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_the_helpers_of_release_2s_receiver_still_work():
+    from sparsecmd.launch.relay import Relay
+    from sparsecmd.receiver.mission import Mission
+    from sparsecmd.receiver.plan import last_phase
+    from sparsecmd.receiver.takeover import is_astray, moved
+
+    plant = sparsecmd.load_plant({"num": [1], "den": [1, 1]})
+    mission = Mission(plant)
+    mission.add(sparsecmd.encode(plant, ([0, 20, 40], [0, 1, 1]), method="l2", mu=0.01), 0.0)
+    plan, rest, told = mission.plan, plant.rest([0.0]), []
+    assert last_phase(plan.playback, True) == (plan.playback.horizon, "holding")
+    assert last_phase(plan.playback, False)[0] >= 40
+    assert [is_astray(plan, moved(plant, rest, [far]), rest) for far in (10.0, 1e4)] == [False, True]
+    relay = Relay(mission, lambda *news: told.append(news))
+    relay.follow(plan)
+    assert told == [("plan", (plan, 0.0))] and relay.standing().state == "following"
