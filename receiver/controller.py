@@ -196,6 +196,8 @@ class Controller:
             self._handle(Kind.BLIND, now)
         if self.supervisor.timeline is not timeline:
             planned, mean, x, y, velocity, acceleration, lead = self._set_point(now)
+            if measured is not None:  # the error from the set-point that is published counts too
+                readings.compare(measured, of_state, x, y, lead)
 
         stretch = self._stretch
         planned = mean if self._closed else planned

@@ -44,7 +44,7 @@ class Flight:
         self.tick = self.spikes = self.dead = self.unseen = self.outside = 0
         self.slip = 0.0
         self.is_stopped = self.is_restarted = self.is_given_up = False
-        self.reading = self.u = self.sample = None
+        self.reading = self.u = self.sample = self.said_to_rest = None
         self._send(self.commands)
 
     def _fail_safes(self):
@@ -91,6 +91,7 @@ class Flight:
 
     def _happen(self, name):
         name = self.rig.can if name == "own" else name
+        self.said_to_rest = None
         if name in ("dead sensor", "spikes", "leap") and not self.has_sensor:
             return
         if name in ("spikes", "leap") and self.is_restarted and (name == "leap" or len(self.published) < 3):
@@ -154,6 +155,10 @@ class Flight:
         if sample is None:
             return
         self._check_input(sample.u)
+        if self.said_to_rest:  # a status may be of a time after the last tick, so the next is held to it
+            speed = np.abs(sample.velocity / self.units).max()
+            self.require(speed < 0.1, f"a moving plan is {self.said_to_rest}")
+        self.said_to_rest = None
         self.sample = sample
         self.published.append((sample.t, *sample.y))
         if reading is not None and not self.is_restarted and not np.isnan(sample.y).any():
@@ -200,8 +205,7 @@ class Flight:
             require(status.cause, "it flies blind past max_blind")
         if self.outside > RATE and not self.happened & {"leap", "plan"}:
             require(status.cause, "it flies on outside the envelope")
-        if status.state in ("finished", "stopped") and self.is_healthy:
-            require(np.abs(self.sample.velocity / self.units).max() < 0.1, f"a moving plan is {status.state}")
+        self.said_to_rest = status.state in ("finished", "stopped") and self.is_healthy and status.state
         if status.state == "finished":
             require(status.time >= SECONDS - 1, "it is finished too soon")
         if status.safe_place == "reached" and status.output is not None and not self.slip:
