@@ -376,7 +376,8 @@ def test_a_subscriber_that_has_paused_at_the_end_is_still_sent_the_last_sample(s
 
 
 def test_a_subscriber_that_is_far_behind_gets_the_end_before_play_exits(shore, context):
-    player = play(shore, "short.csv", "--rate", 150, "--speed", 1000, "--publish", "ipc://samples")
+    publish = ("--publish", "ipc://samples", "--wait", PATIENCE)
+    player = play(shore, "short.csv", "--rate", 150, "--speed", 1000, *publish)
     until(lambda: "publishing" in player.err.read_text())
     slow = subscriber(context, "ipc://samples", rcvhwm=1000, rcvtimeo=5000)
     slow.poll(1000 * PATIENCE)
