@@ -19,6 +19,7 @@ import numpy as np
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.manoeuvres.survey import Survey
 from sparsecmd.common.dynamics.motion import holding
+from sparsecmd.common.dynamics.numerics.threads import one_thread
 from sparsecmd.common.dynamics.plant import Start
 from sparsecmd.common.dynamics.plant.limits import Limits
 from sparsecmd.common.dynamics.playback import Playback
@@ -38,6 +39,7 @@ GAP_SOFTNESS, SOFTNESS = 5, 3  # of the tracker: it smooths the gap over a sixth
 FEW_STEPS, MAX_STEPS = 400, 50_000
 
 
+@one_thread()
 def join(
     plan: Playback,
     start: Start,

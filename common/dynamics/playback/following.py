@@ -6,6 +6,7 @@ import numpy as np
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.motion import finite
+from sparsecmd.common.dynamics.numerics.threads import one_thread
 from sparsecmd.common.dynamics.plant import Plant, Start
 from sparsecmd.common.dynamics.plant.limits import Limits
 from sparsecmd.common.dynamics.playback import Playback, polynomial_playback
@@ -27,6 +28,7 @@ STOP_PRECISION = 0.25  # of the scale
 FAR = 3  # widths of the input's own range
 
 
+@one_thread()
 def follow(
     plant: Plant,
     start: Start,

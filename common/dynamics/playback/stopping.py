@@ -27,6 +27,7 @@ from sparsecmd.common.dynamics.motion import (
     signal_rows,
 )
 from sparsecmd.common.dynamics.numerics.least_squares import least_squares_within
+from sparsecmd.common.dynamics.numerics.threads import one_thread
 from sparsecmd.common.dynamics.plant import Plant, Start
 from sparsecmd.common.dynamics.plant.limits import Limits
 from sparsecmd.common.dynamics.tracker.problem import NODES, WEIGHTS, input_weights, zeros
@@ -74,6 +75,7 @@ class Stop:
         return self.settles < self.motion.horizon * TAIL[-3]
 
 
+@one_thread()
 def stop(
     plant: Plant, start: Start, limits: Limits, pace: float, scale: Floats, level: Floats | None = None
 ) -> Stop:
