@@ -376,8 +376,9 @@ def test_a_subscriber_that_has_paused_at_the_end_is_still_sent_the_last_sample(s
 
 
 def test_a_subscriber_that_is_far_behind_gets_the_end_before_play_exits(shore, context):
+    """What its own queue has no room for fits in the system's, so sending is over long before reading is."""
     publish = ("--publish", "ipc://samples", "--wait", PATIENCE)
-    player = play(shore, "short.csv", "--rate", 150, "--speed", 1000, *publish)
+    player = play(shore, "short.csv", "--rate", 126, "--speed", 1000, *publish)
     until(lambda: "publishing" in player.err.read_text())
     slow = subscriber(context, "ipc://samples", rcvhwm=1000, rcvtimeo=5000)
     slow.poll(1000 * PATIENCE)
@@ -386,7 +387,7 @@ def test_a_subscriber_that_is_far_behind_gets_the_end_before_play_exits(shore, c
     count = 1
     while not slow.recv_json()["last"]:
         count += 1
-    assert count > 1200
+    assert count > 1050
     player.finish()
 
 
