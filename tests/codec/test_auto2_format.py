@@ -65,7 +65,7 @@ def test_an_edit_needs_a_plan_of_auto():
 def test_a_chain_of_edits_keeps_nothing_of_the_earlier_ones():
     def held():
         gc.collect()
-        return sum(isinstance(one, Command | Motion) for one in gc.get_objects())
+        return sum(issubclass(type(one), Command | Motion) for one in gc.get_objects())
 
     command = read_command(PLANT, EDIT, read_command(PLANT, OLD))
     record, objects = command.course, held()
