@@ -299,7 +299,8 @@ def test_missions_and_reports_in_python_over_the_emulated_link(system, copter):
     system.start("receive", "--connect", system.address, "--autopilot", copter.url, "--report-every", 1)
     operator = MissionOperator(connect=system.address)
     assert operator.send(OLD).transfer.credits >= 2 and operator.start().state == "confirmed"
-    assert [len(report.track) for report in islice(operator.reports(), 2)][-1] == 10
+    # A report has only the last fix if no whole second has ended since the one before.
+    assert any(len(report.track) == 10 for report in islice(operator.reports(), 1, 8))
 
 
 def test_a_program_receives_missions_and_three_processes_carry_one(tmp_path):
