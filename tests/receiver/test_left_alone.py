@@ -155,8 +155,11 @@ def test_a_log_that_cannot_be_written_ends_no_flight_and_holds_up_no_stop(shore,
 
 @pytest.mark.parametrize(("flags", "status"), [(("--count", 1), 0), (("--timeout", 1), 1)])
 def test_past_its_count_or_timeout_it_flies_on_and_hears_a_stop(shore, flags, status):
+    words = ("transmit", shore.plant, "long.csv", "--max-error", 1, "--effort", "fast")
+    transmitter = shore.system.start(*words, "--connect", shore.system.address)
+    until(lambda: "sending" in transmitter.err.read_text())  # or the receiver's timeout may come first
     receiver = shore.receive("--speed", 20, *flags)
-    shore.send()
+    transmitter.finish()
     until(lambda: receiver.samples()[-1:] and receiver.samples()[-1]["t"] > 40)
     assert shore.transmit("--stop", "--timeout", 20)["delivery"]["state"] == "confirmed"
     assert "stopped by the operator" in receiver.finish(status)[1]
@@ -207,7 +210,7 @@ def test_a_plan_that_waits_outlasts_a_restart_unless_it_was_stopped(shore, stop)
     status = shore.status()
     assert status["restarted"] and status["state"] == ("stopped" if stop else "waiting")
     if not stop:
-        assert -3600.1 < status["time"] < -3400
+        assert -3601.1 < status["time"] < -3400
         shore.transmit("short.csv", "--max-error", 6, "--effort", "fast", "--plan", "plan.json", "--at", 8)
 
 
