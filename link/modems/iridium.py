@@ -73,6 +73,7 @@ class Iridium(LineDriver):
 
     profile = "iridium"
     reports_sent = True
+    may_pad = True  # the other end is a folder, and both must end their frames in the same way
 
     def __post_init__(self) -> None:
         super().__post_init__()

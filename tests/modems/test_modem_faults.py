@@ -13,8 +13,9 @@ from modem_stand_ins import BENCHES, QUICK, Micromodems, Radios, Satellite, post
 from processes import PATIENCE, until
 
 from sparsecmd.common.errors import DeliveryError
+from sparsecmd.common.protocol import padding
 from sparsecmd.common.protocol.events import Frame, Response
-from sparsecmd.link.modems import folder, iridium, open_modem, worker
+from sparsecmd.link.modems import folder, iridium, modem_settings, open_modem, worker
 
 # The delimiters of every framing, and zeros at the end, which padding must not disturb.
 AWKWARD = b"\xc0\xdb\xdc\xfd\r\nOK\r\n$*\0\0"
@@ -142,11 +143,19 @@ def test_a_modem_that_resets_is_set_up_again(kind, tmp_path):
             self.countdown -= 1
             self.reset(side) if self.countdown == 0 else super().take(side, data)
 
+    # A reset just after a session loses its message, which Iridium's own timers repeat after minutes.
+    soon_again = {"latency": 0.5, "jitter": 0} if kind is Satellite else {}
     with Resetting(tmp_path) as bench, receiving(bench.url("receiver", **hasty(bench))) as far:
         for step in range(1, 5):  # at each step of a dialogue
             bench.countdown = step
-            send(bench.url("transmitter", **hasty(bench)), [bytes([step])])
+            send(bench.url("transmitter", **hasty(bench), **soon_again), [bytes([step])])
     assert far.played == [b"\1", b"\2", b"\3", b"\4"]
+
+
+def test_each_end_reads_a_frame_of_the_other_whose_check_ends_in_zero(bench):
+    paths = [modem_settings(bench.url(side)).path for side in ("transmitter", "receiver")]
+    for sending, hearing in (paths, paths[::-1]):
+        assert b"\x87\0" in padding.readings(padding.pad(Frame(b"\x87\0", "ack"), sending).data, hearing)
 
 
 def test_the_count_is_what_went_to_the_modem(tmp_path):
