@@ -22,10 +22,9 @@ from sparsecmd.common.protocol.message import Message
 from sparsecmd.common.protocol.refusals import Cause, Refusal, Wait
 from sparsecmd.common.protocol.transport import DEFAULT_TIMEOUT, Transport
 from sparsecmd.ends.journals import OrderRecord
-from sparsecmd.ends.transports import Note
+from sparsecmd.ends.transports import IDLE_PACE, Note
 
 WORKING_LOOK, IDLE_LOOK = 0.1, 5.0  # seconds between looks for a verdict, and for a report that is due
-IDLE_PACE = 0.02  # of the wall's seconds for each idle look, on a link with a virtual clock
 MAX_STAMP_LEAD = 60  # seconds; a report's time that is further ahead shows that the clock was set back
 REPORTS_SHARE = 0.5  # of the duty cycle; the rest is left for answers, and for the other end to speak
 

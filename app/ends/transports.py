@@ -7,6 +7,8 @@ from sparsecmd.common.protocol.events import Side
 from sparsecmd.common.protocol.transport import Transport
 from sparsecmd.ends.keys import Keys
 
+IDLE_PACE = 0.02  # of the wall's seconds for each idle look, or a link's virtual clock would spin
+
 Note = Callable[[str], None]
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
+from sparsecmd.cli.flags.process_flags import make_optional
 from sparsecmd.common.errors import InputError
 from sparsecmd.ends.keywords import PLANT_ENDINGS
 
@@ -16,27 +17,24 @@ def add_sources(parser: ArgumentParser) -> None:
     """PLANT REFERENCE, or MISSION alone, which is then in `args.plant`."""
     meaning = "plant file (.toml, .mat or .npz), or a mission to carry item for item"
     parser.add_argument("plant", metavar="PLANT|MISSION", help=meaning)
-    _add_second(
-        parser, "reference", "REFERENCE", "after a plant: trajectory or route, or - for standard input"
-    )
+    meaning = "after a plant: trajectory or route, or - for standard input"
+    parser.add_argument("reference", metavar="REFERENCE", help=meaning)
+    make_optional(parser, "reference")
 
 
 def add_command_sources(parser: ArgumentParser) -> None:
     """PLANT COMMAND, or a mission's COMMAND alone, which is then in `args.plant`."""
     meaning = "plant file (.toml, .mat or .npz), or a mission's command file, which needs none"
     parser.add_argument("plant", metavar="PLANT|COMMAND", help=meaning)
-    _add_second(parser, "command", "COMMAND", "after a plant: command file, or - for standard input")
+    meaning = "after a plant: command file, or - for standard input"
+    parser.add_argument("command", metavar="COMMAND", help=meaning)
+    make_optional(parser, "command")
     parser.add_argument(
         "--after",
         metavar="FILE",
         action="append",
         help="what an edit changes: a mission or command file; repeat for each earlier edit",
     )
-
-
-def _add_second(parser: ArgumentParser, name: str, metavar: str, meaning: str) -> None:
-    # With nargs="?", argparse would miss an argument that comes after a flag.
-    parser.add_argument(name, metavar=metavar, help=meaning).required = False
 
 
 def mission_command_from(args: Namespace) -> MissionCommand:

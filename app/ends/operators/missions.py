@@ -30,13 +30,13 @@ from sparsecmd.ends.replay import SENT_SUFFIX
 from sparsecmd.ends.right_of_way import modem_place
 from sparsecmd.ends.sending import Numbers
 from sparsecmd.ends.times import When
+from sparsecmd.ends.transports import IDLE_PACE
 from sparsecmd.files import load_mission
 from sparsecmd.files.disk import FilePath
 
 START_SECONDS = 900.0  # how long a start is good for: some twenty Iridium sessions
 VERDICT_SECONDS = 120.0  # how long the receiver may say that it is working; a take-off takes less
 LISTENING_LOOK = 60.0  # an emulated link ends a transfer in which neither end has a timer
-IDLE_PACE = 0.02  # of the wall's seconds for each look, or a virtual clock would spin
 CLOCK_TOLERANCE_SECONDS = 120.0
 MAX_UNREAD = 1000
 
