@@ -2,16 +2,17 @@
 
 To write names.json and flags.json for a release, run this with a Python that has its wheel installed:
 
-    python tests/conformance/surface.py record release2
+    python tests/conformance/surface.py record release3
+
+Releases 1 and 2 drew no line around their interface, so all their names are recorded. Since release 3 it is
+`sparsecmd.__all__`, with its public members, and the imports that the manual shows.
 
 With `check` for `record`, it prints what the installed package lacks of names.json. That takes a fresh
 process, because a module warns only when it is first imported.
 """
 
-import ast
 import inspect
 import json
-import pkgutil
 import re
 import sys
 import warnings
@@ -20,7 +21,7 @@ from inspect import Parameter
 from pathlib import Path
 
 RECORDS = Path(__file__).parent
-RELEASES = {"release1": "cfb8134", "release2": "bcfb579"}
+RELEASES = {"release1": "cfb8134", "release2": "bcfb579", "release3": "0f9492d"}
 
 # Beside every name of `sparsecmd` itself, a release's manual shows these. They never warn.
 MANUAL = {
@@ -33,7 +34,8 @@ MANUAL = {
     "sparsecmd.receiver.player": ["play"],
 }
 
-NOT_LIBRARY = ("sparsecmd.__main__", "sparsecmd.examples")
+# What release 3's manual shows beside `sparsecmd.__all__`.
+SHOWN = {"sparsecmd.files": ["save_plant"], "sparsecmd.receiver.player": ["play"]}
 
 # One class now takes the calls of two, which no signature can show. test_surface.py makes the old call.
 TWO_CONSTRUCTORS = ("sparsecmd.Playback.__init__", "sparsecmd.api.Playback.__init__")
@@ -46,19 +48,6 @@ WITHDRAWN = (
     *(f"sparsecmd.receiver.plan.Plan.{name}" for name in ("phases", "of:", "state_at", "__init__")),
     "sparsecmd.receiver.takeover.halt",
 )
-
-
-def public_names(module):
-    """Those that the module defines or lists in `__all__`, but not those that it only imports."""
-    names = list(getattr(module, "__all__", []))
-    for node in ast.parse(inspect.getsource(module)).body:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            names.append(node.name)
-        elif isinstance(node, ast.Assign | ast.AnnAssign):
-            parts = (part for part in ast.walk(node) if isinstance(part, ast.Name))
-            names += [part.id for part in parts if isinstance(part.ctx, ast.Store)]
-    public = [name for name in names if not name.startswith("_") or name == "__version__"]
-    return [name for name in dict.fromkeys(public) if hasattr(module, name)]
 
 
 def parameters(function):
@@ -210,11 +199,14 @@ def broken_names(recorded):
 
 def record(release):
     package = import_module("sparsecmd")
-    found = [module.name for module in pkgutil.walk_packages(package.__path__, "sparsecmd.")]
-    modules = [package, *(import_module(path) for path in sorted(found) if not path.startswith(NOT_LIBRARY))]
-    names = {m.__name__: {name: describe(getattr(m, name)) for name in public_names(m)} for m in modules}
+    offered = {"sparsecmd": [*package.__all__, "__version__"], **SHOWN}
+    names = {
+        path: {name: describe(getattr(import_module(path), name)) for name in listed}
+        for path, listed in offered.items()
+    }
+    commands = import_module("sparsecmd.cli").COMMANDS
     write_record(release, "names.json", names)
-    write_record(release, "flags.json", {command: flags(command) for command in package.cli.COMMANDS})
+    write_record(release, "flags.json", {command: flags(command) for command in commands})
 
 
 def write_record(release, name, table):

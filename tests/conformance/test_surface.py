@@ -26,7 +26,7 @@ def test_every_name_imports_from_its_old_place_with_its_old_parameters(release):
 
 
 def test_the_paths_in_the_manual_give_no_warning():
-    paths = {"sparsecmd": NAMES["release2"]["sparsecmd"], **surface.MANUAL}
+    paths = {"sparsecmd": NAMES["release3"]["sparsecmd"], **surface.MANUAL}
     imports = [f"from {path} import {', '.join(names)}" for path, names in paths.items()]
     assert python("-W", "always::DeprecationWarning", "-c", "\n".join(imports)).stderr == ""
 
