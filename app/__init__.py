@@ -40,10 +40,10 @@ _HOMES = {
     "comparison": ("Entry",),
     "common.codec.report": ("Fix", "Report"),
     "common.protocol.refusals": ("OrderError",),
-    "ends.destinations": ("receive_missions",),
-    "ends.operators": ("Delivery", "Operator"),
-    "ends.operators.missions": ("MissionOperator",),
-    "ends.operators.plants": ("PlantOperator",),
+    "vehicle.destinations": ("receive_missions",),
+    "ground.operators": ("Delivery", "Operator"),
+    "ground.operators.missions": ("MissionOperator",),
+    "ground.operators.plants": ("PlantOperator",),
     "link.transfer": ("Transfer",),
     "files": (
         "load_mission",
@@ -82,10 +82,6 @@ if TYPE_CHECKING:
     from sparsecmd.common.missions import Mission, MissionItem
     from sparsecmd.common.protocol.refusals import OrderError
     from sparsecmd.comparison import Entry
-    from sparsecmd.ends.destinations import receive_missions
-    from sparsecmd.ends.operators import Delivery, Operator
-    from sparsecmd.ends.operators.missions import MissionOperator
-    from sparsecmd.ends.operators.plants import PlantOperator
     from sparsecmd.files import (
         load_mission,
         load_plant,
@@ -95,6 +91,9 @@ if TYPE_CHECKING:
         save_mission,
         save_route,
     )
+    from sparsecmd.ground.operators import Delivery, Operator
+    from sparsecmd.ground.operators.missions import MissionOperator
+    from sparsecmd.ground.operators.plants import PlantOperator
     from sparsecmd.identification import Identification, identify
     from sparsecmd.link.settings import LinkSettings
     from sparsecmd.link.transfer import Transfer
@@ -102,6 +101,7 @@ if TYPE_CHECKING:
     from sparsecmd.report import write_report
     from sparsecmd.results.result import Result
     from sparsecmd.transmitter.design import Design
+    from sparsecmd.vehicle.destinations import receive_missions
 else:
 
     def __getattr__(name: str) -> object:

@@ -22,18 +22,18 @@ from sparsecmd.common.dynamics.routes import Route
 from sparsecmd.common.errors import CommandError, GoalError, InputError
 from sparsecmd.common.missions import Mission
 from sparsecmd.common.settings import Progress, silent
-from sparsecmd.ends import keywords
-from sparsecmd.ends.held import held_after
-from sparsecmd.ends.keywords import Fitting, Reading, Trying
-from sparsecmd.ends.no_effect import warnings_for
 from sparsecmd.files import load_command, load_mission, load_plant, load_reference
 from sparsecmd.files.commands import open_command
 from sparsecmd.link.settings import LinkSettings
+from sparsecmd.options import keywords
+from sparsecmd.options.keywords import Fitting, Reading, Trying
+from sparsecmd.options.no_effect import warnings_for
 from sparsecmd.receiver import controller
+from sparsecmd.state.held import held_after
 
 if TYPE_CHECKING:
     from sparsecmd.comparison import Entry
-    from sparsecmd.ends.job import Job
+    from sparsecmd.jobs.job import Job
     from sparsecmd.results.missions import MissionResult
     from sparsecmd.results.result import Result
 
@@ -111,7 +111,7 @@ def encode(
     >>> command.bits < 200, command.playback.error(reference).rms <= 0.01
     (True, True)
     """
-    from sparsecmd.ends.job import Job
+    from sparsecmd.jobs.job import Job
     from sparsecmd.transmitter.design import Design
 
     keywords.check(options, Reading, Design, Fitting, also=(*LINK_KEYWORDS, "mtu", "key"))
@@ -324,11 +324,11 @@ def run(
     >>> round(result.summary()["rms_error"], 4), result.transfer.wire_bits > result.bits
     (0.0287, True)
     """
-    from sparsecmd.ends.sending import Sending
+    from sparsecmd.ground.sending import Sending
 
     if reference is None:
-        from sparsecmd.ends.keys import load_keys
         from sparsecmd.launch.missions import carry
+        from sparsecmd.state.keys import load_keys
 
         staged = {"segments": None if segments == 1 else segments, "replacements": replacements or None}
         mission = _lone_mission(plant, options | staged, LinkSettings, Sending)
@@ -394,8 +394,8 @@ def _lone_mission(source: Any, options: Mapping[str, Any], *settings: type) -> M
 
 
 def _fitted(job: Job, options: Mapping[str, Any]) -> Job:
-    from sparsecmd.ends.keys import load_keys
-    from sparsecmd.ends.sending import Sending
+    from sparsecmd.ground.sending import Sending
+    from sparsecmd.state.keys import load_keys
 
     sending = Sending(None if options.get("key") is None else load_keys(options["key"]))
     return job.fitted(options.get("packets"), sending, keywords.link_from(options).path)

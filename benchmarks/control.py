@@ -26,10 +26,10 @@ import numpy as np
 import sparsecmd
 from sparsecmd.common.codec.command import read_command
 from sparsecmd.files import load_plant
-from sparsecmd.realtime.ticking import prompt_ticks, take_priority
 from sparsecmd.receiver.controller import Controller
 from sparsecmd.receiver.player import Player
 from sparsecmd.receiver.supervisor import Supervisor
+from sparsecmd.vehicle.ticking import prompt_ticks, take_priority
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT / "tests" / "support"))  # the machines are the tests' too

@@ -24,7 +24,7 @@ from sparsecmd.cli.flags import USUAL, warn_of_no_effect
 from sparsecmd.cli.output.terminal import note
 from sparsecmd.common.errors import InputError, SparsecmdError
 from sparsecmd.common.settings import Wording
-from sparsecmd.realtime.signals import SIGNALLED, stoppable
+from sparsecmd.vehicle.signals import SIGNALLED, stoppable
 
 COMMANDS = {
     "demo": "the paper's example, every method, over the emulated link",

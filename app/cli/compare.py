@@ -18,7 +18,7 @@ from sparsecmd.cli.flags.link_flags import add_link_flags, link_settings
 from sparsecmd.cli.output import show, table
 from sparsecmd.cli.output.terminal import progress
 from sparsecmd.common.errors import GoalError
-from sparsecmd.ends.keywords import mission_from
+from sparsecmd.options.keywords import mission_from
 from sparsecmd.results.figures import COLUMNS
 
 if TYPE_CHECKING:

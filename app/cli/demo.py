@@ -32,7 +32,7 @@ def main(args: Namespace) -> int:
         raise InputError("with --connect, the link's flags go to `sparsecmd link`")
     with progress() as update:
         from sparsecmd.comparison.paper import DESIGNS, PLANT, REFERENCE
-        from sparsecmd.ends.job import Job
+        from sparsecmd.jobs.job import Job
         from sparsecmd.launch.launcher import run_jobs
         from sparsecmd.results.result import Result
 

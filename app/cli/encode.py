@@ -11,8 +11,8 @@ from sparsecmd.cli.flags import missions, options, process_flags
 from sparsecmd.cli.output import show
 from sparsecmd.cli.output.terminal import progress
 from sparsecmd.common.errors import InputError
-from sparsecmd.ends.keywords import link_from, mission_from
 from sparsecmd.link.settings import PROFILES
+from sparsecmd.options.keywords import link_from, mission_from
 
 EXAMPLE = """\
 sparsecmd encode examples/vehicle/plant.toml examples/vehicle/reference.csv --rms 0.2 -o drive.cmd
@@ -52,9 +52,9 @@ def main(args: Namespace) -> int:
 
 
 def _encode_mission(args: Namespace) -> None:
-    from sparsecmd.ends.held import load_held, save_held
     from sparsecmd.files import save_command
     from sparsecmd.results.missions import MissionResult
+    from sparsecmd.state.held import load_held, save_held
     from sparsecmd.transmitter.mission.method import encode_mission
 
     if args.plan and (args.plan == "-" or Path(args.plan).resolve() == Path(args.output).resolve()):
@@ -71,9 +71,9 @@ def _encode_mission(args: Namespace) -> None:
 def _encode_reference(args: Namespace) -> None:
     design = options.design_from(args)
     with progress() as update:
-        from sparsecmd.ends.job import Job
-        from sparsecmd.ends.sending import Sending
         from sparsecmd.files import load_plant, save_command
+        from sparsecmd.ground.sending import Sending
+        from sparsecmd.jobs.job import Job
         from sparsecmd.results.result import Result
 
         plant = load_plant(args.plant)

@@ -31,8 +31,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    from sparsecmd.ends.gateway import Gateway
-    from sparsecmd.realtime.mavlink import MavlinkLine
+    from sparsecmd.ground.gateway import Gateway
+    from sparsecmd.link.mavlink_line import MavlinkLine
 
     with MavlinkLine(args.station, "station", note) as line:
         if not (args.insecure or _stays_here(args.station)):

@@ -12,7 +12,7 @@ from sparsecmd.cli.flags import options
 from sparsecmd.cli.output import table
 from sparsecmd.cli.output.terminal import note, progress
 from sparsecmd.common.errors import InputError
-from sparsecmd.ends.keywords import TIME_UNITS, Reading, pick
+from sparsecmd.options.keywords import TIME_UNITS, Reading, pick
 
 EXAMPLE = "sparsecmd identify examples/heater/log.csv --input power --column temperature -o heater.toml"
 

@@ -20,7 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(args: Namespace) -> int:
     from sparsecmd.cli.output.terminal import note
-    from sparsecmd.ends.keys import make_keys
+    from sparsecmd.state.keys import make_keys
 
     path = args.file or args.output or Path(DEFAULT_NAME)
     link_path = make_keys(path)

@@ -32,10 +32,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(args: Namespace) -> int:
     from sparsecmd.cli.output.traffic import traffic_table, write_log
-    from sparsecmd.ends.keys import load_keys
     from sparsecmd.link.emulator.envelope import MAX_REPORT_BYTES
     from sparsecmd.link.emulator.process import Link
     from sparsecmd.link.emulator.sockets import bind_address, bound_address, listening
+    from sparsecmd.state.keys import load_keys
 
     options.keep_inputs(args.log, args.key)
     settings = link_flags.link_settings(args)

@@ -78,8 +78,8 @@ def main(args: Namespace) -> int:
 
 
 def _receive_missions(args: Namespace) -> int:
-    from sparsecmd.ends.destinations import account_of, open_onboard
     from sparsecmd.results.missions import MissionResult
+    from sparsecmd.vehicle.destinations import account_of, open_onboard
 
     options.keep_inputs(args.waypoints, args.key, args.state)
     keys = process_flags.keys_from(args)
@@ -104,9 +104,9 @@ def _receive_plans(args: Namespace) -> int:
     options.keep_inputs(args.output, args.plant, args.reference, args.key)
     from sparsecmd.cli.output.aside import Aside
     from sparsecmd.cli.output.flight_log import FlightLog
-    from sparsecmd.ends.receiving import open_receiver
     from sparsecmd.files import load_plant
     from sparsecmd.receiver.supervisor import Supervisor
+    from sparsecmd.vehicle.receiving import open_receiver
 
     keys = process_flags.keys_from(args)
     plant = load_plant(args.plant)

@@ -9,9 +9,9 @@ from argparse import ArgumentParser, Namespace
 from sparsecmd.cli.flags import controller, link_flags, missions, options, process_flags, sending_flags
 from sparsecmd.cli.output import show
 from sparsecmd.cli.output.terminal import progress
-from sparsecmd.ends.keywords import mission_from
-from sparsecmd.ends.sending import Sending
+from sparsecmd.ground.sending import Sending
 from sparsecmd.link.settings import LinkSettings
+from sparsecmd.options.keywords import mission_from
 
 EXAMPLE = """\
 sparsecmd run examples/vehicle/plant.toml examples/vehicle/reference.csv --rms 0.2 --loss 0.2

@@ -17,11 +17,11 @@ from sparsecmd.cli.output import show
 from sparsecmd.cli.output.terminal import note, progress
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.settings import Progress, flag
-from sparsecmd.ends.keywords import PLANT_ENDINGS, mission_from
-from sparsecmd.ends.outcome import ONE_WAY  # noqa: F401  (public here too)
+from sparsecmd.ground.outcome import ONE_WAY  # noqa: F401  (public here too)
+from sparsecmd.options.keywords import PLANT_ENDINGS, mission_from
 
 if TYPE_CHECKING:
-    from sparsecmd.ends.operators import Delivery
+    from sparsecmd.ground.operators import Delivery
 
 EXAMPLE = """\
 sparsecmd transmit examples/vehicle/plant.toml examples/vehicle/reference.csv --rms 0.2 --plan plan.json
@@ -115,7 +115,7 @@ def _link(args: Namespace, update: Progress) -> dict[str, Any]:
 
 def _send_plan(args: Namespace) -> None:
     from sparsecmd.cli.output.traffic import show_traffic
-    from sparsecmd.ends.operators.plants import PlantOperator
+    from sparsecmd.ground.operators.plants import PlantOperator
     from sparsecmd.results.result import Result
 
     terms = {"start_at": args.start_at, "expires": args.expires, "status": bool(args.status)}
@@ -131,7 +131,7 @@ def _send_plan(args: Namespace) -> None:
 
 def _send_mission(args: Namespace) -> None:
     from sparsecmd.cli.output.traffic import show_traffic
-    from sparsecmd.ends.operators.missions import MissionOperator
+    from sparsecmd.ground.operators.missions import MissionOperator
     from sparsecmd.results.missions import MissionResult
 
     mission = mission_from(args.plant, vars(args))
@@ -150,11 +150,11 @@ def _send_order(args: Namespace, order: str) -> None:
         if order in ("stop", "return_home"):
             link["plan"] = None  # a damaged record must not keep it from going
         if args.plant is None:
-            from sparsecmd.ends.operators.missions import MissionOperator
+            from sparsecmd.ground.operators.missions import MissionOperator
 
             delivery = getattr(MissionOperator(**link, expires=args.expires), order)()
         else:
-            from sparsecmd.ends.operators.plants import PlantOperator
+            from sparsecmd.ground.operators.plants import PlantOperator
 
             delivery = getattr(PlantOperator(args.plant, **link, status=args.status), order)()
     show_order(delivery.outcome, delivery.transfer, list(delivery.notes), args)

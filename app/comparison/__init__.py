@@ -18,9 +18,9 @@ from sparsecmd.common.errors import DeliveryError
 from sparsecmd.common.settings import Progress, silent
 from sparsecmd.comparison.baselines import cubic_bits, float32_bits
 from sparsecmd.comparison.pool import attempt_all
-from sparsecmd.ends.job import Job
-from sparsecmd.ends.sending import Sending
-from sparsecmd.ends.simulation import simulate
+from sparsecmd.ground.sending import Sending
+from sparsecmd.ground.simulation import simulate
+from sparsecmd.jobs.job import Job
 from sparsecmd.link.settings import LinkSettings
 from sparsecmd.results.result import Result, Summary, empty_summary
 from sparsecmd.transmitter.design import SETTINGS, Design

@@ -3,7 +3,7 @@
 from sparsecmd.common.errors import DeliveryError
 from sparsecmd.common.missions import Mission
 from sparsecmd.common.settings import Progress, silent
-from sparsecmd.ends.simulation import simulate
+from sparsecmd.ground.simulation import simulate
 from sparsecmd.link.settings import LinkSettings
 from sparsecmd.results.missions import MissionResult
 from sparsecmd.transmitter.mission.method import encode_mission

@@ -27,11 +27,11 @@ if TYPE_CHECKING:
     from sparsecmd.common.dynamics.plant import Plant
     from sparsecmd.common.dynamics.references import Reference
     from sparsecmd.common.missions import Mission
-    from sparsecmd.ends.job import Job
-    from sparsecmd.ends.keys import Keys
-    from sparsecmd.ends.sending import Sending
+    from sparsecmd.ground.sending import Sending
+    from sparsecmd.jobs.job import Job
     from sparsecmd.link.settings import LinkSettings
     from sparsecmd.receiver.supervisor import Supervisor
+    from sparsecmd.state.keys import Keys
 
 Tell = Callable[[str, Any], None]
 
@@ -50,7 +50,7 @@ def link(tell: Tell, settings: LinkSettings, key: bytes | None) -> None:
 
 
 def transmit(tell: Tell, plant: Plant, jobs: Sequence[Job], sending: Sending, address: str) -> None:
-    from sparsecmd.ends.outcome import outcome
+    from sparsecmd.ground.outcome import outcome
 
     progress = _progress(tell)
     for job in jobs:
@@ -75,7 +75,7 @@ def receive(
     live: bool,
 ) -> None:
     """If it is `live`, the parent plays each command as it arrives."""
-    from sparsecmd.ends.receiving import figures, open_receiver
+    from sparsecmd.vehicle.receiving import figures, open_receiver
 
     with open_receiver(supervisor, address, keys) as receiver:
         receiver.restarted = False  # this run's machine is a new one
@@ -91,7 +91,7 @@ def receive(
 def transmit_mission(
     tell: Tell, mission: Mission, corridor: float | None, sending: Sending, address: str
 ) -> None:
-    from sparsecmd.ends.outcome import outcome
+    from sparsecmd.ground.outcome import outcome
     from sparsecmd.transmitter.mission.method import encode_mission
 
     command = encode_mission(mission, corridor, progress=_progress(tell))
@@ -102,7 +102,7 @@ def transmit_mission(
 
 def receive_mission(tell: Tell, keys: Keys | None, address: str) -> None:
     from sparsecmd.common.codec.mission.digest import mission_hash
-    from sparsecmd.ends.destinations import open_onboard
+    from sparsecmd.vehicle.destinations import open_onboard
 
     with open_onboard(address, keys) as onboard:
         for arrivals in onboard.transfers(math.inf):  # the parent sees any death

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.common.errors import DeliveryError, GoalError, InputError
 from sparsecmd.common.settings import named
-from sparsecmd.ends.simulation import not_arrived
+from sparsecmd.ground.simulation import not_arrived
 from sparsecmd.link.settings import LinkSettings
 
 if TYPE_CHECKING:
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from sparsecmd.common.dynamics.playback import Playback
     from sparsecmd.common.dynamics.routes import Route
     from sparsecmd.common.settings import Progress
-    from sparsecmd.ends.job import Job
-    from sparsecmd.ends.sending import Sending
+    from sparsecmd.ground.sending import Sending
+    from sparsecmd.jobs.job import Job
     from sparsecmd.receiver.player import Player
     from sparsecmd.receiver.process import Accepted
     from sparsecmd.results.result import Result
@@ -45,9 +45,9 @@ def run(
 
     The arguments are those of `sparsecmd.run`, and `settings` are those of `Sending`.
     """
-    from sparsecmd.ends.job import Job
-    from sparsecmd.ends.keys import load_keys
-    from sparsecmd.ends.sending import Sending
+    from sparsecmd.ground.sending import Sending
+    from sparsecmd.jobs.job import Job
+    from sparsecmd.state.keys import load_keys
 
     sending = Sending(None if key is None else load_keys(key), **settings)
     job = Job(reference, design, segments, tuple(replacements)).fitted(packets, sending, link.path)
@@ -68,11 +68,11 @@ def run_jobs(
     A `player` is given each plan as it arrives, and `on_plan` the arguments of `Player.take_over`.
     """
     from sparsecmd.common.codec.command import read_command
-    from sparsecmd.ends import receiving
     from sparsecmd.launch.group import ProcessGroup
     from sparsecmd.receiver.process import Reception
     from sparsecmd.receiver.supervisor import Supervisor
     from sparsecmd.results.result import Result
+    from sparsecmd.vehicle import receiving
 
     if sending.repair and not link.one_way:
         raise InputError(f"{named('repair')} is for a {named('one_way')} link")

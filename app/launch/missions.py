@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from sparsecmd.common.codec.mission.digest import mission_hash
 from sparsecmd.common.errors import DeliveryError, InputError
 from sparsecmd.common.settings import Progress, named
-from sparsecmd.ends.sending import Sending
-from sparsecmd.ends.simulation import not_arrived
+from sparsecmd.ground.sending import Sending
+from sparsecmd.ground.simulation import not_arrived
 from sparsecmd.link.settings import LinkSettings
 
 if TYPE_CHECKING:

@@ -20,7 +20,7 @@ MODULES = {
     "cli.options": "cli.flags.options",
     "cli.process_flags": "cli.flags.process_flags",
     "cli.sending_flags": "cli.flags.sending_flags",
-    "cli.signals": "realtime.signals",
+    "cli.signals": "vehicle.signals",
     "cli.terminal": "cli.output.terminal",
     "cli.traffic": "cli.output.traffic",
     "common.auto": "common.codec.auto",
@@ -81,23 +81,30 @@ MODULES = {
     "files.steps": "files.tables.steps",
     "files.systems": "files.plants.systems",
     "files.units": "files.tables.units",
-    "keywords": "ends.keywords",
+    "keywords": "options.keywords",
     "link.channel": "link.emulator.channel",
     "link.faults": "link.emulator.faults",
     "link.process": "link.emulator.process",
-    "network": "ends",
+    "network": "ground",
+    "network.job": "jobs.job",
+    "network.keys": "state.keys",
+    "network.receiving": "vehicle.receiving",
+    "network.records": "state.records",
+    "network.replay": "state.replay",
+    "network.times": "options.times",
+    "network.transports": "link.transports",
     "launch.relay": "old_names.receiver",
     "network.child": "launch.child",
     "network.family": "launch.group",
     "network.launcher": "launch.launcher",
-    "network.ledger": "ends.replay",
-    "network.publisher": "realtime.publisher",
-    "network.sensor": "realtime.sensor",
+    "network.ledger": "state.replay",
+    "network.publisher": "vehicle.publisher",
+    "network.sensor": "vehicle.sensor",
     "paper": "comparison.paper",
     "precompile": "cli.precompile",
     "receiver.course": "receiver.set_points",
     "receiver.mission": "receiver.supervisor",
-    "receiver.publisher": "realtime.publisher",
+    "receiver.publisher": "vehicle.publisher",
     "receiver.regulator": "receiver.feedback.regulator",
     "receiver.standing": "receiver.status",
     "route_figures": "results.result",
@@ -121,8 +128,8 @@ _TRACKER_SOLUTION = {
 # Under "*" is the module that has all the others.
 NAMES = {
     "cli.controller": {
-        "SWITCH_SECONDS": "realtime.ticking:SWITCH_SECONDS",
-        "take_priority": "realtime.ticking:take_priority",
+        "SWITCH_SECONDS": "vehicle.ticking:SWITCH_SECONDS",
+        "take_priority": "vehicle.ticking:take_priority",
     },
     "common.dynamics.manoeuvres": {"*": "common.dynamics.manoeuvres.joining"},
     "common.dynamics.path": {"SUSPECTS": "REFINED_PEAKS"},
@@ -195,7 +202,7 @@ NAMES = {
     "results": {"*": "results.result"},
     "api": {"Progress": "common.settings:Progress"},
     "cli.link_flags": {"NUMBERS": "old_names:_LINK_NUMBERS", "SWITCHES": "old_names:_LINK_SWITCHES"},
-    "cli.options": {"TIME_UNITS": "ends.keywords:TIME_UNITS", "numbers": "cli.flags:numbers"},
+    "cli.options": {"TIME_UNITS": "options.keywords:TIME_UNITS", "numbers": "cli.flags:numbers"},
     "common.net": {"DEFAULT_TIMEOUT": "common.protocol.transport:DEFAULT_TIMEOUT"},
     "common.paper.layout": {
         "Message": "QuantisedVector",
@@ -217,7 +224,7 @@ NAMES = {
         name: f"old_names:_{name}"
         for name in ("Designing", "Linking", "Delivering", "Encoding", "Comparing", "Running")
     },
-    "network": {"run": "launch.launcher:run", "simulate": "ends.simulation:simulate"},
+    "network": {"run": "launch.launcher:run", "simulate": "ground.simulation:simulate"},
     "network.family": {"Family": "ProcessGroup"},
     "network.ledger": {"Ledger": "ReplayCounter", "open_ledger": "open_counter"},
     "receiver.feedback": {"FEWEST_TICKS": "receiver.feedback.design:FEWEST_TICKS"},
@@ -262,7 +269,7 @@ NAMES = {
 ARGUMENTS = {
     "launch.child": {"mission": "supervisor"},
     "receiver.supervisor": {},
-    "ends.receiving": {"mission": "supervisor"},
+    "vehicle.receiving": {"mission": "supervisor"},
     "transmitter.route.drafts": {"occasion": "recipient"},
     "transmitter.route.flight": {"occasion": "recipient"},
     "common.dynamics.playback": {},
@@ -323,8 +330,8 @@ def __getattr__(name: str) -> Any:
     if not name[1:2].isupper():
         raise AttributeError(name)
     from sparsecmd.common.settings import declared
-    from sparsecmd.ends.keywords import Reading, Trying
     from sparsecmd.link.settings import LinkSettings
+    from sparsecmd.options.keywords import Reading, Trying
     from sparsecmd.transmitter.design import Design
 
     link = declared(LinkSettings)

@@ -14,7 +14,7 @@ from sparsecmd.common.protocol.numbering import Counter
 from sparsecmd.common.protocol.sender import Sender
 from sparsecmd.common.protocol.terms import Terms
 from sparsecmd.common.protocol.transport import Update
-from sparsecmd.ends.outcome import outcome
+from sparsecmd.ground.outcome import outcome
 from sparsecmd.link.emulator.channel import exchange
 from sparsecmd.link.settings import LinkSettings
 from sparsecmd.receiver.player import Player

@@ -14,16 +14,16 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from sparsecmd.common.codec.report import mission_name
+from sparsecmd.common.mavlink.firmware import Lists, home_items
+from sparsecmd.common.mavlink.messages import TICK, Bus, Conversation, Message, Task
+from sparsecmd.common.mavlink.transfer import FENCE, WAYPOINTS
 from sparsecmd.common.missions import Mission
 from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal, Wait
 from sparsecmd.receiver.autopilot import fence
 from sparsecmd.receiver.autopilot.edits import continuation
-from sparsecmd.receiver.autopilot.firmware import Lists, home_items
 from sparsecmd.receiver.autopilot.helm import Helm
-from sparsecmd.receiver.autopilot.messages import TICK, Bus, Conversation, Message, Task
 from sparsecmd.receiver.autopilot.monitor import Monitor
 from sparsecmd.receiver.autopilot.store import Journal, Store
-from sparsecmd.receiver.autopilot.transfer import FENCE, WAYPOINTS
 
 REPAIR_SECONDS = 5.0  # before lists that could not be put back are tried again; it doubles each time
 

@@ -2,8 +2,8 @@
 
 from difflib import SequenceMatcher
 
+from sparsecmd.common.mavlink.transfer import Items
 from sparsecmd.common.missions import MissionItem
-from sparsecmd.receiver.autopilot.transfer import Items
 from sparsecmd.receiver.autopilot.vehicle import LANDINGS, TAKE_OFFS
 
 ON_THE_FIELD = (*TAKE_OFFS, *LANDINGS)

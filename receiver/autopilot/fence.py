@@ -6,8 +6,8 @@ import numpy as np
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.codec.report.path import to_metres
+from sparsecmd.common.mavlink.transfer import Items
 from sparsecmd.common.missions.commands import FENCE_CIRCLE, FENCE_RETURN_POINT, FENCE_VERTEX
-from sparsecmd.receiver.autopilot.transfer import Items
 
 
 def admits(fence: Items, latitude: float, longitude: float) -> bool:

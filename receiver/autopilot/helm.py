@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
+from sparsecmd.common.mavlink import messages
+from sparsecmd.common.mavlink.firmware import home_items
+from sparsecmd.common.mavlink.messages import Bus, Conversation, Message
+from sparsecmd.common.mavlink.modes import ARDUPILOT, COPTER, PX4, Modes
+from sparsecmd.common.mavlink.transfer import Items
 from sparsecmd.common.missions import commands
 from sparsecmd.common.missions.commands import ROLES, Role
-from sparsecmd.common.missions.modes import ARDUPILOT, COPTER, PX4, Modes
 from sparsecmd.common.protocol.refusals import Cause, OrderError
-from sparsecmd.receiver.autopilot import messages
-from sparsecmd.receiver.autopilot.firmware import home_items
-from sparsecmd.receiver.autopilot.messages import Bus, Conversation, Message
-from sparsecmd.receiver.autopilot.transfer import Items
 from sparsecmd.receiver.autopilot.vehicle import Vehicle
 
 AT_REST = 0.3  # m/s; a hovering copter's estimate of its speed stays below it

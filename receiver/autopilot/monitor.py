@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from sparsecmd.receiver.autopilot import messages
-from sparsecmd.receiver.autopilot.messages import Bus, Message
+from sparsecmd.common.mavlink import messages
+from sparsecmd.common.mavlink.messages import Bus, Message
 from sparsecmd.receiver.autopilot.track_log import TrackLog
 from sparsecmd.receiver.autopilot.vehicle import Vehicle
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
+from sparsecmd.common.mavlink.firmware import Lists, changes, home_items, lists_of, mission_of
+from sparsecmd.common.mavlink.items import item_fields
+from sparsecmd.common.mavlink.messages import Bus, Conversation
+from sparsecmd.common.mavlink.transfer import WAYPOINTS, Items, download, give
 from sparsecmd.common.missions import Mission
 from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal
-from sparsecmd.receiver.autopilot.firmware import Lists, changes, home_items, lists_of, mission_of
-from sparsecmd.receiver.autopilot.items import item_fields
-from sparsecmd.receiver.autopilot.messages import Bus, Conversation
-from sparsecmd.receiver.autopilot.transfer import WAYPOINTS, Items, download, give
 from sparsecmd.receiver.autopilot.vehicle import Vehicle
 
 

@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from sparsecmd.common.missions.commands import LAND, LAND_START, TAKE_OFF, VTOL_LAND, VTOL_TAKE_OFF
-from sparsecmd.common.missions.modes import (
+from sparsecmd.common.mavlink import messages
+from sparsecmd.common.mavlink.messages import Message
+from sparsecmd.common.mavlink.modes import (
     COPTER,
     COPTER_AUTO_RTL,
     FIRMWARE_NAMES,
@@ -14,9 +15,8 @@ from sparsecmd.common.missions.modes import (
     Modes,
     modes_of,
 )
-from sparsecmd.receiver.autopilot import messages
-from sparsecmd.receiver.autopilot.messages import Message
-from sparsecmd.receiver.autopilot.transfer import Items
+from sparsecmd.common.mavlink.transfer import Items
+from sparsecmd.common.missions.commands import LAND, LAND_START, TAKE_OFF, VTOL_LAND, VTOL_TAKE_OFF
 
 TAKE_OFFS = (TAKE_OFF, VTOL_TAKE_OFF)
 LANDINGS = (LAND, VTOL_LAND)

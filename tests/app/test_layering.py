@@ -16,14 +16,16 @@ ROOT = Path(__file__).resolve().parents[2]
 FOLDERS = ("app", "common", "link", "receiver", "transmitter")
 DYNAMICS = ["numerics", "plant", "motion", "tracker", "playback", "manoeuvres", "references", "routes"]
 BASICS = ("common.arrays", "common.errors", "common.settings")
+MISSIONS = ("common.missions", "common.mavlink")
 MAY_IMPORT = {
     "common/dynamics": ("common.dynamics", "common.missions", *BASICS),  # knows no bits
-    "common/codec": ("common.codec", "common.dynamics", "common.missions", *BASICS),  # knows no frames
+    "common/codec": ("common.codec", "common.dynamics", *MISSIONS, *BASICS),  # knows no frames
     "common/protocol": ("common.protocol", *BASICS),  # knows no plant
+    "common/mavlink": (*MISSIONS, "common.protocol.refusals", *BASICS),
     "common/missions": ("common.missions", *BASICS),
     "common": ("common",),
     "transmitter": ("common", "transmitter"),
-    "link": ("common.protocol", "link", *BASICS),
+    "link": ("common.protocol", "common.mavlink", "link", *BASICS),
     "receiver": ("common", "receiver"),
 }
 HEAVY = {

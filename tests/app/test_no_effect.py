@@ -7,7 +7,7 @@ from sparsecmd import Plant, encode
 from sparsecmd.cli import COMMANDS, main, subcommand_parser
 from sparsecmd.cli.flags import warn_of_no_effect
 from sparsecmd.common.settings import Wording
-from sparsecmd.ends.no_effect import RULES, warnings_for
+from sparsecmd.options.no_effect import RULES, warnings_for
 
 # A command line, the warning that it gives, and a flag that gives the first one its effect.
 CASES = [

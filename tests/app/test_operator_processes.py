@@ -7,8 +7,8 @@ import time
 import pytest
 from processes import L2, PLANT, REFERENCE, ROOT, until
 
-from sparsecmd.ends.keys import make_keys
 from sparsecmd.files import load_plant, load_reference
+from sparsecmd.state.keys import make_keys
 from sparsecmd.transmitter.design import Design
 from sparsecmd.transmitter.stream import encode_stream
 

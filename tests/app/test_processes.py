@@ -20,16 +20,16 @@ from sparsecmd.common.protocol.events import Event, Response
 from sparsecmd.common.protocol.numbering import Counter
 from sparsecmd.common.protocol.recipient import Recipient
 from sparsecmd.common.protocol.sender import Sender
-from sparsecmd.ends.keys import load_keys, make_keys
-from sparsecmd.ends.replay import ReplayCounter
-from sparsecmd.ends.sending import Sending
 from sparsecmd.files import load_plant
+from sparsecmd.ground.sending import Sending
 from sparsecmd.link.emulator.channel import exchange
 from sparsecmd.link.emulator.envelope import MAX_REPORT_BYTES, Report
 from sparsecmd.link.emulator.port import Port
 from sparsecmd.link.emulator.process import RESEND_SECONDS
 from sparsecmd.link.emulator.sockets import _curve_pair, connected
 from sparsecmd.link.settings import LinkSettings
+from sparsecmd.state.keys import load_keys, make_keys
+from sparsecmd.state.replay import ReplayCounter
 from sparsecmd.transmitter.process import deliver
 
 LOCKSTEP = ("--mtu", 8, "--queue", 1)  # several frames, and the link waits for both ends after each

@@ -13,7 +13,7 @@ from processes import L2, PLANT, REFERENCE, until
 from sparsecmd.comparison.paper import DESIGNS
 from sparsecmd.comparison.paper import PLANT as PAPER_PLANT
 from sparsecmd.comparison.paper import REFERENCE as PAPER_REFERENCE
-from sparsecmd.ends.simulation import simulate
+from sparsecmd.ground.simulation import simulate
 from sparsecmd.launch.launcher import run
 from sparsecmd.link.settings import LinkSettings
 

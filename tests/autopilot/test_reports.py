@@ -20,10 +20,10 @@ from sparsecmd.common.protocol.orders import REPORT_BYTES, seal_report
 from sparsecmd.common.protocol.refusals import Cause, Refusal
 from sparsecmd.common.protocol.terms import Terms
 from sparsecmd.common.protocol.transport import Update
-from sparsecmd.ends import onboard
-from sparsecmd.ends.destinations import MissionFile
-from sparsecmd.ends.journals import OrderRecord
 from sparsecmd.receiver.autopilot.track_log import TrackLog
+from sparsecmd.state.journals import OrderRecord
+from sparsecmd.vehicle import onboard
+from sparsecmd.vehicle.destinations import MissionFile
 
 ROOM = REPORT_BYTES - 4
 LAPS = survey(extra=[item(177, first=2, second=4), item(19, 200, 900), item(20)])

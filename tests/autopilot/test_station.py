@@ -9,9 +9,9 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from sparsecmd import Mission
 from sparsecmd.common.codec.report import Fix, Report, mission_name
-from sparsecmd.ends.gateway.station import Station
-from sparsecmd.ends.journals import Logbook
-from sparsecmd.receiver.autopilot.messages import TICK
+from sparsecmd.common.mavlink.messages import TICK
+from sparsecmd.ground.gateway.station import Station
+from sparsecmd.state.journals import Logbook
 
 NOW = 2e9
 FIX = Fix(NOW - 90, 47.4, 8.5, 30)

@@ -28,8 +28,8 @@ from sparsecmd import (
 )
 from sparsecmd.common.codec.mission.method import read_mission
 from sparsecmd.common.protocol.refusals import Cause, OrderError
-from sparsecmd.ends.destinations import open_onboard
-from sparsecmd.ends.keys import load_keys, make_keys
+from sparsecmd.state.keys import load_keys, make_keys
+from sparsecmd.vehicle.destinations import open_onboard
 
 OLD = survey(6, extra=square(9000))
 EDIT = Mission((*OLD.items[:5], item(16, 1000, 70), *OLD.items[5:]))
@@ -230,7 +230,7 @@ def test_a_stop_does_not_wait_for_a_mission_to_be_decoded(copter, tmp_path, monk
     with box.receiver():
         box.operator().send(OLD)
         box.operator().start()
-        monkeypatch.setattr("sparsecmd.ends.onboard.read_mission", decode_once_stopped)
+        monkeypatch.setattr("sparsecmd.vehicle.onboard.read_mission", decode_once_stopped)
         (tmp_path / "boat/to-receiver/0.frame").write_bytes(box.hold("replace", EDIT))
         assert decoding.wait(PATIENCE)
         assert box.deliver(box.hold("stop"))["mode"] == "BRAKE" and len(copter.stand_in.flown) == 8
@@ -259,7 +259,7 @@ def test_a_mission_gives_way_while_it_is_encoded(tmp_path):
 
 
 def test_a_receiver_with_no_clock_goes_by_the_autopilots_gps(copter, tmp_path, monkeypatch):
-    monkeypatch.setattr("sparsecmd.realtime.autopilot.time", lambda: 86.0)
+    monkeypatch.setattr("sparsecmd.vehicle.autopilot.time", lambda: 86.0)
     copter.stand_in.gps_epoch = time.time() - time.monotonic()
     box = Mailbox(tmp_path, copter, False)
     with box.receiver():
@@ -270,8 +270,8 @@ def test_a_receiver_with_no_clock_goes_by_the_autopilots_gps(copter, tmp_path, m
 
 
 def test_an_autopilot_on_a_serial_port_that_comes_late(tmp_path, monkeypatch):
-    monkeypatch.setattr("sparsecmd.realtime.autopilot.FIRST_WORD_SECONDS", 0)
-    monkeypatch.setattr("sparsecmd.realtime.mavlink.REOPEN_SECONDS", 0.05)
+    monkeypatch.setattr("sparsecmd.vehicle.autopilot.FIRST_WORD_SECONDS", 0)
+    monkeypatch.setattr("sparsecmd.link.mavlink_line.REOPEN_SECONDS", 0.05)
     autopilot, notes = StandIn("px4"), []
     autopilot.heartbeat_seconds = 0.03
 
@@ -394,7 +394,7 @@ def test_the_command_line_carries_a_mission_and_its_edit_to_a_file(system, tmp_p
     ],
 )
 def test_a_mistake_is_named(system, monkeypatch, words, cause):
-    monkeypatch.setattr("sparsecmd.realtime.mavlink.MavlinkLine.open", lambda line: pytest.fail("opened"))
+    monkeypatch.setattr("sparsecmd.link.mavlink_line.MavlinkLine.open", lambda line: pytest.fail("opened"))
     save_mission(OLD, "m.waypoints")
     assert cause in system.call(*words.split(), status=2)[1]
 

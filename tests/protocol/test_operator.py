@@ -30,12 +30,12 @@ from sparsecmd.common.protocol.telemetry import (
     parse_telemetry,
 )
 from sparsecmd.common.protocol.terms import TIME_TICKS, Terms, take_terms
-from sparsecmd.ends.keys import Keys
-from sparsecmd.ends.sending import Sending
-from sparsecmd.ends.times import unix_time
+from sparsecmd.ground.sending import Sending
 from sparsecmd.link.emulator.channel import exchange
 from sparsecmd.link.settings import PROFILES, LinkSettings
+from sparsecmd.options.times import unix_time
 from sparsecmd.receiver.status import State
+from sparsecmd.state.keys import Keys
 
 ROOT = Path(__file__).parents[2]
 PLANT, KEY, NOW = bytes(32), bytes(range(32)), 1_900_000_000.0

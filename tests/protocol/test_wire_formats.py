@@ -16,13 +16,13 @@ from sparsecmd.common.protocol.events import Event, Frame, Response
 from sparsecmd.common.protocol.numbering import Counter
 from sparsecmd.common.protocol.recipient import Recipient
 from sparsecmd.common.protocol.sender import Sender
-from sparsecmd.ends.keys import load_keys
-from sparsecmd.ends.replay import ReplayCounter
-from sparsecmd.ends.sending import load_plan, save_plan
 from sparsecmd.files import load_command, load_plant
+from sparsecmd.ground.sending import load_plan, save_plan
 from sparsecmd.link.emulator.channel import exchange
 from sparsecmd.link.emulator.envelope import Notice, Report, parse_notice, parse_report
 from sparsecmd.link.settings import LinkSettings
+from sparsecmd.state.keys import load_keys
+from sparsecmd.state.replay import ReplayCounter
 
 GOLDEN = ROOT / "tests" / "golden"
 CASES = {

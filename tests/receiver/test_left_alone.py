@@ -14,7 +14,7 @@ import zmq
 from processes import PATIENCE, ROOT, until
 
 from sparsecmd import InputError
-from sparsecmd.ends.replay import ReplayCounter
+from sparsecmd.state.replay import ReplayCounter
 
 WINCH = "A = [[0, 1], [0, -2]]\nB = [[0], [2]]\nC = [[1, 0]]\nu_min = -3\nu_max = 3\n"
 DESIGN = ("--max-error", 0.2, "--effort", "fast")

@@ -5,10 +5,10 @@ from itertools import count
 from pathlib import Path
 
 from sparsecmd.common.codec.report import mission_name
+from sparsecmd.common.mavlink.messages import TICK
 from sparsecmd.common.missions import Mission, MissionItem
-from sparsecmd.realtime.mavlink import MavlinkLine
+from sparsecmd.link.mavlink_line import MavlinkLine
 from sparsecmd.receiver.autopilot.companion import Companion
-from sparsecmd.receiver.autopilot.messages import TICK
 from sparsecmd.receiver.autopilot.store import Journal
 
 EXAMPLE = runpy.run_path(str(Path(__file__).resolve().parents[2] / "examples/mission/autopilot.py"))

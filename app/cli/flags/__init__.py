@@ -38,7 +38,7 @@ def add_settings(parser: ArgumentParser, kind: type, title: str, **more: dict[st
 
 def warn_of_no_effect(command: str, parser: ArgumentParser, args: Namespace) -> None:
     """Tells the user of each flag that this command line gives in vain."""
-    from sparsecmd.ends.no_effect import warnings_for
+    from sparsecmd.options.no_effect import warnings_for
 
     given = {name: value for name, value in vars(args).items() if value != parser.get_default(name)}
     for text in warnings_for(command, given):

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 from sparsecmd.cli.flags import add_settings, numbers, options
 from sparsecmd.cli.output.terminal import note
 from sparsecmd.common.errors import InputError
-from sparsecmd.ends.keywords import Trying, pick, trial_from
-from sparsecmd.realtime.ticking import line_writer, prompt_ticks, ticking
+from sparsecmd.options.keywords import Trying, pick, trial_from
+from sparsecmd.vehicle.ticking import line_writer, prompt_ticks, ticking
 
 if TYPE_CHECKING:
     from sparsecmd.common.dynamics.plant import Plant
@@ -147,14 +147,14 @@ def player_from(args: Namespace) -> Iterator[Player | None]:
         aside = stack.enter_context(Aside())
         player.warn = lambda warning: aside.note(f"warning: {warning}")
         if args.measure is not None:  # first, since a simulator may speak as soon as it has subscribed
-            from sparsecmd.realtime.sensor import sensor
+            from sparsecmd.vehicle.sensor import sensor
 
             stack.enter_context(sensor(args.measure, player, args.lock_step))
         if to_stdout:
             publish = line_writer(sys.stdout.fileno())
             stack.enter_context(redirect_stdout(sys.stderr))
         else:
-            from sparsecmd.realtime.publisher import publisher
+            from sparsecmd.vehicle.publisher import publisher
 
             socket = publisher(
                 args.publish,

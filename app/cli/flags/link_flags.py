@@ -5,8 +5,8 @@ from __future__ import annotations
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 from sparsecmd.cli.flags import USUAL, add_settings, group
-from sparsecmd.ends.keywords import link_from
 from sparsecmd.link.settings import PROFILES, LinkSettings
+from sparsecmd.options.keywords import link_from
 
 
 def add_link_flags(parser: ArgumentParser) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from sparsecmd.cli.flags.process_flags import make_optional
 from sparsecmd.common.errors import InputError
-from sparsecmd.ends.keywords import PLANT_ENDINGS
+from sparsecmd.options.keywords import PLANT_ENDINGS
 
 if TYPE_CHECKING:
     from sparsecmd.common.codec.mission.method import MissionCommand
@@ -39,8 +39,8 @@ def add_command_sources(parser: ArgumentParser) -> None:
 
 def mission_command_from(args: Namespace) -> MissionCommand:
     from sparsecmd.common.codec.mission.method import is_edit, read_mission
-    from sparsecmd.ends.held import held_after
     from sparsecmd.files import is_mission_file, load_command
+    from sparsecmd.state.held import held_after
 
     if args.plant.lower().endswith(PLANT_ENDINGS):
         raise InputError(f"{args.plant} is a plant, so a COMMAND file must follow it")

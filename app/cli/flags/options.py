@@ -16,7 +16,7 @@ from sparsecmd.cli import flags
 from sparsecmd.cli.flags import add_settings
 from sparsecmd.cli.output.terminal import note
 from sparsecmd.common.errors import InputError
-from sparsecmd.ends.keywords import Fitting, Reading, pick, target_from
+from sparsecmd.options.keywords import Fitting, Reading, pick, target_from
 
 if TYPE_CHECKING:
     from sparsecmd.common.codec.command import Command

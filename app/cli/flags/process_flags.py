@@ -10,7 +10,7 @@ from sparsecmd.cli.flags.options import writable_file
 from sparsecmd.link.emulator import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
-    from sparsecmd.ends.keys import Keys
+    from sparsecmd.state.keys import Keys
 
 
 def make_optional(parser: ArgumentParser, name: str) -> None:
@@ -43,7 +43,7 @@ def add_state_flag(group: _ActionsContainer, suffix: str) -> None:
 
 def keys_from(args: Namespace) -> Keys | None:
     """The keys of one end."""
-    from sparsecmd.ends.keys import load_keys
+    from sparsecmd.state.keys import load_keys
 
     return None if args.key is None else load_keys(args.key)
 

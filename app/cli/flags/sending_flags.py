@@ -9,12 +9,12 @@ from sparsecmd.cli.flags import add_settings, options, process_flags
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.protocol.transport import DEFAULT_TIMEOUT
 from sparsecmd.common.settings import flag
-from sparsecmd.ends.keywords import pick
-from sparsecmd.ends.sending import Sending
+from sparsecmd.ground.sending import Sending
+from sparsecmd.options.keywords import pick
 
 if TYPE_CHECKING:
     from sparsecmd.common.dynamics.plant import Plant
-    from sparsecmd.ends.job import Job
+    from sparsecmd.jobs.job import Job
 
 
 def add_mission_flags(parser: ArgumentParser) -> _ArgumentGroup:
@@ -38,7 +38,7 @@ def add_mission_flags(parser: ArgumentParser) -> _ArgumentGroup:
 
 
 def job_from(args: Namespace, plant: Plant, at: float | None = None) -> Job:
-    from sparsecmd.ends.job import Job
+    from sparsecmd.jobs.job import Job
 
     reference = options.reference_from(args, plant)
     replacements = []

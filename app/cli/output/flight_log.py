@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 from sparsecmd.cli.output import show
 from sparsecmd.cli.output.motion import write_motion
 from sparsecmd.cli.output.terminal import note
-from sparsecmd.ends.receiving import figures
 from sparsecmd.receiver.process import Receiver, Reception
 from sparsecmd.results.figures import figure
 from sparsecmd.results.result import Result
+from sparsecmd.vehicle.receiving import figures
 
 if TYPE_CHECKING:
     from sparsecmd.common.codec.command import Command

@@ -16,9 +16,9 @@ from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.references import Place
 from sparsecmd.common.dynamics.routes import Item, PlacedItem
 from sparsecmd.common.errors import InputError
+from sparsecmd.common.mavlink.modes import ARDUPILOT, PX4
 from sparsecmd.common.missions import commands
 from sparsecmd.common.missions.commands import ROLES, Role, command_name
-from sparsecmd.common.missions.modes import ARDUPILOT, PX4
 from sparsecmd.common.settings import named
 from sparsecmd.files import geodesy, mavlink
 from sparsecmd.files.mavlink import AltitudeFrame

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field
 
 from sparsecmd.common.errors import InputError
+from sparsecmd.common.mavlink.modes import ROTORS
 from sparsecmd.common.missions import Mission, PlannedVehicle
-from sparsecmd.common.missions.modes import ROTORS
 from sparsecmd.files.mavlink import FRAMES, AltitudeFrame
 
 Position = tuple[float, float, float]  # latitude, longitude, altitude

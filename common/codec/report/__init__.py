@@ -9,8 +9,8 @@ from sparsecmd.common.codec.bits import BitReader, BitWriter
 from sparsecmd.common.codec.mission.digest import mission_hash
 from sparsecmd.common.codec.report.track import Fix, read_track, write_track
 from sparsecmd.common.errors import CommandError
+from sparsecmd.common.mavlink.modes import ARDUPILOT, GENERIC, PX4, Modes, modes_of
 from sparsecmd.common.missions import Mission
-from sparsecmd.common.missions.modes import ARDUPILOT, GENERIC, PX4, Modes, modes_of
 
 AUTOPILOT_STATES = ("none", "not heard yet", "present", "rebooted", "silent")
 FIRMWARES = (GENERIC, ARDUPILOT, PX4)

@@ -1,1 +1,0 @@
-"""Each end put together: its keys, records and transport around the protocol."""

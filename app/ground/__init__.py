@@ -1,0 +1,1 @@
+"""The shore: sending, the operators and the gateway for ground stations."""

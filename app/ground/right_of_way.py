@@ -1,0 +1,74 @@
+"""A stop takes the modem from a `transmit` that is still using it, as it does the emulated link.
+
+The stop leaves a new random notice in a file that is named after the modem. Each transmitter watches that
+file, and lets go of the modem when it changes.
+"""
+
+import hashlib
+import os
+import secrets
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+from sparsecmd.common.protocol.transport import Transport
+from sparsecmd.link.modems import open_modem
+from sparsecmd.link.modems.port import ModemInUseError
+from sparsecmd.link.modems.url import read_url
+from sparsecmd.state.replay import state_folder
+
+PATIENCE, RETRY_SECONDS = 10.0, 0.1  # a stop waits so long for a modem that is in use
+NO_FOLDER = (OSError, RuntimeError)  # without a state folder nobody gives way, but all else works
+_RESTED_AT: dict[str, float] = {}  # by each modem's place
+
+
+@contextmanager
+def shared_modem(
+    url: str, is_stop: bool, note: Callable[[str], None]
+) -> Iterator[tuple[Transport, Callable[[], bool]]]:
+    """The transmitter's modem, and a test of whether a stop has asked for it since it was opened.
+
+    The duty cycle runs on from this program's last use of it. A stop does not wait for that.
+    """
+    place = modem_place(url)
+    notice = _Notice(place)
+    deadline = time.monotonic() + (PATIENCE if is_stop else 0.0)
+    with ExitStack() as stack:
+        while True:
+            if is_stop:
+                notice.renew()
+            first = notice.read()
+            try:
+                port = stack.enter_context(open_modem(url, "transmitter", note))
+                break
+            except ModemInUseError:
+                if time.monotonic() >= deadline:
+                    raise
+            time.sleep(RETRY_SECONDS)
+        owed_until = _RESTED_AT.get(place, 0.0)
+        port.rested_at = 0.0 if is_stop else owed_until
+        try:
+            yield port, lambda: notice.read() not in (first, b"")
+        finally:
+            _RESTED_AT[place] = max(owed_until, port.rested_at)
+
+
+def modem_place(url: str) -> str:
+    """One name for a device or a folder, by whichever path it is given, or for a HOST:PORT."""
+    place = read_url(url, "transmitter")[0].place
+    return place if ":" in place else os.path.realpath(os.path.expanduser(place))
+
+
+class _Notice:
+    def __init__(self, place: str) -> None:
+        self._name = hashlib.sha256(os.fsencode(place)).hexdigest()[:16] + ".stop"
+
+    def renew(self) -> None:
+        with suppress(*NO_FOLDER):
+            (state_folder() / self._name).write_bytes(secrets.token_bytes(8))
+
+    def read(self) -> bytes:
+        try:
+            return (state_folder() / self._name).read_bytes()
+        except NO_FOLDER:
+            return b""

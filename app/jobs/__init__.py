@@ -1,0 +1,1 @@
+"""What is to be carried: a trajectory, a route or a mission."""

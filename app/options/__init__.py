@@ -1,0 +1,1 @@
+"""Every setting of the application, declared once, and which settings combine."""

@@ -1,1 +1,0 @@
-"""The sockets, signals and clock around the controller and the autopilot."""

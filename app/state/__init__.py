@@ -1,0 +1,1 @@
+"""Keys and state files: what each end keeps on disk across a restart."""

@@ -1,0 +1,179 @@
+"""A receiver with no plant, put together: its missions go to an autopilot, to a file, or to a program."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+
+from sparsecmd.common.codec.report import Report, mission_name
+from sparsecmd.common.errors import InputError
+from sparsecmd.common.missions import Mission
+from sparsecmd.common.protocol.frames import MIN_REPORT_ROOM
+from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal, Wait
+from sparsecmd.common.settings import Setting
+from sparsecmd.files import load_mission, save_mission
+from sparsecmd.files.disk import FilePath
+from sparsecmd.link.emulator import DEFAULT_ADDRESS
+from sparsecmd.link.modems import modem_settings
+from sparsecmd.link.transports import Note, open_transport, unheard
+from sparsecmd.receiver.autopilot.companion import Companion
+from sparsecmd.receiver.autopilot.store import Journal
+from sparsecmd.state.journals import OrderRecord, load_journal, save_journal, state_path
+from sparsecmd.state.keys import Keys, load_keys
+from sparsecmd.state.replay import SEEN_SUFFIX
+from sparsecmd.vehicle.lookout import Lookout
+from sparsecmd.vehicle.onboard import Arrival, Destination, Onboard
+
+REPORTING = Setting("send a report this often, unasked", float, "SECONDS")
+
+
+class MissionFile:
+    """A `Destination` that writes each mission to `path`, if it has one, and takes no orders.
+
+    A `.plan` cannot hold every digit. So `journal` keeps the mission, and what the file made of it.
+    """
+
+    def __init__(
+        self, path: FilePath | None = None, journal: Path | None = None, note: Note = unheard
+    ) -> None:
+        self._path = path
+        self._journal = journal
+        self._note = note
+        self._verdicts: list[tuple[bytes, Refusal | None]] = []
+        self._held = self._in_file()
+        if journal and self._held and (kept := load_journal(journal, note)).new == {0: self._held.items}:
+            self._held = kept.held
+
+    def clock(self) -> float:
+        return time.time()
+
+    def missions(self) -> list[Mission]:
+        return [] if self._held is None else [self._held]
+
+    def load(self, name: bytes, mission: Mission, base: Mission | None) -> None:
+        try:
+            for text in save_mission(mission, self._path) if self._path else ():
+                self._note(text)
+        except InputError as error:
+            self._note(str(error))
+            self._verdicts.append((name, Refusal(Cause.DISK)))
+            return
+        self._held = mission
+        self._verdicts.append((name, None))
+        if self._journal and (written := self._in_file()):
+            with suppress(OrderError):  # after a restart, an edit is then refused
+                save_journal(self._journal, Journal(mission, new={0: written.items}))
+
+    def start(self, name: bytes, mission: bytes, seconds: float) -> None:
+        self.halt(name, False)
+
+    def halt(self, name: bytes, go_home: bool) -> None:
+        self._verdicts.append((name, Refusal(Cause.NO_AUTOPILOT)))
+
+    def waits_for(self) -> Wait:
+        return Wait.WORK
+
+    def verdicts(self) -> list[tuple[bytes, Refusal | None]]:
+        verdicts = self._verdicts
+        self._verdicts = []
+        return verdicts
+
+    def report(self, with_track: bool) -> tuple[Report, Mission | None]:
+        return Report(mission=mission_name(self._held)), self._held
+
+    def _in_file(self) -> Mission | None:
+        with suppress(InputError):
+            return load_mission(self._path) if self._path and os.path.isfile(self._path) else None
+        return None
+
+
+@contextmanager
+def open_onboard(
+    address: str,
+    keys: Keys | None,
+    modem: str | None = None,
+    state: FilePath | None = None,
+    waypoints: FilePath | None = None,
+    autopilot: str | None = None,
+    report_every: float | None = None,
+    note: Note = unheard,
+) -> Iterator[Onboard]:
+    """The arguments are those of `receive_missions`."""
+    if waypoints and autopilot:
+        raise InputError("missions go to an autopilot or to a file, not to both")
+    if report_every is not None:
+        REPORTING.check("report_every", report_every)
+    if autopilot and modem and modem_settings(modem).mtu < MIN_REPORT_ROOM:
+        raise InputError(f"an autopilot's reports need frames of at least {MIN_REPORT_ROOM} bytes")
+    place = autopilot or (waypoints and os.path.realpath(waypoints))
+    path = state_path(state, keys, str(place), SEEN_SUFFIX) if place or state or keys else None
+    journal = Path(f"{path}.mission")
+    record = OrderRecord(path, keys, note)
+    with ExitStack() as stack:
+        destination: Destination
+        if autopilot:
+            from sparsecmd.link.mavlink_line import MavlinkLine
+            from sparsecmd.vehicle.autopilot import Autopilot
+
+            line = stack.enter_context(MavlinkLine(autopilot, "autopilot", note))
+            companion = Companion(load_journal(journal, note), partial(save_journal, journal))
+            destination = stack.enter_context(Autopilot(line, companion, note))
+        else:
+            destination = MissionFile(waypoints, journal if waypoints else None, note)
+        port = stack.enter_context(open_transport("receiver", address, keys, modem, note))
+        if autopilot:
+            port = lookout = stack.enter_context(Lookout(port))
+        onboard = Onboard(destination, port, record, keys.command if keys else None, note, report_every)
+        if autopilot:
+            lookout.overhear = onboard.overhear
+        yield onboard
+
+
+def receive_missions(
+    *,
+    autopilot: str | None = None,
+    waypoints: FilePath | None = None,
+    modem: str | None = None,
+    connect: str = DEFAULT_ADDRESS,
+    key: FilePath | None = None,
+    state: FilePath | None = None,
+    report_every: float | None = None,
+    timeout: float | None = None,
+    note: Note = unheard,
+) -> Iterator[Mission]:
+    """Runs a receiver with no plant, and gives each mission once it is in place.
+
+    The link is served only while the caller waits for the next mission.
+
+    Parameters
+    ----------
+    autopilot : str, optional
+        Upload each mission to the autopilot at this URL, and pass orders on to it.
+    waypoints : path, optional
+        Or write each mission to this file.
+    modem, connect, key, state, report_every, timeout : optional
+        As the flags of `sparsecmd receive`.
+    note : callable, optional
+        Is told of refusals, and when the autopilot or the modem goes and returns.
+    """
+    keys = None if key is None else load_keys(key)
+    with (
+        open_onboard(connect, keys, modem, state, waypoints, autopilot, report_every, note) as onboard,
+        suppress(GeneratorExit),  # so that the last answer still leaves
+    ):
+        for arrivals in onboard.transfers(timeout):
+            for arrival in arrivals:
+                if arrival.refusal:
+                    note(account_of(arrival))
+                elif arrival.command:
+                    yield arrival.command.mission
+
+
+def account_of(arrival: Arrival) -> str:
+    if arrival.refusal:
+        return f"the {arrival.what} failed: {arrival.refusal}"
+    return "the mission is in place" if arrival.command else f"the {arrival.what} is confirmed"
