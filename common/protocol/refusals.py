@@ -1,9 +1,13 @@
-"""Why a receiver with no plant did not do as it was told, as one number and in words."""
+"""What became of a mission or an order, as numbers for the link and as words for the operator.
+
+An `OrderResult` is either a `Refusal`, or success with any `Remark`s. Before there is one, a `Wait` says
+what holds it up. The numbers cross the link, so a new member goes at the end, and none is ever reused.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 
 from sparsecmd.common.errors import DeliveryError
 
@@ -31,6 +35,20 @@ class Cause(IntEnum):
     RESTARTED = 20
     DISK = 21
     UNREADABLE = 22
+    ARMING_NOT_ALLOWED = 23
+    ARMING_REFUSED = 24
+    IN_THE_AIR = 25
+    ON_THE_GROUND = 26
+    TAKING_OFF = 27
+    LANDING = 28
+    FENCE_BREACH = 29
+    POINT_OUTSIDE_FENCE = 30
+    NO_SUCH_ITEM = 31
+    MISSION_COMPLETE = 32
+    COMMAND_REFUSED = 33
+    NOT_CONFIRMED = 34
+    NO_POSITION = 35
+    UNKNOWN_ORDER = 36
 
 
 CAUSES = {
@@ -44,7 +62,7 @@ CAUSES = {
     Cause.NO_ANSWER: "the autopilot stopped answering",
     Cause.NO_AUTOPILOT: "the receiver does not hear an autopilot",
     Cause.UNSUPPORTED: "this autopilot or vehicle is not known to take that order",
-    Cause.DISARMED: "the vehicle is disarmed, and sparsecmd never arms one",
+    Cause.DISARMED: "the vehicle is disarmed",
     Cause.FAIL_SAFE: "a fail-safe is flying the vehicle; to overrule it, stop first",
     Cause.MIXED: "an earlier upload failed, so a mission must be sent again",
     Cause.MODE_REFUSED: "the autopilot refused the change of mode",
@@ -56,6 +74,20 @@ CAUSES = {
     Cause.RESTARTED: "the receiver restarted before it was done",
     Cause.DISK: "the receiver cannot write its file",
     Cause.UNREADABLE: "the receiver cannot read it, and may be of another release",
+    Cause.ARMING_NOT_ALLOWED: "the receiver was not started with --allow-arming",
+    Cause.ARMING_REFUSED: "the autopilot refused to arm",
+    Cause.IN_THE_AIR: "the vehicle is not known to be on the ground",
+    Cause.ON_THE_GROUND: "the aircraft is on the ground",
+    Cause.TAKING_OFF: "the aircraft is taking off, and was left alone",
+    Cause.LANDING: "the aircraft is landing, and was left alone",
+    Cause.FENCE_BREACH: "the vehicle has breached its fence; to overrule that, stop first",
+    Cause.POINT_OUTSIDE_FENCE: "the point is outside the fence",
+    Cause.NO_SUCH_ITEM: "the mission has no such item",
+    Cause.MISSION_COMPLETE: "the mission is complete; choose an item, or send one anew",
+    Cause.COMMAND_REFUSED: "the autopilot refused the command",
+    Cause.NOT_CONFIRMED: "the autopilot took the command, but the vehicle does not show it",
+    Cause.NO_POSITION: "the vehicle's position is not known",
+    Cause.UNKNOWN_ORDER: "the receiver is of a release that does not know this order",
 }
 MIXED = "; the old lists could not be put back, so the autopilot may hold a mix, and no start is taken"
 LISTS = ("mission", "fence", "rally")  # by MAVLink's mission_type
@@ -72,16 +104,67 @@ class Wait(IntEnum):
     WORK = 0
     CONTACT = 1
     TAKE_OFF_OR_LANDING = 2
+    TAKE_OFF = 3
+    LANDING = 4
 
     def __str__(self) -> str:
-        return ("the autopilot to finish", "an autopilot to be heard", "a take-off or landing to end")[self]
+        return WAITS[self]
+
+
+WAITS = {
+    Wait.WORK: "the autopilot to finish",
+    Wait.CONTACT: "an autopilot to be heard",
+    Wait.TAKE_OFF_OR_LANDING: "a take-off or landing to end",
+    Wait.TAKE_OFF: "the take-off to end",
+    Wait.LANDING: "the landing to end",
+}
+
+
+class Remark(IntFlag):
+    """What the operator must know of a mission or an order that succeeded. Join several with `|`."""
+
+    NONE = 0
+    AFTER_TAKE_OFF = 1 << 0
+    AFTER_LANDING = 1 << 1
+    LEFT_LANDING = 1 << 2
+    LEFT_ON_GROUND = 1 << 3
+    FENCE_OFF = 1 << 4
+    FENCE_EXCLUDES_HOME = 1 << 5
+    ARMING_STARTS = 1 << 6
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        """A sentence for each remark, and one for all that a later release has added."""
+        known = [text for remark, text in REMARKS.items() if remark in self]
+        return (*known, *[UNKNOWN_REMARK] * (self > sum(REMARKS)))
+
+
+REMARKS = {  # each fits a ground station's text of 50 characters
+    Remark.AFTER_TAKE_OFF: "it waited for the take-off to end",
+    Remark.AFTER_LANDING: "it waited for the landing to end",
+    Remark.LEFT_LANDING: "the aircraft is landing, and was left alone",
+    Remark.LEFT_ON_GROUND: "the aircraft is on the ground, and stays there",
+    Remark.FENCE_OFF: "warning: the fence is off, so it is not enforced",
+    Remark.FENCE_EXCLUDES_HOME: "warning: the fence excludes home, and is ignored",
+    Remark.ARMING_STARTS: "warning: arming alone may start the vehicle",
+}
+UNKNOWN_REMARK = "warning: a remark of a later release is not shown"
 
 
 @dataclass(frozen=True)
 class Refusal:
-    """`item` counts from 0 within the list of this `mission_type`, where home is the mission's item 0.
+    """Why a mission or an order was not carried out.
 
-    `result` is the autopilot's MAV_MISSION_RESULT. With `mixed`, its old lists could not be put back.
+    Attributes
+    ----------
+    mission_type, item : int
+        The list, by MAVLink's number, and the item in it that is at fault. Home is the mission's item 0.
+    result : int
+        The autopilot's MAV_MISSION_RESULT.
+    mixed : bool
+        The autopilot's old lists could not be put back.
+    words : str
+        What the autopilot said of it. Anything but printable ASCII is replaced, so that it is only ever text.
     """
 
     cause: Cause
@@ -89,22 +172,40 @@ class Refusal:
     item: int = 0
     result: int = 0
     mixed: bool = False
+    words: str = ""
+
+    def __post_init__(self) -> None:
+        printable = (letter if " " <= letter <= "~" else "?" for letter in " ".join(self.words.split()))
+        object.__setattr__(self, "words", "".join(printable))
 
     def __str__(self) -> str:
-        words = {"list": LISTS[self.mission_type], "item": self.item, "result": RESULTS[self.result]}
-        return CAUSES[self.cause].format(**words) + MIXED * self.mixed
+        blanks = {"list": LISTS[self.mission_type], "item": self.item, "result": RESULTS[self.result]}
+        quoted = f' (autopilot: "{self.words}")' if self.words else ""
+        return CAUSES[self.cause].format(**blanks) + quoted + MIXED * self.mixed
 
     @property
     def number(self) -> int:
-        return self.cause | self.mixed << 5 | self.result << 6 | self.mission_type << 10 | self.item << 12
+        """All but the `words`. A cause from 32 on names no list, and is marked by one that does not exist."""
+        is_later, cause = divmod(self.cause, 32)
+        mission_type = len(LISTS) if is_later else self.mission_type
+        return cause | self.mixed << 5 | self.result << 6 | mission_type << 10 | self.item << 12
 
     @classmethod
-    def from_number(cls, number: int) -> Refusal | None:
-        """None for 0, and for a number that this release does not know."""
-        mission_type = number >> 10 & 3
-        if number & 31 not in CAUSES or mission_type >= len(LISTS):
+    def from_number(cls, number: int, words: str = "") -> Refusal | None:
+        """The refusal with this `number`. None for 0, and for one that this release does not know."""
+        is_later, mission_type = divmod(number >> 10 & 3, len(LISTS))
+        cause = 32 * is_later + (number & 31)
+        if cause not in CAUSES:
             return None
-        return cls(Cause(number & 31), mission_type, number >> 12, number >> 6 & 15, bool(number & 32))
+        return cls(Cause(cause), mission_type, number >> 12, number >> 6 & 15, bool(number & 32), words)
+
+
+@dataclass(frozen=True)
+class OrderResult:
+    """The receiver's last word on a mission or an order. It was carried out unless there is a `refusal`."""
+
+    refusal: Refusal | None = None
+    remarks: Remark = Remark.NONE
 
 
 class OrderError(DeliveryError):

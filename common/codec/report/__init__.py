@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from sparsecmd.common.codec.bits import BitReader, BitWriter
 from sparsecmd.common.codec.mission.digest import mission_hash
@@ -15,13 +16,30 @@ from sparsecmd.common.missions import Mission
 AUTOPILOT_STATES = ("none", "not heard yet", "present", "rebooted", "silent")
 FIRMWARES = (GENERIC, ARDUPILOT, PX4)
 FLAGS = ("armed", "on_ground", "fail_safe", "busy", "mixed")
+# A report gives each of these by its place, so a new one goes at the end.
+PHASES = (None, "disarmed", "on the ground", "taking off", "under way", "landing", "fail-safe")
+REASONS = (
+    *(None, "fence breach", "battery", "RC lost", "ground station lost", "position lost", "terrain"),
+    *("leak", "crash", "sensor failure", "wind", "flight time", "traffic", "mission failure", "fail-safe"),
+)
+FENCE_STATES = (None, "off", "on", "breached")
 NAME_BYTES = 2
 NO_BATTERY = 127
+
+
+class Home(NamedTuple):
+    """The autopilot's home: degrees, and metres above the sea."""
+
+    latitude: float
+    longitude: float
+    altitude: float
 
 
 @dataclass(frozen=True)
 class Report:
     """The vehicle at one time. While the autopilot is silent, it holds what was last heard.
+
+    None means unknown. A receiver of release 3 sends nothing from `phase` on.
 
     Attributes
     ----------
@@ -48,6 +66,27 @@ class Report:
         Evenly spaced since the last report, the oldest first. A reader that lacks the mission gets the last.
     error : float
         No fix is further than so many metres from where the autopilot put the vehicle, altitude included.
+    phase : one of `PHASES`
+    reason : one of `REASONS`
+        The fail-safe or breach that put the vehicle in its mode. It is "fail-safe" if the kind is unknown.
+    mission_complete : bool or None
+        The mission has been flown to its end.
+    rc_lost : bool or None
+        No remote control is heard. That alone is no emergency.
+    fence : one of `FENCE_STATES`
+        Whether the autopilot enforces its fence, and whether the vehicle is outside it.
+    allows_arming, ready_to_arm : bool or None
+        The receiver has `--allow-arming`; and the autopilot's pre-arm checks pass.
+    speed, heading, voltage : float or None
+        Over the ground in m/s, degrees clockwise from north, and the battery's volts.
+    gps_fix, satellites : int or None
+        MAVLink's GPS_FIX_TYPE, where 3 is a 3D fix, and the number of satellites in view.
+    home : Home or None
+        It crosses the link only now and then. The operator fills it in between, while it is still true.
+    remarks : int
+        The `Remark`s on the mission or order that this answers, or for a request on the last one.
+    words : str
+        What the autopilot said of the `refusal`.
     """
 
     time: int = 0
@@ -66,6 +105,21 @@ class Report:
     refusal: int = 0
     track: tuple[Fix, ...] = ()
     error: float = 0.0
+    phase: str | None = None
+    reason: str | None = None
+    mission_complete: bool | None = None
+    rc_lost: bool | None = None
+    fence: str | None = None
+    allows_arming: bool | None = None
+    ready_to_arm: bool | None = None
+    speed: float | None = None
+    heading: float | None = None
+    voltage: float | None = None
+    gps_fix: int | None = None
+    satellites: int | None = None
+    home: Home | None = None
+    remarks: int = 0
+    words: str = ""
 
     @property
     def knows_vehicle(self) -> bool:
