@@ -159,6 +159,22 @@ class Mission:
         """Whether item 0 can be home. Some files start with a take-off, or hold only a fence."""
         return bool(self.items) and self.items[0].command in (0, WAYPOINT)
 
+    @property
+    def has_waypoints(self) -> bool:
+        """Whether there is anything to fly. A lone fence or list of rally points has at most a home."""
+        return len(self.waypoints) > self.has_home
+
+    def applied_to(self, held: Mission | None) -> Mission:
+        """What a receiver that holds `held` holds once it has taken this.
+
+        A mission with waypoints takes its place. A lone fence or rally list replaces only that list.
+        """
+        if held is None or self.has_waypoints or not (self.fence or self.rally_points):
+            return self
+        held = held.in_order()
+        lists = (*held.waypoints, *(self.fence or held.fence), *(self.rally_points or held.rally_points))
+        return replace(held, items=lists, notes=())
+
     def with_home(self) -> Mission:
         """With an unset home in front if it has none, so that no item is lost in home's place."""
         return self if self.has_home else self.after_home()

@@ -172,6 +172,18 @@ def test_a_fence_alone_is_a_fence_file(tmp_path):
     assert mavwp.MAVWPLoader().load(str(path)) == 4
 
 
+@pytest.mark.parametrize(
+    ("sent", "wanted"),
+    [
+        (FENCE[3:], [*WHOLE.waypoints, FENCE[3], RALLY]),
+        ([UNSET_HOME, at(46.3, 5100)], [*WHOLE.waypoints, *FENCE, at(46.3, 5100)]),
+        ([HOME, at(46.3)], [HOME, at(46.3)]),
+    ],
+)
+def test_a_lone_list_replaces_only_that_list(sent, wanted):
+    assert Mission(sent).applied_to(WHOLE) == Mission(wanted)
+
+
 MAVSDK = """
 import sys
 from mavsdk import ComponentType, Configuration, Mavsdk
