@@ -28,6 +28,14 @@ def test_a_key_comes_back_from_a_file_of_version_2_and_leaves_the_fingerprint(ke
     assert path.read_text().startswith("version = 2\n") and plant.fingerprint == load_plant(MODEL).fingerprint
 
 
+def test_a_safe_input_makes_a_file_of_version_3_and_leaves_the_fingerprint(tmp_path):
+    path = tmp_path / "plant.toml"
+    save_plant(load_plant(MODEL | {"u_safe": [-2.0, np.nan]}), path)
+    np.testing.assert_equal(load_plant(path).u_safe, [-2.0, np.nan])
+    assert path.read_text().startswith("version = 3\n")
+    assert load_plant(path).fingerprint == load_plant(MODEL).fingerprint
+
+
 def test_keys_at_their_defaults_leave_a_file_that_release_2_reads(tmp_path):
     defaults = {"y_min": -np.inf, "y_max": np.inf, "y_safe": np.nan, "max_blind": np.inf}
     save_plant(load_plant(MODEL | defaults | {"noise": 0, "model_lag": np.nan}), tmp_path / "with.toml")
@@ -49,6 +57,9 @@ def test_one_number_serves_every_output_and_a_lag_of_zero_is_kept():
         ({"y_max": np.nan}, "y_max has a NaN"),
         ({"y_max": [1, 2, 3]}, "y_max has 3 values but the plant has 2 output"),
         ({"y_safe": 9, "y_max": 5}, "y_safe must be between"),
+        ({"u_safe": 9, "u_max": 5}, "u_safe must be between"),
+        ({"u_safe": [1, 2, 3]}, "u_safe has 3 values but the plant has 2 input"),
+        ({"u_safe": -np.inf}, "u_safe has an infinite value"),
         ({"y_safe": np.inf}, "y_safe has an infinite value"),
         ({"y_safe": "surface"}, "y_safe must hold real numbers"),
         *(({"max_blind": bad}, "max_blind must be one number") for bad in (0, -1, np.nan, [1, 2], "5")),

@@ -65,7 +65,7 @@ def test_encodings(tmp_path, encoding):
     ("text", "cause"),
     [
         (LAG + "dealy = 1", "'dealy'; did you mean 'delay'"),
-        (LAG + "version = 3\nnew = 1", "version 3"),
+        (LAG + "version = 4\nnew = 1", "version 4"),
         (LAG + "dt = -1", "discrete"),
         (LAG + "Ts = 0.1", "did you mean 'dt'"),
         (LAG + "umax = 1", "did you mean 'u_max'"),

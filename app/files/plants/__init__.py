@@ -26,7 +26,7 @@ from sparsecmd.files.disk import MEBIBYTE, FilePath, display_name, read_bytes, t
 from sparsecmd.files.plants.systems import from_system
 from sparsecmd.files.text import decode
 
-PLANT_VERSION = 2  # written only if the file has a key of VERSION_2_KEYS
+PLANT_VERSION = 3  # the newest; a file is written with the oldest that has all of its keys
 MAX_PLANT_BYTES = 16 * MEBIBYTE  # five times a dense plant of the highest order, written in full
 MAX_WORKSPACE_BYTES = 256 * MEBIBYTE  # a saved workspace may hold much besides the plant
 
@@ -96,7 +96,8 @@ def load_plant(source: Any) -> Plant:
 
 def save_plant(plant: Plant, path: FilePath) -> None:
     """Writes a TOML plant file with the same fingerprint."""
-    keys = {"version": 2 if plant.stated.keys() & VERSION_2_KEYS else 1} | plant.stated
+    version = 3 if "u_safe" in plant.stated else 2 if plant.stated.keys() & VERSION_2_KEYS else 1
+    keys = {"version": version} | plant.stated
     text = "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
     write_atomic(path, text.replace("Infinity", "inf").replace("NaN", "nan"))
 
@@ -137,9 +138,9 @@ def _syntax_hint(text: str, complaint: str) -> str:
 
 def _from_keys(keys: dict[str, Any]) -> Plant:
     version = keys.pop("version", PLANT_VERSION)
-    if isinstance(version, bool) or version not in (1, PLANT_VERSION):
+    if isinstance(version, bool) or version not in (1, 2, PLANT_VERSION):
         raise PlantError(
-            f"the plant file has version {version!r}; this release reads versions 1 and {PLANT_VERSION}"
+            f"the plant file has version {version!r}; this release reads versions 1 to {PLANT_VERSION}"
         )
     for key, value in keys.items():
         if key not in KEYS:
@@ -202,7 +203,7 @@ def _from_workspace(variables: dict[str, Any]) -> dict[str, Any]:
             if isinstance(value, np.ndarray) and value.size > MAX_CHANNELS:
                 continue  # a recorded signal
             # In an older workspace, a y_max is as likely to be the top of a plot.
-            if _scalar(variables.get("version", scope.get("version"))) == PLANT_VERSION:
+            if _scalar(variables.get("version", scope.get("version"))) in (2, PLANT_VERSION):
                 keys[key] = _scalar(value)
             elif name == key:
                 warnings.warn(

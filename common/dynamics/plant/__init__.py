@@ -82,8 +82,10 @@ class Plant:
         The envelope, which no plan and no measured output may leave.
     y_safe : float or one per output
         Where to go once a stop or a fail-safe has braked; NaN for an output that is only held.
+    u_safe : float or one per input
+        The input to send when feedback cannot be trusted; NaN for an input that takes the default.
     max_blind : float
-        The seconds without a usable measurement after which the plan is stopped.
+        The seconds without a usable measurement after which the plan is given up.
 
     Attributes
     ----------
@@ -134,6 +136,7 @@ class Plant:
     y_min: Floats
     y_max: Floats
     y_safe: Floats
+    u_safe: Floats
     max_blind: float
     dt: float
     difference_equation: tuple[Floats, Floats]
@@ -166,6 +169,7 @@ class Plant:
         max_blind: float = np.inf,
         noise: ArrayLike | None = None,
         model_lag: ArrayLike | None = None,
+        u_safe: ArrayLike | None = None,
     ) -> None:
         self.A, self.B, self.C, self.D = checks.state_space(A, B, C, D)
         self._model = {"A": self.A, "B": self.B, "C": self.C} | ({"D": self.D} if self.D.any() else {})
@@ -194,6 +198,7 @@ class Plant:
         self.y_min = checks.per_channel("y_min", y_min, self.outputs)
         self.y_max = checks.per_channel("y_max", y_max, self.outputs)
         self.y_safe = checks.per_channel("y_safe", y_safe, self.outputs)
+        self.u_safe = checks.per_channel("u_safe", u_safe, self.inputs)
         if (
             not (checks.is_seconds(max_blind) or (isinstance(max_blind, float) and max_blind == np.inf))
             or not max_blind
@@ -354,6 +359,8 @@ class Plant:
             raise PlantError("y_min must be below y_max, for every output")
         if np.any((self.y_safe < self.y_min) | (self.y_safe > self.y_max)):
             raise PlantError("y_safe must be between y_min and y_max")
+        if np.any((self.u_safe < self.u_min) | (self.u_safe > self.u_max)):
+            raise PlantError("u_safe must be between u_min and u_max")
         if self.start == "zero" and np.any(self.limits.clip(self.u_offset) != self.u_offset):
             raise PlantError('start = "zero" begins at u = u_offset, which must be between u_min and u_max')
 

@@ -16,7 +16,7 @@ MAX_MAGNITUDE = 1e60  # products of four such numbers, as in a Gram matrix, are 
 INPUT_KEYS = {"u_min": -np.inf, "u_max": np.inf, "u_rate": np.inf, "u_offset": 0.0}
 OUTPUT_KEYS = {"y_offset": 0.0, "wrap": 0.0}
 # The vehicle's own keys. They are no part of the fingerprint, so its file has the last word.
-FAIL_SAFE_KEYS = {"y_min": -np.inf, "y_max": np.inf, "y_safe": np.nan, "max_blind": np.inf}
+FAIL_SAFE_KEYS = {"y_min": -np.inf, "y_max": np.inf, "y_safe": np.nan, "u_safe": np.nan, "max_blind": np.inf}
 # What feedback is designed from, beside the model. They are no part of the fingerprint either.
 FEEDBACK_KEYS = {"noise": 0.0, "model_lag": np.nan}
 
@@ -94,7 +94,7 @@ def per_channel(name: str, value: ArrayLike | None, count: int) -> Floats:
     absent = np.array([isinstance(one, float) and is_default(one, default) for one in given], dtype=bool)
     values = numbers(name, np.where(absent, 0.0, given).tolist())
     if values.shape not in ((1,), (count,)):
-        channel = "input" if name in INPUT_KEYS else "output"
+        channel = "input" if name.startswith("u_") else "output"
         raise PlantError(f"{name} has {values.size} values but the plant has {count} {channel}(s)")
     return np.broadcast_to(np.where(absent, default, values), count)
 
