@@ -3,7 +3,7 @@
 To write json-keys.json, envelopes.json and stored/ for a release, run this with a Python that has that
 release installed:
 
-    python tests/conformance/deliveries.py release2
+    python tests/conformance/deliveries.py release3
 """
 
 import json
@@ -16,11 +16,16 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+import pytest
 from surface import RECORDS, write_record
+
+from sparsecmd import load_mission
+from sparsecmd.examples.mission.autopilot import Served, StandIn
 
 ROOT = Path(__file__).resolve().parents[2]
 PLANT, REFERENCE = (ROOT / "examples" / "paper" / name for name in ("plant.toml", "reference.csv"))
 SURVEY = [ROOT / "examples" / "mission" / name for name in ("plant.toml", "survey.waypoints")]
+EDITED = ROOT / "examples" / "mission" / "edited.waypoints"
 HEATER = [ROOT / "examples" / "heater" / "log.csv", "--input", 2, "--column", 3]
 L2 = ["--method", "l2", "--mu", "0.01", "--step", "0.1"]  # fixed settings, so that nothing compiles
 LOSSY = ["--mtu", "16", "--loss", "0.3", "--seed", "1"]  # a command takes several frames, some of them twice
@@ -95,6 +100,13 @@ def printed(process):
     return values
 
 
+def assert_same_command(sent, received):
+    assert received["payload_bits"] == sent["payload_bits"]
+    assert received["quantized"] == sent["quantized"]
+    assert received["duration"] == pytest.approx(sent["duration"])
+    assert received["rms_error"] == pytest.approx(sent["rms_error"], rel=1e-6)
+
+
 def key_paths(value, prefix=""):
     """Every key at any depth, as "transfer.link.mtu". The items of a list share its path."""
     if isinstance(value, list):
@@ -105,7 +117,7 @@ def key_paths(value, prefix=""):
     return set()
 
 
-def json_keys(bench, release):
+def json_keys(bench):
     """The keys that each subcommand prints, with the flags that bring out the optional ones."""
     design = [PLANT, REFERENCE, *L2, "--json"]
     mission = ["--segments", 2, "--true-plant", PLANT, "--local-feedback", "--virtual-clock"]
@@ -121,12 +133,11 @@ def json_keys(bench, release):
         "compare": bench.call("compare", *design, "--rms", 0.1),
         "run": bench.call("run", *design, *mission),
     }
-    if release != "release1":
-        outputs |= _release_2_outputs(bench)
+    outputs |= _order_and_route_outputs(bench) | _mission_outputs(bench)
     return {command: sorted(key_paths(output)) for command, output in outputs.items()}
 
 
-def _release_2_outputs(bench):
+def _order_and_route_outputs(bench):
     route = [*SURVEY, "--corridor", 5, "--effort", "fast", "--json"]
     bench.link("--count", 3)
     receiver = bench.receive("--count", 3)
@@ -138,6 +149,28 @@ def _release_2_outputs(bench):
         "encode route": bench.call("encode", *route, "-o", "route.cmd"),
         "identify": bench.call("identify", *HEATER, "-o", "heater.toml", "--json"),
     }
+
+
+def _mission_outputs(bench):
+    mission = [SURVEY[1], "--corridor", 1]
+    outputs = {
+        "encode mission": bench.call("encode", *mission, "-o", "mission.cmd", "--json"),
+        "decode mission": bench.call("decode", "mission.cmd", "--json"),
+        "inspect mission": bench.call("inspect", "mission.cmd", "--json"),
+        "compare mission": bench.call("compare", *mission, "--json"),
+    }
+    boat = StandIn("boat", home=load_mission(SURVEY[1])[0].parameters[4:])
+    boat.armed = True
+    boat.heartbeat_seconds = 0.1
+    with Served(boat) as autopilot:
+        bench.link("--profile", "iridium")
+        receiver = bench.start("receive", "--autopilot", autopilot.url, "--state", "boat", *bench.connect)
+        shore = ["--state", "shore", *bench.connect]
+        outputs["transmit mission"] = bench.call("transmit", *mission, *shore)
+        for order in ("start", "status", "stop", "return-home"):
+            outputs[f"autopilot {order}"] = bench.call("transmit", f"--{order}", *shore)
+        receiver.kill()
+    return outputs | {"receive mission": json.loads(receiver.out.read_text())}
 
 
 def store(bench, folder):
@@ -165,6 +198,32 @@ def store(bench, folder):
         shutil.copy(bench.folder / f"rover.{name}", folder / f"{name.replace('.', '-')}.json")
 
 
+def store_missions(bench, folder):
+    """A mission and an edit, and what both ends keep once the mission has been delivered."""
+    for source, name in ((SURVEY[1], "survey"), (EDITED, "edit")):
+        words = [source, "--corridor", 1, "--plan", "encoded.json", "-o", folder / f"{name}.cmd", "--json"]
+        (result,) = bench.call("encode", *words)
+        (folder / f"{name}.json").write_text(json.dumps(result) + "\n")
+    bench.call("keygen", "-o", "boat.key")
+    bench.link("--count", 1, "--key", "boat.key.link")
+    ends = ["--key", "boat.key", *bench.connect]
+    receiver = bench.start("receive", "--waypoints", folder / "boat.waypoints", "--count", 1, *ends)
+    bench.call("transmit", SURVEY[1], "--corridor", 1, "--plan", folder / "held.json", *ends)
+    printed(receiver)
+    for file in bench.folder.glob("boat.key*"):
+        shutil.copy(file, folder / f"{file.name.replace('.', '-')}.json")
+
+
+def store_waiting_plan(bench, folder):
+    """The state of a receiver whose plan has yet to start."""
+    bench.link()
+    receiver = bench.receive("--state", "waiting")
+    bench.transmit(*L2, "--start-at", "+1000")
+    receiver.kill()
+    for file in bench.folder.glob("waiting*"):
+        shutil.copy(file, folder / f"{file.name.replace('.', '-')}.json")
+
+
 def envelopes(bench):
     """A stream over a lossy link, as the transmitter's socket saw it, and what the receiver made of it."""
     bench.link("--count", 1, *LOSSY)
@@ -181,6 +240,8 @@ def envelopes(bench):
 if __name__ == "__main__":
     (release,) = sys.argv[1:]
     with tempfile.TemporaryDirectory() as folder, Bench(folder) as bench:
-        write_record(release, "json-keys.json", json_keys(bench, release))
+        write_record(release, "json-keys.json", json_keys(bench))
         write_record(release, "envelopes.json", envelopes(bench))
         store(bench, RECORDS / release / "stored")
+        store_missions(bench, RECORDS / release / "stored")
+        store_waiting_plan(bench, RECORDS / release / "stored")

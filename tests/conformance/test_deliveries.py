@@ -14,12 +14,10 @@ import msgpack
 import pytest
 import warm_starts
 import zmq
-from deliveries import L2, LOSSY, PATIENCE, PLANT, ROOT, Bench, json_keys, printed
-from surface import RECORDS, RELEASES, read_record
+from deliveries import L2, LOSSY, PATIENCE, PLANT, ROOT, Bench, assert_same_command, json_keys, printed
+from surface import RELEASES, read_record
 
-from sparsecmd import decode, load_plant
-
-STORED = RECORDS / "release2" / "stored"
+VERSIONS = {"release1": "1.0.0", "release2": "1.0.0", "release3": "3.0.0"}
 PARTS = ("common", "link", "receiver", "transmitter")
 
 
@@ -27,7 +25,7 @@ PARTS = ("common", "link", "receiver", "transmitter")
 def old_release(request, once):
     """An environment in which `sparsecmd` is an earlier release, taken from the history."""
     site = once(request.param, partial(unpack, RELEASES[request.param]))
-    env = os.environ | {"PYTHONPATH": str(site)}
+    env = os.environ | {"PYTHONPATH": str(site), "RELEASE": request.param}
     warm_starts.start_server(env)
     return env
 
@@ -64,13 +62,6 @@ def key_flags(bench, keyed, env):
     return ["--key", "rover.key"], ["--key", "rover.key.link"]
 
 
-def assert_same_command(sent, received):
-    assert received["payload_bits"] == sent["payload_bits"]
-    assert received["quantized"] == sent["quantized"]
-    assert received["duration"] == pytest.approx(sent["duration"])
-    assert received["rms_error"] == pytest.approx(sent["rms_error"], rel=1e-6)
-
-
 @pytest.mark.parametrize("keyed", [False, True], ids=["open", "keyed"])
 def test_an_old_transmitter_reaches_todays_link_and_receiver(bench, old_release, keyed):
     key, link_key = key_flags(bench, keyed, old_release)
@@ -103,12 +94,12 @@ def test_todays_transmitter_reaches_an_old_link_and_receiver(bench, old_release,
 def test_an_old_releases_processes_are_not_todays(bench, old_release):
     process = bench.start("--version", env=old_release)
     printed(process)
-    assert process.out.read_text() == "sparsecmd 1.0.0\n"  # both releases gave this number
+    assert process.out.read_text() == f"sparsecmd {VERSIONS[old_release['RELEASE']]}\n"
 
 
 def test_release_2_gets_a_receipt_that_it_can_read_and_never_a_false_state(bench, old_release):
-    if "release1" in old_release["PYTHONPATH"]:
-        pytest.skip("release 1 has no stop and no status")
+    if old_release["RELEASE"] != "release2":
+        pytest.skip("release 1 has no stop and no status, and release 3 knows these states")
 
     def order(flag):
         return bench.call("transmit", PLANT, flag, *bench.connect, env=old_release)[0]
@@ -199,34 +190,8 @@ def meaning(notice):
 
 @pytest.mark.long
 def test_every_json_key_is_still_printed(bench):
-    today = json_keys(bench, "today")
+    today = json_keys(bench)
     for release in RELEASES:
         recorded = read_record(release, "json-keys.json")
         missing = [f"{name}: {key}" for name in recorded for key in recorded[name] if key not in today[name]]
         assert not missing, "\n".join(missing)
-
-
-@pytest.mark.parametrize("name", ["paper-l2", "paper-sparse", "paper-auto", "mission-route"])
-def test_a_stored_command_gives_the_motion_that_it_gave(name):
-    then = json.loads((STORED / f"{name}.json").read_text())
-    playback = decode(STORED / f"{name.partition('-')[0]}.toml", STORED / f"{name}.cmd")
-    assert playback.duration == pytest.approx(then["duration"])
-    assert playback.input_rms() == pytest.approx(then["channel_input_rms"], rel=1e-6)
-
-
-def test_a_stored_plant_keeps_its_fingerprint():
-    plant = load_plant(STORED / "paper.toml")
-    assert plant.fingerprint.hex() == json.loads((STORED / "plan.json").read_text())["plant"]
-    assert load_plant(STORED / "identified.toml").fingerprint.hex().startswith("34b1ba1266c6413b")
-
-
-def test_stored_keys_numbers_and_plans_carry_on(bench):
-    for name in ("key", "key.link", "key.sent", "key.seen"):
-        shutil.copy(STORED / f"{name.replace('.', '-')}.json", bench.folder / f"rover.{name}")
-        (bench.folder / f"rover.{name}").chmod(0o600)
-    shutil.copy(STORED / "plan.json", bench.folder)
-    before = json.loads((bench.folder / "rover.key.seen").read_text())["highest"]
-    bench.link("--count", 1, "--key", "rover.key.link")
-    receiver = bench.receive("--count", 1, "--key", "rover.key")
-    assert_same_command(bench.transmit(*L2, "--key", "rover.key", "--plan", "plan.json"), *printed(receiver))
-    assert json.loads((bench.folder / "rover.key.seen").read_text())["highest"] == before + 1
