@@ -3,7 +3,7 @@
 To write json-keys.json, envelopes.json and stored/ for a release, run this with a Python that has that
 release installed:
 
-    python tests/conformance/deliveries.py release3
+    PYTHONPATH=tests/support:examples/mission python tests/conformance/deliveries.py release3
 """
 
 import json
@@ -17,10 +17,10 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+from cockpit import Served, StandIn
 from surface import RECORDS, write_record
 
 from sparsecmd import load_mission
-from sparsecmd.examples.mission.autopilot import Served, StandIn
 
 ROOT = Path(__file__).resolve().parents[2]
 PLANT, REFERENCE = (ROOT / "examples" / "paper" / name for name in ("plant.toml", "reference.csv"))
