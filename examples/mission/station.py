@@ -15,8 +15,8 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from autopilot import Served, StandIn
 from pymavlink.dialects.v20 import common as mavlink
+from stand_in import Served, StandIn
 
 import sparsecmd
 

@@ -6,8 +6,9 @@ import sys
 from contextlib import ExitStack
 
 import pytest
-from cockpit import Served, StandIn, item, survey
+from cockpit import item, survey
 from processes import PATIENCE, ROOT, until
+from stand_in import Served, StandIn
 
 from sparsecmd import Mission, load_mission, save_mission
 

@@ -10,10 +10,11 @@ from itertools import islice
 from unittest.mock import patch
 
 import pytest
-from cockpit import Served, StandIn, item, square, survey
+from cockpit import item, square, survey
 from modem_bench import Bench
 from modem_stand_ins import BENCHES
 from processes import PATIENCE, PLANT, until
+from stand_in import Served, StandIn
 
 from sparsecmd import (
     DeliveryError,

@@ -17,7 +17,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-from cockpit import Served, StandIn
+from stand_in import Served, StandIn
 from surface import RECORDS, write_record
 
 from sparsecmd import load_mission

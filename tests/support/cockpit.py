@@ -1,8 +1,8 @@
 """The companion and a stand-in autopilot, joined by real MAVLink bytes, on a virtual clock."""
 
-import runpy
 from itertools import count
-from pathlib import Path
+
+from stand_in import StandIn
 
 from sparsecmd.common.codec.report import mission_name
 from sparsecmd.common.mavlink.messages import TICK
@@ -11,8 +11,6 @@ from sparsecmd.link.mavlink_line import MavlinkLine
 from sparsecmd.receiver.autopilot.companion import Companion
 from sparsecmd.receiver.autopilot.store import Journal
 
-EXAMPLE = runpy.run_path(str(Path(__file__).resolve().parents[2] / "examples/mission/autopilot.py"))
-StandIn, Served = EXAMPLE["StandIn"], EXAMPLE["Served"]
 HOME = (47.3977, 8.5456, 488.0)
 STEP = 0.25
 
