@@ -23,8 +23,8 @@ FRAMES = {
 }
 
 LAST_NAVIGATION = 95  # MAVLink keeps the numbers up to this one for commands that navigate
-TAKE_OFFS = (commands.TAKE_OFF, commands.VTOL_TAKE_OFF)
-LANDINGS = (commands.LAND, commands.VTOL_LAND, commands.RETURN)
+TAKE_OFFS = commands.TAKE_OFFS
+LANDINGS = (*commands.LANDINGS, commands.RETURN)
 LOITERS = (commands.LOITER_FOR_EVER, commands.LOITER_TIME, commands.LOITER_TO_ALTITUDE)
 MOVES = (
     commands.WAYPOINT,

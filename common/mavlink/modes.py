@@ -1,4 +1,4 @@
-"""The flight modes of ArduPilot and PX4, as HEARTBEAT's custom_mode has them."""
+"""The flight modes of ArduPilot and PX4, as HEARTBEAT's custom_mode has them, and what each is good for."""
 
 from __future__ import annotations
 
@@ -16,28 +16,54 @@ ROVER, BOAT, SUBMARINE = 10, 11, 12
 
 @dataclass(frozen=True)
 class Modes:
-    """The modes that orders lead to.
+    """The modes of one kind of vehicle, by their use.
 
     Attributes
     ----------
+    mission, guided : int
+        The mode that flies the mission, and the one that goes to a point.
+    parked : int
+        The mode for a disarmed vehicle: it can be armed there, and then stays put.
+    arms_in : int
+        The mode in which a start arms it.
     holds : tuple of int
         Those in which it stops, whatever the sticks do. Each is asked for if the one before is refused.
-    returns : tuple of int
-        Those in which it goes home. A return asks for the first.
+    returns, lands, takes_off : tuple of int
+        Those in which it goes home, lands, and takes off. An order asks for the first.
     pauses : tuple of int
         Those by which a ground station may mean a pause.
+    launches : tuple of int
+        Those in which a vehicle on the ground may move off by itself, once it is armed.
     """
 
-    mission: int
-    holds: tuple[int, ...]
-    returns: tuple[int, ...]
-    pauses: tuple[int, ...]
     names: Mapping[int, str]
+    mission: int
+    guided: int
+    parked: int
+    arms_in: int
+    holds: tuple[int, ...]
+    pauses: tuple[int, ...]
+    launches: tuple[int, ...]
+    returns: tuple[int, ...] = ()
+    lands: tuple[int, ...] = ()
+    takes_off: tuple[int, ...] = ()
+
+    def is_piloted(self, mode: int) -> bool:
+        """Whether a pilot's sticks fly it in this mode. A mode that is not known is taken to be so."""
+        return mode not in (self.guided, *self.holds, *self.launches, *self.returns, *self.lands)
 
 
 def _names(text: str) -> dict[int, str]:
-    """From names in the order of their numbers, with a dash for a number that is not used."""
+    """Each mode's name by its number, from names in that order with a dash for a number that is not used."""
     return {number: name for number, name in enumerate(text.split()) if name != "-"}
+
+
+def _modes(names: Mapping[int, str], singles: Mapping[str, str], **groups: str) -> Modes:
+    """The fields of `Modes`, given by the modes' names."""
+    numbers = {name: number for number, name in names.items()}
+    one = {use: numbers[name] for use, name in singles.items()}
+    many = {use: tuple(numbers[name] for name in text.split()) for use, text in groups.items()}
+    return Modes(names, one["mission"], one["guided"], one["parked"], one["arms_in"], **many)
 
 
 def px4_mode(main: int, sub: int = 0) -> int:
@@ -47,43 +73,52 @@ def px4_mode(main: int, sub: int = 0) -> int:
 COPTER_AUTO_RTL = 27  # flies the mission's landing sequence
 # A copter's LOITER obeys the throttle stick, and sinks if that is low. Its pause within AUTO works only
 # on the way to a waypoint, and does not show in the mode. BRAKE and GUIDED have neither fault.
-COPTER = Modes(
-    mission=3,
-    holds=(17, 4),
-    returns=(6, COPTER_AUTO_RTL),
-    pauses=(17, 5, 16),
-    names=_names(
+COPTER = _modes(
+    _names(
         "STABILIZE ACRO ALT_HOLD AUTO GUIDED LOITER RTL CIRCLE - LAND - DRIFT - SPORT FLIP AUTOTUNE POSHOLD "
         "BRAKE THROW AVOID_ADSB GUIDED_NOGPS SMART_RTL FLOWHOLD FOLLOW ZIGZAG SYSTEMID AUTOROTATE AUTO_RTL"
     ),
+    {"mission": "AUTO", "guided": "GUIDED", "parked": "LOITER", "arms_in": "GUIDED"},
+    holds="BRAKE GUIDED",
+    pauses="BRAKE LOITER POSHOLD",
+    launches="AUTO AUTO_RTL",
+    returns="RTL AUTO_RTL SMART_RTL",
+    lands="LAND",
 )
-PLANE = Modes(
-    mission=10,
-    holds=(12,),
-    returns=(11, 21),
-    pauses=(12,),
-    names=_names(
+PLANE_QRTL = 21  # flies home on the wing, and then lands on its rotors
+# On the ground, every mode that sets the throttle frees it once the plane is 10 m above or below home.
+PLANE = _modes(
+    _names(
         "MANUAL CIRCLE STABILIZE TRAINING ACRO FBWA FBWB CRUISE AUTOTUNE - AUTO RTL LOITER TAKEOFF "
         "AVOID_ADSB GUIDED INITIALISING QSTABILIZE QHOVER QLOITER QLAND QRTL QAUTOTUNE QACRO THERMAL "
         "LOITERALTQLAND AUTOLAND"
     ),
+    {"mission": "AUTO", "guided": "GUIDED", "parked": "MANUAL", "arms_in": "AUTO"},
+    holds="LOITER",
+    pauses="LOITER",
+    launches="AUTO TAKEOFF RTL LOITER GUIDED CIRCLE QRTL THERMAL LOITERALTQLAND AUTOLAND",
+    returns="RTL QRTL",
+    lands="QLAND LOITERALTQLAND AUTOLAND",
+    takes_off="TAKEOFF",
 )
-GROUND_ROVER = Modes(
-    mission=10,
-    holds=(4,),
-    returns=(11,),
-    pauses=(4, 5),
-    names=_names(
+GROUND_ROVER = _modes(
+    _names(
         "MANUAL ACRO - STEERING HOLD LOITER FOLLOW SIMPLE DOCK CIRCLE AUTO RTL SMART_RTL - - GUIDED "
         "INITIALISING"
     ),
+    {"mission": "AUTO", "guided": "GUIDED", "parked": "HOLD", "arms_in": "HOLD"},
+    holds="HOLD",
+    pauses="HOLD LOITER",
+    launches="AUTO GUIDED LOITER FOLLOW DOCK CIRCLE RTL SMART_RTL",
+    returns="RTL SMART_RTL",
 )
-SUB = Modes(
-    mission=3,
-    holds=(16,),
-    returns=(),
-    pauses=(16,),
-    names=_names("STABILIZE ACRO ALT_HOLD AUTO GUIDED - - CIRCLE - SURFACE - - - - - - POSHOLD - - MANUAL"),
+SUB = _modes(
+    _names("STABILIZE ACRO ALT_HOLD AUTO GUIDED - - CIRCLE - SURFACE - - - - - - POSHOLD - - MANUAL"),
+    {"mission": "AUTO", "guided": "GUIDED", "parked": "MANUAL", "arms_in": "MANUAL"},
+    holds="POSHOLD",
+    pauses="POSHOLD",
+    launches="AUTO GUIDED CIRCLE SURFACE",
+    lands="SURFACE",
 )
 ARDUPILOT_MODES = {
     **dict.fromkeys(ROTORS, COPTER),
@@ -95,18 +130,22 @@ ARDUPILOT_MODES = {
 
 _PX4_MAIN = _names("- MANUAL ALTITUDE POSITION - ACRO OFFBOARD STABILIZED")
 _PX4_AUTO = _names("- READY TAKEOFF HOLD MISSION RETURN LAND - FOLLOW PRECLAND VTOL_TAKEOFF")
-PX4_MODES = Modes(
-    mission=px4_mode(4, 4),
-    holds=(px4_mode(4, 3),),
-    returns=(px4_mode(4, 5),),
-    pauses=(px4_mode(4, 3),),
-    names={px4_mode(main): name for main, name in _PX4_MAIN.items()}
+# On disarming, PX4 leaves RETURN and LAND for the mode before, which may be MISSION.
+PX4_MODES = _modes(
+    {px4_mode(main): name for main, name in _PX4_MAIN.items()}
     | {px4_mode(4, sub): name for sub, name in _PX4_AUTO.items()},
+    {"mission": "MISSION", "guided": "HOLD", "parked": "HOLD", "arms_in": "MISSION"},
+    holds="HOLD",
+    pauses="HOLD",
+    launches="MISSION TAKEOFF VTOL_TAKEOFF OFFBOARD FOLLOW RETURN LAND PRECLAND",
+    returns="RETURN",
+    lands="LAND PRECLAND",
+    takes_off="TAKEOFF VTOL_TAKEOFF",
 )
 
 
 def modes_of(firmware: int, vehicle_type: int) -> Modes | None:
-    """None for a vehicle whose modes are not known, and which therefore takes no orders."""
+    """The modes of such a vehicle. None if they are not known, and it therefore takes no orders."""
     if firmware == ARDUPILOT:
         return ARDUPILOT_MODES.get(vehicle_type)
     return PX4_MODES if firmware == PX4 else None

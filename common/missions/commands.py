@@ -9,6 +9,7 @@ from importlib.resources import files
 
 WAYPOINT = 16
 LOITER_FOR_EVER = 17
+LOITER_TURNS = 18
 LOITER_TIME = 19
 RETURN = 20
 LAND = 21
@@ -33,6 +34,9 @@ FENCE_RETURN_POINT = 5000
 FENCE_VERTEX = 5001  # of an area to stay in; one more is of an area to stay out of
 FENCE_CIRCLE = 5003  # likewise
 RALLY_POINT = 5100
+
+TAKE_OFFS = (TAKE_OFF, VTOL_TAKE_OFF)
+LANDINGS = (LAND, VTOL_LAND)
 
 GLOBAL_FRAMES = (0, 3, 5, 6, 10, 11)  # those in which a position is a latitude and a longitude
 NO_FRAME = 2  # of an item that has no position

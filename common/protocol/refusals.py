@@ -49,6 +49,10 @@ class Cause(IntEnum):
     NOT_CONFIRMED = 34
     NO_POSITION = 35
     UNKNOWN_ORDER = 36
+    NEAR_GROUND = 37
+    NO_TAKE_OFF = 38
+    NOT_NAVIGATING = 39
+    POINT_TOO_LOW = 40
 
 
 CAUSES = {
@@ -88,6 +92,10 @@ CAUSES = {
     Cause.NOT_CONFIRMED: "the autopilot took the command, but the vehicle does not show it",
     Cause.NO_POSITION: "the vehicle's position is not known",
     Cause.UNKNOWN_ORDER: "the receiver is of a release that does not know this order",
+    Cause.NEAR_GROUND: "the aircraft may be near the ground, and was left alone",
+    Cause.NO_TAKE_OFF: "the aircraft is on the ground, and its current item is no take-off",
+    Cause.NOT_NAVIGATING: "the vehicle is not on its way anywhere",
+    Cause.POINT_TOO_LOW: "the point would take the aircraft down near the ground",
 }
 MIXED = "; the old lists could not be put back, so the autopilot may hold a mix, and no start is taken"
 LISTS = ("mission", "fence", "rally")  # by MAVLink's mission_type
@@ -106,6 +114,7 @@ class Wait(IntEnum):
     TAKE_OFF_OR_LANDING = 2
     TAKE_OFF = 3
     LANDING = 4
+    NEAR_GROUND = 5
 
     def __str__(self) -> str:
         return WAITS[self]
@@ -117,6 +126,7 @@ WAITS = {
     Wait.TAKE_OFF_OR_LANDING: "a take-off or landing to end",
     Wait.TAKE_OFF: "the take-off to end",
     Wait.LANDING: "the landing to end",
+    Wait.NEAR_GROUND: "the aircraft to climb or to land",
 }
 
 
@@ -131,6 +141,12 @@ class Remark(IntFlag):
     FENCE_OFF = 1 << 4
     FENCE_EXCLUDES_HOME = 1 << 5
     ARMING_STARTS = 1 << 6
+    WAITS_FOR_START = 1 << 7
+    DISARMED = 1 << 8
+    FENCE_ONLY_REPORTS = 1 << 9
+    LAPS_RESTART = 1 << 10
+    TURNS_CUT = 1 << 11
+    INFEASIBLE = 1 << 12
 
     @property
     def texts(self) -> tuple[str, ...]:
@@ -147,6 +163,12 @@ REMARKS = {  # each fits a ground station's text of 50 characters
     Remark.FENCE_OFF: "warning: the fence is off, so it is not enforced",
     Remark.FENCE_EXCLUDES_HOME: "warning: the fence excludes home, and is ignored",
     Remark.ARMING_STARTS: "warning: arming alone may start the vehicle",
+    Remark.WAITS_FOR_START: "the vehicle goes on only at the next start",
+    Remark.DISARMED: "it stood ready to launch, and was disarmed",
+    Remark.FENCE_ONLY_REPORTS: "warning: the autopilot does not act on a breach",
+    Remark.LAPS_RESTART: "warning: the count of laps begins anew",
+    Remark.TURNS_CUT: "warning: a loiter is cut to 255 turns or 2,550 m",
+    Remark.INFEASIBLE: "warning: the autopilot will not fly this mission",
 }
 UNKNOWN_REMARK = "warning: a remark of a later release is not shown"
 
