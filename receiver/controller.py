@@ -31,8 +31,8 @@ from sparsecmd.receiver.plan import Plan
 from sparsecmd.receiver.readings import Reading, Readings
 from sparsecmd.receiver.set_points import Columns, SetPoints
 from sparsecmd.receiver.status import UNDER_WAY, MachineStatus, Sample, State
-from sparsecmd.receiver.supervisor import Event, Kind, Supervisor
-from sparsecmd.receiver.timeline import Stretch, Timeline
+from sparsecmd.receiver.supervisor import EventKind, Supervisor, TimelineEvent
+from sparsecmd.receiver.timeline import Phase, Timeline
 
 DEFAULT_RATE = 50.0
 HISTORY = 32  # commands back that a replacement may reach
@@ -109,15 +109,15 @@ class Controller:
         self._is_unstable = unstable_pole(plant.A) is not None
 
         self._set_points = SetPoints(self.supervisor.timeline, self._step)
-        self._stretch = self.supervisor.timeline.last
-        self._monitor.watch(self._stretch.plan)
-        self._entered: Timeline | None = None  # the one that `_stretch` and `_state` were last read from
+        self._phase = self.supervisor.timeline.last
+        self._monitor.watch(self._phase.plan)
+        self._entered: Timeline | None = None  # the one that `_phase` and `_state` were last read from
         self._state = State.IDLE
         self._next_change = -math.inf
         self._unreached: list[tuple[Timeline, Plan, float]] = []  # the commands of a plan that has not begun
         self._closed = False  # whether feedback has a measurement to go on
         self._lost_track = False  # the next measurement is to be taken like the first
-        self._excused = -math.inf  # until then, a departure is the doing of an earlier stretch
+        self._excused = -math.inf  # until then, a departure is the doing of an earlier phase
         self._events_until = -math.inf  # on the plan's own clock
         self._next_event = 0
         self._has_feedback = feedback or response is not None
@@ -193,16 +193,16 @@ class Controller:
         else:
             seen = self._measure(now, readings.compare(measured, of_state, x, y, lead), y)
         if not seen and readings.has_sensor and readings.blind_for(now) > self.plant.max_blind:
-            self._handle(Kind.BLIND, now)
+            self._handle(EventKind.BLIND, now)
         if self.supervisor.timeline is not timeline:
             planned, mean, x, y, velocity, acceleration, lead = self._set_point(now)
             if measured is not None:  # the error from the set-point that is published counts too
                 readings.compare(measured, of_state, x, y, lead)
 
-        stretch = self._stretch
+        phase = self._phase
         planned = mean if self._closed else planned
         wanted = planned + self._feedback.correction() if self._closed else planned
-        u = self._actuator.drive(stretch.plan, planned, wanted, self._clock.elapsed)
+        u = self._actuator.drive(phase.plan, planned, wanted, self._clock.elapsed)
         state = self._state
         if not seen and trouble is not State.CLOCK_JUMP:
             trouble = State.BLIND
@@ -210,10 +210,10 @@ class Controller:
             state = trouble
         correction = self._actuator.added.copy()
         return Sample(
-            now - stretch.began, u, x, y, velocity, acceleration, state, correction, self._events(now)
+            now - phase.began, u, x, y, velocity, acceleration, state, correction, self._events(now)
         )
 
-    def standing(self, t: float | None = None) -> MachineStatus:
+    def status(self, t: float | None = None) -> MachineStatus:
         """Where the machine stands at time `t`, or else at the last tick."""
         readings = self._readings
         now = self._now if t is None else t - self._clock.offset
@@ -223,20 +223,22 @@ class Controller:
             status = replace(status, measured=np.array(readings.latest))
         elif readings.has_sensor and status.state is not State.IDLE:
             status = replace(status, state=State.BLIND)
-        if status.safe_place and np.any(np.abs(readings.believed) > self._stretch.plan.leeway):
+        if status.safe_place and np.any(np.abs(readings.believed) > self._phase.plan.error_margin):
             status = replace(status, safe_place="approaching")
         present = timeline.at(now)
-        if present.began != self._stretch.began and present.cause is None:
+        if present.began != self._phase.began and present.cause is None:
             return status  # the plan has had no tick yet
         worst = None if readings.worst_error is None else np.array(readings.worst_error)
         return replace(status, worst_error=worst, saturated=self._actuator.saturated)
+
+    standing = status  # its name up to release 3
 
     def expect_measurements(self) -> None:
         """There is a sensor, so the machine is blind from the first tick until it speaks."""
         self._readings.has_sensor = True
 
     def course_for(
-        self, plan: Plan | None, t: float, joined: bool = True, kind: Kind = Kind.STOP
+        self, plan: Plan | None, t: float, joined: bool = True, kind: EventKind = EventKind.STOP
     ) -> SetPoints:
         """The set-points after `follow`, or with None after an event of this `kind`.
 
@@ -246,13 +248,13 @@ class Controller:
         timeline = course.timeline
         at = self._clock.read(_seconds(t))
         if plan is not None:
-            kind = Kind.PLAN if plan.restart else Kind.SEGMENT
+            kind = EventKind.PLAN if plan.restart else EventKind.SEGMENT
             self._check_sight()
             at = max(at, t - self._clock.offset) if plan.restart else at
             if plan.restart and self._clock.now is None and at <= timeline.at(at).began:
-                timeline = replace(timeline, placed=False)  # nothing has been played yet
+                timeline = replace(timeline, position_known=False)  # nothing has been played yet
         decided = self.supervisor.decide(
-            timeline, Event(kind, at, plan, self._offset(timeline, at), not joined)
+            timeline, TimelineEvent(kind, at, plan, self._offset(timeline, at), not joined)
         )
         if plan is not None and self._has_feedback:
             self._expect(plan)
@@ -268,7 +270,7 @@ class Controller:
     @property
     def _now(self) -> float:
         """Before the first tick, the moment at which the timeline begins."""
-        return self.supervisor.timeline.stretches[0].began if self._clock.now is None else self._clock.now
+        return self.supervisor.timeline.phases[0].began if self._clock.now is None else self._clock.now
 
     @cached_property
     def _feedback(self) -> Feedback:
@@ -278,8 +280,8 @@ class Controller:
         self.warn(warning)
 
     def _expect(self, plan: Plan) -> None:
-        tolerance = np.resize(plan.coarseness, self.plant.outputs) / 2
-        self._feedback.expect(tolerance, plan.gentle)
+        tolerance = np.resize(plan.quantiser_step, self.plant.outputs) / 2
+        self._feedback.expect(tolerance, plan.correction_scale)
         for warning in self._feedback.warnings(tolerance) if plan.restart else ():
             self.warn(warning)
 
@@ -294,13 +296,13 @@ class Controller:
             return None
         departure = np.zeros(self.plant.order)
         if at - self._now <= max(FRESH_SECONDS, 2 * self._step):
-            departure = self._feedback.departure() + timeline.at(at).jumps - self._stretch.jumps
+            departure = self._feedback.departure() + timeline.at(at).jumps - self._phase.jumps
         return Start(self.plant.shift(self.plant.C @ departure)[0], np.zeros(self.plant.inputs))
 
-    def _handle(self, kind: Kind, now: float, offset: Start | None = None) -> None:
+    def _handle(self, kind: EventKind, now: float, offset: Start | None = None) -> None:
         timeline = self.supervisor.timeline
         decided = self.supervisor.decide(
-            timeline, Event(kind, now, offset=offset or self._offset(timeline, now))
+            timeline, TimelineEvent(kind, now, offset=offset or self._offset(timeline, now))
         )
         if decided is not timeline:
             self.supervisor.timeline = self.supervisor.trimmed(decided, now - self._step)
@@ -316,50 +318,50 @@ class Controller:
                 self.follow(plan, max(starts, t) if plan.restart else t)
 
     def _set_point(self, now: float) -> list[Floats]:
-        """The timeline's `Columns` for now, once any stretch that has since begun is entered."""
+        """The timeline's `Columns` for now, once any phase that has since begun is entered."""
         supervisor = self.supervisor
         if now >= self._next_change or supervisor.timeline is not self._entered:
             timeline = self._entered = supervisor.timeline = supervisor.advanced(supervisor.timeline, now)
-            if timeline.at(now) is not self._stretch:
+            if timeline.at(now) is not self._phase:
                 self._enter(timeline.at(now), now)
-            self._state = timeline.shown(self._stretch, now)
+            self._state = timeline.shown(self._phase, now)
             self._next_change = timeline.next_change(now)
             self._unreached = self._unreached if timeline.is_waiting(now) else []
         row = self.course.row(now)
         return [row[columns] for columns in self._columns]
 
-    def _enter(self, stretch: Stretch, now: float) -> None:
-        last, self._stretch = self._stretch, stretch
+    def _enter(self, phase: Phase, now: float) -> None:
+        last, self._phase = self._phase, phase
         readings = self._readings
-        if self._closed and stretch.jumps is not last.jumps:
-            jump = stretch.jumps - last.jumps + np.zeros(self.plant.order)
+        if self._closed and phase.jumps is not last.jumps:
+            jump = phase.jumps - last.jumps + np.zeros(self.plant.order)
             self._feedback.shift(jump)
             readings.believed = (readings.believed + self.plant.C @ jump).tolist()
             self._excused = now + self.plant.delay
-        is_new_plan = stretch.began != last.began or last.cause or last.state is State.IDLE
-        if is_new_plan and stretch.cause is None:
+        is_new_plan = phase.began != last.began or last.cause or last.state is State.IDLE
+        if is_new_plan and phase.cause is None:
             self._lost_track |= readings.slip is not None  # the sensor is believed again
             readings.worst_error = readings.slip = None
             self._monitor.restart()
             self._envelope.restart()
             self._actuator.saturated = False
             self._events_until = -math.inf
-        if stretch.plan is not last.plan:
-            self._monitor.watch(stretch.plan)
-        self._next_event = sum(time <= self._events_until for time, _ in stretch.plan.events)
+        if phase.plan is not last.plan:
+            self._monitor.watch(phase.plan)
+        self._next_event = sum(time <= self._events_until for time, _ in phase.plan.events)
 
     def _measure(self, now: float, reading: Reading, set_point: Floats) -> bool:
         """Gives a reading to the feedback and the fail-safes. Returns whether all of it was believed."""
-        stretch = self._stretch
+        phase = self._phase
         if not reading.whole and np.isnan(reading.departure).all():
             return False
         is_first = not self._closed or self._lost_track
         if is_first:
-            believed, departed = self._monitor.judge_first(reading, set_point, stretch.state in UNDER_WAY)
-        elif now < self._excused:  # it still tells of the stretch before
+            believed, departed = self._monitor.judge_first(reading, set_point, phase.state in UNDER_WAY)
+        elif now < self._excused:  # it still tells of the phase before
             believed, departed = True, False
         else:
-            at_rest = stretch.state in (State.IDLE, State.FINISHED)
+            at_rest = phase.state in (State.IDLE, State.FINISHED)
             believed, departed = self._monitor.judge(reading, now, self._feedback, at_rest)
         if believed:
             self._readings.believe(reading, now)
@@ -367,11 +369,11 @@ class Controller:
             self._close_loop(now, reading)
         elif believed:
             self._feedback.measure(reading.departure, reading.of_state, reading.whole)
-            is_guarded = self._envelope.exists and stretch.cause is None and stretch.state is not State.IDLE
-            if is_guarded and self._envelope.is_breached(reading, set_point.tolist(), stretch.plan):
-                self._handle(Kind.ENVELOPE, now)
+            is_guarded = self._envelope.exists and phase.cause is None and phase.state is not State.IDLE
+            if is_guarded and self._envelope.is_breached(reading, set_point.tolist(), phase.plan):
+                self._handle(EventKind.ENVELOPE, now)
         if departed:
-            self._handle(Kind.DEPARTURE, now)
+            self._handle(EventKind.DEPARTURE, now)
         return believed and reading.whole
 
     def _close_loop(self, now: float, reading: Reading) -> None:
@@ -385,11 +387,11 @@ class Controller:
         if not self._has_feedback:
             self._has_feedback = True
             self._expect(self.supervisor.plan)
-        if not timeline.placed or timeline.is_waiting(now):
+        if not timeline.position_known or timeline.is_waiting(now):
             self._readings.worst_error = None  # it was not meant to be anywhere
-        if not timeline.placed or np.any(np.abs(reading.miss) > self._stretch.plan.near):
+        if not timeline.position_known or np.any(np.abs(reading.miss) > self._phase.plan.join_tolerance):
             self._closed = False
-            self._handle(Kind.LOCATED, now, offset)
+            self._handle(EventKind.LOCATED, now, offset)
             self._set_point(now)
             self._readings.believed = [0.0] * plant.outputs
         self._closed = True
@@ -399,12 +401,12 @@ class Controller:
 
     def _events(self, now: float) -> tuple[Item, ...]:
         """The route's items that were passed since the last tick."""
-        stretch = self._stretch
-        events = stretch.plan.events
-        if not events and stretch.plan.timed:
+        phase = self._phase
+        events = phase.plan.events
+        if not events and phase.plan.timed:
             return ()
         first = self._next_event
-        self._events_until = min(now - stretch.began - stretch.shift, stretch.plan.holds + self.plant.delay)
+        self._events_until = min(now - phase.began - phase.shift, phase.plan.holds + self.plant.delay)
         while self._next_event < len(events) and events[self._next_event][0] <= self._events_until:
             self._next_event += 1
         return tuple([item for _, item in events[first : self._next_event]])

@@ -56,10 +56,10 @@ class Inbox:
         return self.waiting.popleft() if self.waiting else Measurement()
 
 
-def sample_message(sample: Sample, last: bool, placed: bool = True) -> bytes:
+def sample_message(sample: Sample, last: bool, position_known: bool = True) -> bytes:
     keys: dict[str, Any] = {"t": round(sample.t, 10)}
     keys |= {name: getattr(sample, name).tolist() for name in SIGNALS}
-    if not placed:  # a set-point would send the machine to a place that nobody chose
+    if not position_known:  # a set-point would send the machine to a place that nobody chose
         keys |= {name: [None] * len(keys[name]) for name in ("x", "y")}
     keys |= {"state": sample.state, "last": last}
     if sample.events:

@@ -151,9 +151,9 @@ class _Bench:
             x[self.lag + k] = state
             u[k] -= gain @ (state - planned[k])
             state = transition @ state + drive @ (u[k] - plant.u_offset)
-        felt = np.vstack([np.tile(start.u, (self.lag + 1, 1)), u])[: len(u)] - plant.u_offset
+        delayed = np.vstack([np.tile(start.u, (self.lag + 1, 1)), u])[: len(u)] - plant.u_offset
         x = x[: len(u)]
-        return u, x, x @ plant.C.T + felt @ plant.D.T + plant.y_offset
+        return u, x, x @ plant.C.T + delayed @ plant.D.T + plant.y_offset
 
     def play(self, local: bool) -> TrueMotion:
         """A plant's own feedback is closed on the true state if it can be, and else by the controller."""
@@ -167,7 +167,7 @@ class _Bench:
         pushes = draws[np.arange(count) * NOISE_DRAWS // count] * trial.noise + trial.disturbance
         start = true.rest(self.playback.y(-1))
         transition, drive = hold_model(true, self.step)
-        felt = np.tile(start.u - true.u_offset, (self.true_lag + count + 1, 1))  # row k acts until t[k]
+        delayed = np.tile(start.u - true.u_offset, (self.true_lag + count + 1, 1))  # row k acts until t[k]
         x = start.x
         u = self.u.copy()
         y = np.empty_like(self.y)
@@ -175,7 +175,7 @@ class _Bench:
         high = self.limits.high
         reach = self.limits.rate * self.step
         for k, t in enumerate(self.t.tolist()):
-            y[k] = true.C @ x + true.D @ felt[k] + true.y_offset
+            y[k] = true.C @ x + true.D @ delayed[k] + true.y_offset
             if direct:
                 u[k] -= plant.gain @ (x - self.x[k])
             elif controller is not None and self.sees_state:
@@ -185,8 +185,8 @@ class _Bench:
             if k:
                 u[k] = np.minimum(np.maximum(u[k], u[k - 1] - reach), u[k - 1] + reach)
             u[k] = np.minimum(np.maximum(u[k], low), high)
-            felt[self.true_lag + k + 1] = u[k] + pushes[k] - true.u_offset
-            x = transition @ x + drive @ felt[k + 1]
+            delayed[self.true_lag + k + 1] = u[k] + pushes[k] - true.u_offset
+            x = transition @ x + drive @ delayed[k + 1]
         if not np.abs(y).max() < DIVERGED:
             how = "with local feedback" if local else "under the planned input"
             raise PlantError(f"the true plant diverges {how}: it is too far from the design plant")

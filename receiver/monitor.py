@@ -44,7 +44,7 @@ class Monitor:
 
     def watch(self, plan: Plan) -> None:
         """Takes the bounds from this plan."""
-        default = np.where(plan.moves, SPAN_SHARE * plan.span, COARSE_STEPS * plan.coarseness)
+        default = np.where(plan.moves, SPAN_SHARE * plan.span, COARSE_STEPS * plan.quantiser_step)
         default = np.where(default > 0, np.maximum(default, NOISE_WIDTHS * self._plant.noise), math.inf)
         self._plan = plan
         self._bound = self._stated or default.tolist()
@@ -81,7 +81,7 @@ class Monitor:
     def judge_first(self, reading: Reading, set_point: Floats, under_way: bool) -> tuple[bool, bool]:
         """A first reading may find the machine anywhere within reason."""
         plan = self._plan
-        size = max(plan.span.max(), np.max(plan.coarseness), np.abs(set_point).max())
+        size = max(plan.span.max(), np.max(plan.quantiser_step), np.abs(set_point).max())
         has_size = size > 0 and (under_way or plan.span.all())
         is_astray = has_size and np.any(np.abs(reading.miss) > ASTRAY * size)
         self._beyond = self._beyond + 1 if is_astray else 0
@@ -129,7 +129,7 @@ class Envelope:
                 for (low, high), planned, y in zip(self._stated, set_point, outputs, strict=True)
             ]
         if self._sides != self._stated:
-            margins = np.where(plan.span > 0, plan.leeway, math.inf).tolist()
+            margins = np.where(plan.span > 0, plan.error_margin, math.inf).tolist()
             self._sides = [
                 (min(least, max(low, planned - margin)), max(most, min(high, planned + margin)))
                 for (low, high), (least, most), planned, margin in zip(

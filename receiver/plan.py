@@ -36,9 +36,9 @@ class Plan:
         Its clock starts anew. Otherwise it goes on from the plan before it.
     span : (outputs,) array
         How far each output moves.
-    gentle : (inputs,) array
+    correction_scale : (inputs,) array
         The size of a correction that is small for the actuator.
-    coarseness : float or (outputs,) array
+    quantiser_step : float or (outputs,) array
         The command's quantiser step, which is twice its tolerance or more; 0 if it is not known.
     timed : bool
         False for a route, whose start can wait until the machine is there.
@@ -52,9 +52,9 @@ class Plan:
     restart: bool
     limits: Limits
     span: Floats
-    gentle: Floats
+    correction_scale: Floats
     events: Events = ()
-    coarseness: Floats | float = 0.0
+    quantiser_step: Floats | float = 0.0
     timed: bool = True
     holds: float = math.inf
     command: Command | None = None
@@ -91,7 +91,7 @@ class Plan:
             plan = replace(plan, playback=playback.then(hold, plan.holds))
         timed = command.method != "route"
         return replace(
-            plan, events=command.events, coarseness=_coarseness(command), timed=timed, command=command
+            plan, events=command.events, quantiser_step=_quantiser_step(command), timed=timed, command=command
         )
 
     @classmethod
@@ -101,6 +101,9 @@ class Plan:
         width = np.nan_to_num(plant.y_max - plant.y_min, posinf=0.0)
         return replace(cls.of(playback, limits=limits), span=width)
 
+    gentle = property(lambda self: self.correction_scale)  # these two are release 2's names
+    coarseness = property(lambda self: self.quantiser_step)
+
     @cached_property
     def has_rate_limit(self) -> bool:
         return bool(np.isfinite(self.limits.rate).any())
@@ -108,20 +111,20 @@ class Plan:
     @cached_property
     def moves(self) -> NDArray[np.bool_]:
         """Whether each output goes further than its quantiser alone would take it."""
-        return self.span > HELD_STEPS * self.coarseness
+        return self.span > HELD_STEPS * self.quantiser_step
 
     @cached_property
-    def near(self) -> Floats:
+    def join_tolerance(self) -> Floats:
         """For each output, a gap that is too small to tell from the plan's own error."""
-        return np.clip(self.coarseness, self.span / 100, np.where(self.moves, self.span / 10, np.inf))
+        return np.clip(self.quantiser_step, self.span / 100, np.where(self.moves, self.span / 10, np.inf))
 
     @cached_property
-    def leeway(self) -> Floats:
+    def error_margin(self) -> Floats:
         """For each output, a gap that a sound machine under feedback does not reach."""
-        return np.maximum(2 * self.near, self.span / 10)
+        return np.maximum(2 * self.join_tolerance, self.span / 10)
 
 
-def _coarseness(command: Command) -> Floats | float:
+def _quantiser_step(command: Command) -> Floats | float:
     """The quantiser step of each output. The paper's methods quantise no output, so they give 0."""
     if isinstance(command.course, Held):
         return np.array([shape.step for shape in command.course.shapes])

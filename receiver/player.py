@@ -26,8 +26,8 @@ from sparsecmd.receiver.controller import HISTORY, Controller
 from sparsecmd.receiver.messages import Inbox, Measurement, sample_message
 from sparsecmd.receiver.plan import Plan
 from sparsecmd.receiver.set_points import SetPoints
-from sparsecmd.receiver.status import Cause, MachineStatus, Sample, State
-from sparsecmd.receiver.supervisor import Kind, Supervisor
+from sparsecmd.receiver.status import MachineStatus, Sample, State, StopCause
+from sparsecmd.receiver.supervisor import EventKind, Supervisor
 
 ROUNDING = 1e-6  # of a step: a tick this near the end is the end
 FIRST_LEAD = 0.03  # seconds ahead for which a takeover is first worked out, while the ticks go on
@@ -36,9 +36,9 @@ SENSOR_SECONDS = 1.0  # how long a machine that needs braking waits for a sensor
 MAX_AVERAGED = 10_000  # ticks
 
 WARNINGS = {
-    Cause.DEPARTURE: "the machine left the plan by more than the bound, so the plan was stopped",
-    Cause.ENVELOPE: "the machine left the envelope from y_min to y_max, so the plan was stopped",
-    Cause.BLIND: "no usable measurement came for max_blind seconds, so the plan was stopped",
+    StopCause.DEPARTURE: "the machine left the plan by more than the bound, so the plan was stopped",
+    StopCause.ENVELOPE: "the machine left the envelope from y_min to y_max, so the plan was stopped",
+    StopCause.BLIND: "no usable measurement came for max_blind seconds, so the plan was stopped",
 }
 
 Publish = Callable[[bytes], None]
@@ -157,7 +157,7 @@ class Player:
 
     def brake(self) -> None:
         """Gives up the plan, and any that is waiting, and brings the machine to rest."""
-        self._change(Kind.STOP)
+        self._change(EventKind.STOP)
 
     def recover(self, may_be_moving: bool) -> None:
         """After a restart: holds the machine from the first measurement.
@@ -165,7 +165,7 @@ class Player:
         Until then nobody knows where it is. One that `may_be_moving` is given its resting input even so.
         """
         with self._changed:
-            self._change(Kind.RESTART)
+            self._change(EventKind.RESTART)
             self._muted_until = SENSOR_SECONDS * self._measured if may_be_moving else math.inf
             self._wakes = 0 if may_be_moving or self._measured else math.inf
 
@@ -176,7 +176,7 @@ class Player:
             if self.speed < 1:  # nobody waits for a stop in slow motion
                 self.speed = 1.0
                 self._epoch = monotonic() - self._tick / self._rate
-        self._change(Kind.SHUTDOWN)
+        self._change(EventKind.SHUTDOWN)
         self.close()
 
     def measure(self, y: ArrayLike | None = None, x: ArrayLike | None = None, t: float | None = None) -> None:
@@ -192,17 +192,19 @@ class Player:
             self._inbox.ended = True
             self._changed.notify_all()
 
-    def standing(self) -> MachineStatus:
+    def status(self) -> MachineStatus:
         """A stop counts from when it is accepted, though the braking begins a few ticks later."""
         with self._changed:
             if self._controller is None:
                 return MachineStatus(State.IDLE)
-            status = self._controller.standing(self._present())
+            status = self._controller.status(self._present())
             cause = self._controller.supervisor.timeline.last.cause
             if cause and not status.cause:
                 state = status.state if status.state is State.BLIND else State.STOPPING
                 return replace(status, state=state, cause=cause, ended=False)
             return status
+
+    standing = status  # its name up to release 3
 
     @property
     def plan_time(self) -> float:
@@ -342,10 +344,10 @@ class Player:
         if last:
             self._wakes = math.inf
             sample = self._to_be_held(controller, sample)
-        if not timeline.placed and timeline.last.cause is Cause.RESTART and t < self._muted_until:
+        if not timeline.position_known and timeline.last.cause is StopCause.RESTART and t < self._muted_until:
             return None
         self._last_input = sample.u
-        return sample_message(sample, last, timeline.placed)
+        return sample_message(sample, last, timeline.position_known)
 
     def _to_be_held(self, controller: Controller, sample: Sample) -> Sample:
         """The last input stays on the machine, so it is the resting one plus the mean correction."""
@@ -367,12 +369,12 @@ class Player:
         sample = Sample(
             t - supervisor.began, u, rest.x, plant.output(rest), still, still, State.STOPPING, 0 * u, ()
         )
-        return sample_message(sample, True, supervisor.timeline.placed)
+        return sample_message(sample, True, supervisor.timeline.position_known)
 
     def _goes_on(self, controller: Controller) -> bool:
         """Whether the ticks go on past the timeline's end."""
         timeline = controller.supervisor.timeline
-        is_lost = not timeline.placed and timeline.last.cause is Cause.RESTART
+        is_lost = not timeline.position_known and timeline.last.cause is StopCause.RESTART
         return self._measured or is_lost or timeline.last.state is State.HOLDING
 
     def _ends(self, controller: Controller, t: float) -> float:
@@ -406,7 +408,7 @@ class Player:
         )
         controller.supervisor.advanced(controller.supervisor.timeline, math.inf)  # no tick need plan the end
 
-    def _change(self, kind: Kind) -> None:
+    def _change(self, kind: EventKind) -> None:
         """A stop is not put off for the sake of a tick, so it gets one try ahead of them."""
         if controller := self._controller:
             self._replan(lambda at: controller.course_for(None, at, kind=kind), False, 1, lambda: None)
@@ -460,7 +462,7 @@ class Player:
         controller.adopt(course)
         self._wakes = 0
         if silent and not self._measured and timeline.is_waiting(at):
-            begins = min(one.begins for one in timeline.stretches if one.began == timeline.last.began)
+            begins = min(one.begins for one in timeline.phases if one.began == timeline.last.began)
             self._wakes = round(begins * self._rate)
         self._changed.notify_all()
 

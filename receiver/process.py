@@ -187,7 +187,7 @@ class Receiver:
         done.result()
 
     def status(self) -> MachineStatus:
-        status = self._player.standing() if self._player else self.supervisor.standing(self._now())
+        status = self._player.status() if self._player else self.supervisor.status(self._now())
         return replace(status, restarted=self.restarted)
 
     @property

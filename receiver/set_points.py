@@ -11,7 +11,7 @@ import numpy as np
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import Plant
 from sparsecmd.receiver.status import UNDER_WAY
-from sparsecmd.receiver.timeline import Stretch, Timeline
+from sparsecmd.receiver.timeline import Phase, Timeline
 
 ROWS_PER_TICK = 4
 BLOCK_TICKS = 128  # worked out together, which costs little more than one
@@ -91,17 +91,17 @@ class SetPoints:
         between = u[:-1] if plant.dt else (u[:-1] + u[1:]) / 2  # a discrete-time plant's input is held
         mean = sum(between[k : k + count] for k in range(ROWS_PER_TICK)) / ROWS_PER_TICK
         t, u = t[:count], u[:count]
-        x, felt, y = self._motion(t, u)
+        x, delayed, y = self._motion(t, u)
         if plant.D.any():  # y has the corners of u, so its derivatives are taken over one piece of u
             width = max(float(np.median(np.diff(self.timeline.at(first).playback.breaks))), self._step)
             before, after = self._motion(t - width)[2], self._motion(t + width)[2]
             velocity = (after - before) / (2 * width)
             acceleration = (after - 2 * y + before) / width**2
         else:  # y' = C x', and y'' = C (A x' + B u')
-            x_rate = x @ plant.A.T + felt @ plant.B.T
-            felt_rate = np.gradient(felt, self._spacing, axis=0)
+            x_rate = x @ plant.A.T + delayed @ plant.B.T
+            delayed_rate = np.gradient(delayed, self._spacing, axis=0)
             velocity = x_rate @ plant.C.T
-            acceleration = (x_rate @ plant.A.T + felt_rate @ plant.B.T) @ plant.C.T
+            acceleration = (x_rate @ plant.A.T + delayed_rate @ plant.B.T) @ plant.C.T
         rows = np.hstack([u, mean, x, y, velocity, acceleration, self._lead(t, y)])
         return TickTable(first, rows, np.diff(rows, axis=0))
 
@@ -109,33 +109,33 @@ class SetPoints:
         """x, the input that the plant feels, less its offset, and y. `u` saves working it out again."""
         plant = self._plant
         x = self._signal("x", t, plant.delay)
-        felt = (self._signal("u", t, plant.delay) if plant.delay or u is None else u) - plant.u_offset
-        return x, felt, x @ plant.C.T + felt @ plant.D.T + plant.y_offset
+        delayed = (self._signal("u", t, plant.delay) if plant.delay or u is None else u) - plant.u_offset
+        return x, delayed, x @ plant.C.T + delayed @ plant.D.T + plant.y_offset
 
     def _signal(self, name: str, t: Floats, delay: float) -> Floats:
         """u as it was `delay` earlier, or x, which lags by the dead time in any case."""
         return np.vstack(
             [
-                stretch.playback.x(times - stretch.origin)
+                phase.playback.x(times - phase.origin)
                 if name == "x"
-                else stretch.playback.u(times - stretch.origin - delay)
-                for stretch, times in self._split(t, delay)
+                else phase.playback.u(times - phase.origin - delay)
+                for phase, times in self._split(t, delay)
             ]
         )
 
     def _lead(self, t: Floats, y: Floats) -> Floats:
         leads = np.zeros_like(y)
         first = 0
-        for stretch, times in self._split(t, 0.0):
+        for phase, times in self._split(t, 0.0):
             rows = slice(first, first := first + len(times))
-            if stretch.state in UNDER_WAY and stretch.playback is not stretch.plan.playback:
-                planned = stretch.plan.playback.y(times - stretch.began - stretch.shift)
+            if phase.state in UNDER_WAY and phase.playback is not phase.plan.playback:
+                planned = phase.plan.playback.y(times - phase.began - phase.shift)
                 leads[rows] = self._plant.difference(y[rows], planned)
         return leads
 
-    def _split(self, t: Floats, delay: float) -> list[tuple[Stretch, Floats]]:
-        """The times that fall in each stretch, `delay` earlier."""
+    def _split(self, t: Floats, delay: float) -> list[tuple[Phase, Floats]]:
+        """The times that fall in each phase, `delay` earlier."""
         edges = np.array(self.timeline.begins[1:]) + delay - ROUNDING * self._spacing
         cuts = [0, *np.searchsorted(t, edges).tolist(), len(t)]
-        pieces = zip(self.timeline.stretches, pairwise(cuts), strict=True)
-        return [(stretch, t[low:high]) for stretch, (low, high) in pieces if high > low]
+        pieces = zip(self.timeline.phases, pairwise(cuts), strict=True)
+        return [(phase, t[low:high]) for phase, (low, high) in pieces if high > low]

@@ -29,7 +29,7 @@ class State(StrEnum):
     CLOCK_JUMP = "clock jump"
 
 
-class Cause(StrEnum):
+class StopCause(StrEnum):
     """Why a plan was given up."""
 
     STOP = "stop"
@@ -88,7 +88,7 @@ class MachineStatus:
         The largest measured departure from the plan since it began, joins included.
     saturated : bool
         Whether a limit has cut the input since the plan began.
-    cause : Cause or None
+    cause : StopCause or None
         Why the plan was given up, if it was.
     safe_place : "approaching", "reached" or None
         Whether the machine is on its way to the plant's `y_safe`, or there.
@@ -103,7 +103,7 @@ class MachineStatus:
     measured: Floats | None = None
     worst_error: Floats | None = None
     saturated: bool = False
-    cause: Cause | None = None
+    cause: StopCause | None = None
     safe_place: str | None = None
     restarted: bool = False
     ended: bool = False

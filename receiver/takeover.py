@@ -1,4 +1,4 @@
-"""The stretches that lead from where the machine is on to a plan, to a stop, or to the safe place."""
+"""The phases that lead from where the machine is on to a plan, to a stop, or to the safe place."""
 
 import math
 from collections.abc import Callable
@@ -7,29 +7,29 @@ from dataclasses import replace
 import numpy as np
 
 from sparsecmd.common.arrays import Floats
-from sparsecmd.common.dynamics.manoeuvres import brake, join
+from sparsecmd.common.dynamics.manoeuvres import braking, join
 from sparsecmd.common.dynamics.manoeuvres.braking import settling_time, still
 from sparsecmd.common.dynamics.motion import at_rest
 from sparsecmd.common.dynamics.plant import Plant, Start
 from sparsecmd.common.dynamics.playback import Playback
 from sparsecmd.receiver.plan import Plan
-from sparsecmd.receiver.status import AT_REST, Cause, State
-from sparsecmd.receiver.timeline import ROUNDING, Stretch
+from sparsecmd.receiver.status import AT_REST, State, StopCause
+from sparsecmd.receiver.timeline import ROUNDING, Phase
 
 SAME = 1e-9  # of a state's size: a gap this small is rounding
 STEPS_OFF = 3  # quantiser steps from a route's start, past which the machine goes there first
 
 
-def along(plan: Plan, began: float, at: float, shift: float = 0.0) -> list[Stretch]:
+def follow_plan(plan: Plan, began: float, at: float, shift: float = 0.0) -> list[Phase]:
     """The plan itself from time `at`, with its clock's 0 at `began` + `shift`."""
-    following = Stretch(at, plan.playback, began + shift, State.FOLLOWING, plan, began, shift=shift)
+    following = Phase(at, plan.playback, began + shift, State.FOLLOWING, plan, began, shift=shift)
     return _with_hold([following], at)
 
 
-def onto(
-    plan: Plan, began: float, at: float, start: Start, before: Stretch | None = None, shift: float = 0.0
-) -> list[Stretch]:
-    """From `start` at time `at`, in the stretch `before`, on to the plan where its clock has got to by then.
+def join_plan(
+    plan: Plan, began: float, at: float, start: Start, before: Phase | None = None, shift: float = 0.0
+) -> list[Phase]:
+    """From `start` at time `at`, in the phase `before`, on to the plan where its clock has got to by then.
 
     A route has no clock to keep, so the machine goes to its first point, and the route begins there.
     """
@@ -37,73 +37,71 @@ def onto(
     since = at - began - shift
     planned = playback.start_at(since)
     if same(plant, start, planned):
-        return along(plan, began, at, shift)
+        return follow_plan(plan, began, at, shift)
     like = _braking_like(plan, before)
     if (
         not plan.timed
         and since <= 0
-        and np.any(distance(plant, start, planned) > STEPS_OFF * plan.coarseness)
+        and np.any(distance(plant, start, planned) > STEPS_OFF * plan.quantiser_step)
     ):
         first_point = still(plant, plant.rest(plant.output(planned)), playback.horizon)
         way = join(first_point, start, first_point.horizon, plan.limits, like=like, straight=True)
         began = at + way.horizon
-        arrives = Stretch(at, way, at, State.JOINING, plan, began)
+        arrives = Phase(at, way, at, State.JOINING, plan, began)
         return [arrives, *_merging(plan, began, began, way.start_at(way.horizon), 0.0, playback)]
     return _merging(plan, began, at, start, shift, like)
 
 
-def _braking_like(plan: Plan, before: Stretch | None) -> Playback:
+def _braking_like(plan: Plan, before: Phase | None) -> Playback:
     """A gentle plan's input would take far too long to stop a speed that another motion has built up."""
     if before is None or before.state in AT_REST or before.playback is plan.playback:
         return plan.playback
     return plan.playback.as_forceful_as(before.playback)
 
 
-def _merging(
-    plan: Plan, began: float, at: float, start: Start, shift: float, like: Playback
-) -> list[Stretch]:
+def _merging(plan: Plan, began: float, at: float, start: Start, shift: float, like: Playback) -> list[Phase]:
     """It is following once the output has merged, though the input may stay the join's for longer."""
     playback = plan.playback
     since = at - began - shift
     way = join(playback, start, since, plan.limits, like=like, straight=not plan.timed)
     merged = at + _merging_time(
-        way, lambda t: playback.y(since + t), np.maximum(plan.near, 10 * playback.scale)
+        way, lambda t: playback.y(since + t), np.maximum(plan.join_tolerance, 10 * playback.scale)
     )
-    joining = Stretch(at, way, at, State.JOINING, plan, began, shift=shift)
+    joining = Phase(at, way, at, State.JOINING, plan, began, shift=shift)
     following = replace(joining, begins=merged, state=State.FOLLOWING)
-    stretches = [joining, following] if merged > at else [following]
+    phases = [joining, following] if merged > at else [following]
     if since + way.horizon < playback.horizon - playback.pace / 2:
-        stretches.append(along(plan, began, at + way.horizon, shift)[0])
+        phases.append(follow_plan(plan, began, at + way.horizon, shift)[0])
     elif since + way.horizon > playback.horizon + playback.pace and plan.holds == math.inf:
         finishes = began + shift + settling_time(playback, playback.duration, playback)
-        stretches.append(replace(joining, begins=max(merged, finishes), state=State.FINISHED))
-    return _with_hold(stretches, merged)
+        phases.append(replace(joining, begins=max(merged, finishes), state=State.FINISHED))
+    return _with_hold(phases, merged)
 
 
-def _with_hold(stretches: list[Stretch], earliest: float) -> list[Stretch]:
+def _with_hold(phases: list[Phase], earliest: float) -> list[Phase]:
     """The same motion, called a hold from where the plan waits for its next segment."""
-    last = stretches[-1]
+    last = phases[-1]
     holds = max(last.began + last.shift + last.plan.holds, earliest)
     if holds == math.inf:
-        return stretches
-    before = [one for one in stretches if one.begins < holds]
-    after = [*[replace(one, begins=holds) for one in before[-1:]], *stretches[len(before) :]]
+        return phases
+    before = [one for one in phases if one.begins < holds]
+    after = [*[replace(one, begins=holds) for one in before[-1:]], *phases[len(before) :]]
     return before + [replace(one, state=State.HOLDING) for one in after]
 
 
-def halt(last: Stretch, at: float, start: Start, cause: Cause) -> Stretch:
+def brake(last: Phase, at: float, start: Start, cause: StopCause) -> Phase:
     """From `start` at time `at` to rest, giving up the plan of `last`."""
     plan = replace(last.plan, events=(), holds=math.inf)
     plant = plan.playback.plant
     if at_rest(plant, start):
         way = still(plant, start, ROUNDING)
     else:
-        way = brake(_braking_like(plan, last), start, plan.limits)
+        way = braking.brake(_braking_like(plan, last), start, plan.limits)
     began = min(last.began, at)
-    return Stretch(at, way, at, State.STOPPING, plan, began, shift=last.shift, cause=cause)
+    return Phase(at, way, at, State.STOPPING, plan, began, shift=last.shift, cause=cause)
 
 
-def retreat(stop: Stretch, at: float, y_safe: Floats) -> list[Stretch]:
+def go_to_safe(stop: Phase, at: float, y_safe: Floats) -> list[Phase]:
     """From the end of a stop to `y_safe`, at the speeds of the plan that was given up."""
     plan = stop.plan
     plant = plan.playback.plant
@@ -111,7 +109,7 @@ def retreat(stop: Stretch, at: float, y_safe: Floats) -> list[Stretch]:
     level = np.where(np.isnan(y_safe), plant.output(start), y_safe)
     safe = still(plant, plant.rest(level), plan.playback.horizon)
     way = join(safe, start, safe.horizon, plan.limits, like=plan.playback)
-    near = np.maximum(plan.near, np.abs(plant.difference(level, plant.output(start))) / 100)
+    near = np.maximum(plan.join_tolerance, np.abs(plant.difference(level, plant.output(start))) / 100)
     near = np.maximum(near, 10 * plan.playback.scale)
     end = way.y(way.rest_time)
     going = replace(stop, begins=at, playback=way, origin=at, state=State.STOPPING, to_safety=True)

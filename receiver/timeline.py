@@ -20,27 +20,27 @@ from sparsecmd.common.dynamics.playback import Playback, TrackingError
 from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.receiver.arrivals import Arrivals
 from sparsecmd.receiver.plan import Plan
-from sparsecmd.receiver.status import AT_REST, Cause, MachineStatus, State
+from sparsecmd.receiver.status import AT_REST, MachineStatus, State, StopCause
 
 ROUNDING = 1e-9  # seconds
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class Phase:
     """From input time `begins`, the motion is `playback`, whose own clock has its 0 at `origin`.
 
     Attributes
     ----------
     plan, began, shift
         The plan in force, when it began, and how far holds have put its own clock behind since.
-    cause : Cause or None
+    cause : StopCause or None
         Why that plan was given up. The state is then STOPPING or STOPPED.
     y_safe : (outputs,) array or None
         Where the machine is to go once this stop has braked it.
     to_safety : bool
         It leads there, or rests there.
     jumps
-        A stretch may start from a measured state, and not where the last one ends. This sums the planned
+        A phase may start from a measured state, and not where the last one ends. This sums the planned
         state before less that after, so far.
     """
 
@@ -52,13 +52,13 @@ class Stretch:
     began: float
     jumps: Floats | float = 0.0
     shift: float = 0.0
-    cause: Cause | None = None
+    cause: StopCause | None = None
     y_safe: Floats | None = None
     to_safety: bool = False
 
     @cached_property
     def runs_out(self) -> float:
-        """When the supervisor must say what comes next, if this is the last stretch."""
+        """When the supervisor must say what comes next, if this is the last phase."""
         if self.state in (*AT_REST, State.HOLDING):
             return math.inf
         playback = self.playback
@@ -78,24 +78,24 @@ class Stretch:
 class Timeline:
     """Stretches in order of time. It never changes, so one thread may make the next while another plays.
 
-    It is `placed` once anything tells where the machine is: a measurement, or a plan that it has followed.
+    `position_known` once anything tells where the machine is: a measurement, or a plan that it has followed.
     """
 
-    stretches: tuple[Stretch, ...]
+    phases: tuple[Phase, ...]
     arrivals: Arrivals = Arrivals()
-    placed: bool = True
+    position_known: bool = True
 
     @property
-    def last(self) -> Stretch:
-        return self.stretches[-1]
+    def last(self) -> Phase:
+        return self.phases[-1]
 
     @cached_property
     def begins(self) -> list[float]:
-        return [stretch.begins for stretch in self.stretches]
+        return [phase.begins for phase in self.phases]
 
     @cached_property
     def ends(self) -> float:
-        """When the input stops changing for good. That is not known until the last stretch is at rest."""
+        """When the input stops changing for good. That is not known until the last phase is at rest."""
         last = self.last
         if last.runs_out < math.inf:
             return math.inf
@@ -104,56 +104,54 @@ class Timeline:
             return last.begins
         return max(last.begins, last.origin + last.playback.rest_time)
 
-    def at(self, t: float) -> Stretch:
-        return self.stretches[max(bisect_right(self.begins, t + ROUNDING) - 1, 0)]
+    def at(self, t: float) -> Phase:
+        return self.phases[max(bisect_right(self.begins, t + ROUNDING) - 1, 0)]
 
     def next_change(self, t: float) -> float:
-        """The first time after `t` at which a stretch begins or runs out, or the last plan starts."""
+        """The first time after `t` at which a phase begins or runs out, or the last plan starts."""
         times = (*self.begins, self.last.runs_out, self.last.began)
         return min((one for one in times if one > t + ROUNDING), default=math.inf) - ROUNDING
 
     def start_at(self, t: float) -> Start:
-        stretch = self.at(t)
-        return stretch.playback.start_at(t - stretch.origin)
+        phase = self.at(t)
+        return phase.playback.start_at(t - phase.origin)
 
     def is_waiting(self, t: float) -> bool:
         """Whether a plan is to take over after time `t`."""
         present = self.at(t)
         return self.last.began > t + ROUNDING and (present.began != self.last.began or present.begins > t)
 
-    def shown(self, stretch: Stretch, t: float) -> State:
-        """The state at time `t`, which falls in this stretch, in the operator's words."""
-        if (stretch.state in AT_REST or stretch.begins > t) and self.is_waiting(t):
+    def shown(self, phase: Phase, t: float) -> State:
+        """The state at time `t`, which falls in this phase, in the operator's words."""
+        if (phase.state in AT_REST or phase.begins > t) and self.is_waiting(t):
             return State.WAITING
-        return State.DEPARTED if stretch.cause in (Cause.DEPARTURE, Cause.ENVELOPE) else stretch.state
+        return State.DEPARTED if phase.cause in (StopCause.DEPARTURE, StopCause.ENVELOPE) else phase.state
 
     def status(self, t: float) -> MachineStatus:
         """As far as it can be told without a measurement."""
-        stretch = self.at(t)
-        state = self.shown(stretch, t)
-        began = self.last.began if state is State.WAITING else stretch.began
+        phase = self.at(t)
+        state = self.shown(phase, t)
+        began = self.last.began if state is State.WAITING else phase.began
         return MachineStatus(
             state,
             0.0 if state is State.IDLE else t - began,
-            cause=stretch.cause,
-            safe_place=("reached" if stretch.state in AT_REST else "approaching")
-            if stretch.to_safety
-            else None,
-            ended=stretch is self.last and stretch.state in (State.FINISHED, State.STOPPED),
+            cause=phase.cause,
+            safe_place=("reached" if phase.state in AT_REST else "approaching") if phase.to_safety else None,
+            ended=phase is self.last and phase.state in (State.FINISHED, State.STOPPED),
         )
 
-    def then(self, later: Sequence[Stretch], jump: Floats | None = None) -> Timeline:
+    def then(self, later: Sequence[Phase], jump: Floats | None = None) -> Timeline:
         """This timeline until `later` begins."""
-        kept = [one for one in self.stretches if one.begins < later[0].begins]
+        kept = [one for one in self.phases if one.begins < later[0].begins]
         jumps = self.at(later[0].begins).jumps
         jumps = jumps if jump is None else jumps + jump
-        return replace(self, stretches=(*kept, *(replace(one, jumps=jumps) for one in later)))
+        return replace(self, phases=(*kept, *(replace(one, jumps=jumps) for one in later)))
 
     def since(self, t: float, kept: int) -> Timeline:
-        """Without the stretches that ended before time `t`, but for the last `kept` of the present plan."""
+        """Without the phases that ended before time `t`, but for the last `kept` of the present plan."""
         present = max(bisect_right(self.begins, t) - 1, 0)
         first = max(bisect_right(self.begins, self.last.began) - 1, present - kept, 0)
-        return replace(self, stretches=self.stretches[min(first, present) :])
+        return replace(self, phases=self.phases[min(first, present) :])
 
     @cached_property
     def playback(self) -> Playback:
@@ -164,10 +162,10 @@ class Timeline:
         if first.origin > began:  # what came before it has been forgotten
             played = still(played.plant, played.start_at(0.0), ROUNDING).then(played, first.origin - began)
         before = first
-        for stretch in self.stretches[self.stretches.index(first) + 1 :]:
-            if (stretch.playback, stretch.origin) != (before.playback, before.origin):
-                played = played.then(_from(stretch, stretch.begins), stretch.begins - began - ROUNDING / 2)
-            before = stretch
+        for phase in self.phases[self.phases.index(first) + 1 :]:
+            if (phase.playback, phase.origin) != (before.playback, before.origin):
+                played = played.then(_from(phase, phase.begins), phase.begins - began - ROUNDING / 2)
+            before = phase
         return played
 
     def error(self, reference: Reference) -> TrackingError:
@@ -177,9 +175,9 @@ class Timeline:
         return self.playback.error(replace(reference, t=t, origin=0.0))
 
 
-def _from(stretch: Stretch, t: float) -> Playback:
-    """A stretch's motion from time `t` on, with the clock's 0 there."""
-    playback, own = stretch.playback, t - stretch.origin
+def _from(phase: Phase, t: float) -> Playback:
+    """A phase's motion from time `t` on, with the clock's 0 there."""
+    playback, own = phase.playback, t - phase.origin
     if own >= playback.horizon:
         return still(playback.plant, playback.start_at(own), ROUNDING)
     return playback.after(own) if own > 0 else playback

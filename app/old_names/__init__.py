@@ -141,8 +141,9 @@ NAMES = {
     },
     "files.routes.loading": {"MISSION_READERS": "old_names:_MISSION_READERS"},
     "files.routes.mission_files": {name: f"old_names:_{name}" for name in ("read_plan", "read_wpl")},
-    "receiver.course": {"Stretch": "receiver.timeline:Stretch", "Course": "SetPoints"},
-    "receiver.monitor": {"ABSURD": "receiver.readings:ABSURD", "Judgement": "old_names.receiver:Judgement"},
+    "receiver.course": {"Stretch": "receiver.timeline:Phase", "Course": "SetPoints"},
+    "receiver.monitor": {"ABSURD": "receiver.readings:ABSURD", "Judgement": "old_names.receiver:Judgement"}
+    | {name: f"receiver.bounds:{name}" for name in ("SPAN_SHARE", "COARSE_STEPS", "checked_bound")},
     "receiver.plan": {
         "Phases": "old_names.receiver:Phases",
         "last_phase": "old_names.receiver:last_phase",
@@ -152,7 +153,10 @@ NAMES = {
     },
     "receiver.standing": {"Standing": "MachineStatus"},
     "receiver.takeover": {
-        "ASTRAY": "receiver.monitor:ASTRAY",
+        "ASTRAY": "old_names.receiver:ASTRAY",
+        "along": "follow_plan",
+        "onto": "join_plan",
+        "halt": "brake",
         "is_astray": "old_names.receiver:is_astray",
         "moved": "old_names.receiver:moved",
     },
@@ -268,7 +272,6 @@ NAMES = {
 # Today's module: {old name of an argument or attribute in it: the new one}.
 ARGUMENTS = {
     "launch.child": {"mission": "supervisor"},
-    "receiver.supervisor": {},
     "vehicle.receiving": {"mission": "supervisor"},
     "transmitter.route.drafts": {"occasion": "recipient"},
     "transmitter.route.flight": {"occasion": "recipient"},
@@ -319,7 +322,7 @@ RETIRED: dict[str, dict[str, object]] = {
     "receiver.mismatch": {"RESPONSES": 100},
     "receiver.mission": {"CAUGHT_UP": 10, "SETTLING": 3, "STEPS_PER_PACE": 16},
     "files.routes.mission_files": {"FIXED_WING": "1"},
-    "receiver.monitor": {"PATIENT_RESPONSES": 5},
+    "receiver.monitor": {"PATIENT_RESPONSES": 5, "LEAP": 4},
     "receiver.takeover": {"LONG_BEFORE": 10000.0},
     "transmitter.paper.search": {"RESTING_GRIDS": 12, "RESTING_TRIES": 100},
 }
@@ -380,15 +383,6 @@ def _copying(construct: Callable[..., None]) -> Callable[..., None]:
             vars(self).update(vars(plan))
 
     return call
-
-
-_ARRIVALS = ("last", "startup_delay", "shift", "lateness", "underruns", "late", "notes")
-
-
-def _of_arrivals(name: str, supervisor: Any) -> Any:
-    """A `Mission` had these as its own."""
-    value = getattr(supervisor.timeline.arrivals, name)
-    return list(value) if name in ("underruns", "late") else value
 
 
 def install() -> None:
@@ -491,7 +485,3 @@ class _Loader(Loader):
         if name == "common.dynamics.playback":
             module.Playback.__init__ = _copying(module.Playback.__init__)
             module.Playback.load_reference = staticmethod(module.samples_of)
-        if name == "receiver.supervisor":
-            for old in _ARRIVALS:
-                setattr(module.Supervisor, old, property(partial(_of_arrivals, old)))
-            module.Supervisor.summary = lambda self: self.timeline.arrivals.summary()

@@ -11,13 +11,14 @@ from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.manoeuvres.braking import settling_time
 from sparsecmd.common.dynamics.plant import Plant, Start
 from sparsecmd.common.dynamics.playback import Playback
-from sparsecmd.receiver.monitor import ASTRAY
 from sparsecmd.receiver.plan import Plan
 from sparsecmd.receiver.status import MachineStatus, State
 from sparsecmd.receiver.supervisor import Supervisor
 from sparsecmd.receiver.takeover import distance
 
 Phases = tuple[tuple[float, State], ...]
+
+ASTRAY = 1000  # times the plan's size
 
 
 class Judgement(Enum):
@@ -44,7 +45,7 @@ class Relay:
         return monotonic() - self._began
 
     def standing(self) -> MachineStatus:
-        return self._supervisor.standing(self._supervisor.began + self.plan_time)
+        return self._supervisor.status(self._supervisor.began + self.plan_time)
 
 
 def last_phase(playback: Playback, more: bool) -> tuple[float, State]:
@@ -57,7 +58,7 @@ def last_phase(playback: Playback, more: bool) -> tuple[float, State]:
 def is_astray(plan: Plan, start: Start, planned: Start) -> bool:
     """Whether the machine is so far off that the plan cannot be meant for it."""
     plant = plan.playback.plant
-    size = max(plan.span.max(), np.max(plan.coarseness), np.abs(plant.output(planned)).max())
+    size = max(plan.span.max(), np.max(plan.quantiser_step), np.abs(plant.output(planned)).max())
     return bool(distance(plant, start, planned).max() > ASTRAY * size > 0)
 
 

@@ -14,8 +14,8 @@ from sparsecmd.common.errors import SparsecmdError
 from sparsecmd.common.protocol.terms import EARLIEST_CLOCK
 from sparsecmd.receiver.player import Player
 from sparsecmd.receiver.process import Accepted, Receiver
-from sparsecmd.receiver.status import Cause
-from sparsecmd.receiver.supervisor import Kind, Supervisor
+from sparsecmd.receiver.status import StopCause
+from sparsecmd.receiver.supervisor import EventKind, Supervisor
 from sparsecmd.state.records import from_hex, read_record, write_record
 
 SUFFIX = ".flight"
@@ -34,7 +34,7 @@ class FlightRecord:
         if player:
             player.recover(may_be_moving=self._is_written)
         else:
-            supervisor.stop(0.0, Kind.RESTART)
+            supervisor.stop(0.0, EventKind.RESTART)
         try:
             self._read(last)
             command: Command | None = None
@@ -93,8 +93,8 @@ class FlightRecord:
         if not self._is_written:
             return
         last = receiver.supervisor.timeline.last
-        is_cancelled = bool(self._payloads) and last.cause not in (None, Cause.SHUTDOWN)
-        if is_cancelled or (receiver.status().ended and last.cause is not Cause.RESTART):
+        is_cancelled = bool(self._payloads) and last.cause not in (None, StopCause.SHUTDOWN)
+        if is_cancelled or (receiver.status().ended and last.cause is not StopCause.RESTART):
             self._is_written = False
             self._payloads = []
             with suppress(SparsecmdError, OSError):

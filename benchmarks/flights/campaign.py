@@ -256,7 +256,9 @@ def campaign(seeds):
 @contextmanager
 def _deaf_while_joining():
     row = supervisor.ACTIONS[sparsecmd.State.JOINING]
-    with mock.patch.dict(supervisor.ACTIONS, {sparsecmd.State.JOINING: row | {supervisor.Kind.STOP: ""}}):
+    with mock.patch.dict(
+        supervisor.ACTIONS, {sparsecmd.State.JOINING: row | {supervisor.EventKind.STOP: ""}}
+    ):
         yield
 
 

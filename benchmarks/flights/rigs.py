@@ -51,7 +51,7 @@ class InLoop:
         return sample
 
     def status(self):
-        status = self.controller.standing()
+        status = self.controller.status()
         return SimpleNamespace(**vars(status), output=status.measured, channel_worst_error=status.worst_error)
 
 

@@ -2,7 +2,7 @@
 
 regulator.py has the control law, margins.py what a loop can bear, and design.py the choice of the response.
 That choice is made before the first tick. It is made again, with the same margins, for a plan's tolerance,
-and when listener.py finds the machine noisier or slower than its plant file says.
+and when noise_estimator.py finds the machine noisier or slower than its plant file says.
 """
 
 from collections.abc import Iterator
@@ -18,8 +18,8 @@ from sparsecmd.common.dynamics.plant.limits import Limits
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.settings import named
 from sparsecmd.receiver.feedback.design import NOISE_SHARE, Demands, assumed_lag, search, shortcomings
-from sparsecmd.receiver.feedback.listener import Listener
 from sparsecmd.receiver.feedback.margins import ClosedLoop
+from sparsecmd.receiver.feedback.noise_estimator import NoiseEstimator
 
 MAX_LAG = 1_000_000  # ticks of dead time; each takes memory
 RUNAWAY = 1e100  # far past any real input, and still far from overflow
@@ -57,11 +57,11 @@ class Feedback:
         self._least_noise = plant.noise
         self._gentle = GENTLE_SHARE * self._stated_ranges
         self._search: Iterator[ClosedLoop | None] | None = None
-        self._listener: Listener | None = None
+        self._estimator: NoiseEstimator | None = None
         response = plant.response if response is None else response
         if response is None:
             self._loop = next(filter(None, search(plant, step, self._demands, 2 * self._demands.lag)))
-            self._listener = Listener(step)
+            self._estimator = NoiseEstimator(step)
         else:
             self._loop = ClosedLoop(plant, step, checked_response(response, plant.outputs))
         self._shortest = self._loop.responses
@@ -102,7 +102,7 @@ class Feedback:
         known = replace(self._demands, noise=self._noise)
         tolerance = np.broadcast_to(tolerance, self._plant.outputs)
         load = np.nan_to_num(LOAD_SHARE * self._gentle, posinf=0)
-        return tuple(shortcomings(self._loop, known, tolerance, load, stated=self._listener is None))
+        return tuple(shortcomings(self._loop, known, tolerance, load, stated=self._estimator is None))
 
     def reset(self, departure: Floats, keep_disturbance: bool = False) -> None:
         """Starts again from this departure of the state."""
@@ -133,12 +133,12 @@ class Feedback:
         if self._dead_ticks:
             self._in_flight[:-1] = self._in_flight[1:]
         self._in_flight[-1] = added
-        is_due = self._listener is not None and self._listener.tick()
+        is_due = self._estimator is not None and self._estimator.tick()
         if trials := self._search:  # one trial a tick, so that no tick waits for a whole design
             if loop := next(trials):
                 self._loop, self._search = loop, None
-        elif is_due and self._listener:
-            self._review(self._listener)
+        elif is_due and self._estimator:
+            self._review(self._estimator)
         if self._ticks_to_skip:
             self._ticks_to_skip -= 1
         else:
@@ -151,8 +151,8 @@ class Feedback:
             self._regulator = designed
         if not self._ticks_to_skip:
             self._regulator.measure(departure, self._in_flight[0], of_state, whole)
-            if self._listener:
-                self._listener.readings.append(self._plant.C @ departure if of_state else departure)
+            if self._estimator:
+                self._estimator.readings.append(self._plant.C @ departure if of_state else departure)
 
     def correction(self) -> Floats:
         """What to add to the planned input now."""
@@ -174,12 +174,12 @@ class Feedback:
     def _skip(self, ticks: int) -> None:
         """The departure has jumped. Readings go unused for so long, and the jump is not taken for noise."""
         self._ticks_to_skip = ticks
-        if self._listener:
-            self._listener.restart()
+        if self._estimator:
+            self._estimator.restart()
 
-    def _review(self, listener: Listener) -> None:
+    def _review(self, estimator: NoiseEstimator) -> None:
         loop, demands = self._loop, self._demands
-        noise, rings = listener.review(loop, demands.ranges)
+        noise, rings = estimator.review(loop, demands.ranges)
         self._noise = np.maximum(noise, self._plant.noise)
         lag = np.where(rings, LAG_SURPRISE * np.maximum(demands.lag, loop.lag_margin), demands.lag)
         self._search = self._reconsider(replace(demands, lag=lag))
@@ -190,7 +190,7 @@ class Feedback:
         demands = replace(demands, noise=np.maximum(self._noise, self._least_noise))
         is_noisier = demands.jitter(loop) > CHANCE * np.maximum(before.jitter(loop), 1)
         is_quieter = (demands.jitter(loop) < before.jitter(loop) / CHANCE) & (loop.responses > self._shortest)
-        if self._listener is None or not np.any(is_noisier | is_quieter | (demands.lag > before.lag)):
+        if self._estimator is None or not np.any(is_noisier | is_quieter | (demands.lag > before.lag)):
             self._demands = replace(before, ranges=demands.ranges)
             return None
         self._demands = demands

@@ -42,7 +42,7 @@ class Demands:
     noise: Floats
     ranges: Floats
 
-    def fragility(self, loop: ClosedLoop) -> Floats:
+    def margin_violation(self, loop: ClosedLoop) -> Floats:
         """For each output, the factor by which the margins are missed. Up to 1, they are kept."""
         return np.maximum(loop.sensitivity / MAX_SENSITIVITY, self.lag / loop.lag_margin)
 
@@ -83,13 +83,16 @@ def search(plant: Plant, step: float, demands: Demands, start: Floats) -> Iterat
             if best is None:
                 raise
             break
-        fragility = demands.fragility(loop)
+        margin_violation = demands.margin_violation(loop)
         # Jitter falls with up to the cube of the response, and the margins grow no faster than it.
-        excess = np.maximum(np.maximum(fragility, np.cbrt(demands.jitter(loop))), 1)
+        excess = np.maximum(np.maximum(margin_violation, np.cbrt(demands.jitter(loop))), 1)
         if excess.max() == 1:
             best = loop
             break
-        cost = (fragility.max() > 1, np.log(excess * responses**PRICE_OF_TIME).sum())  # margins come first
+        cost = (
+            margin_violation.max() > 1,
+            np.log(excess * responses**PRICE_OF_TIME).sum(),
+        )  # margins come first
         if best is None or cost < least:
             best, least = loop, cost
         longer = np.minimum(responses * np.where(excess > 1, np.clip(excess, STRIDE, 2), 1), longest)
@@ -104,11 +107,13 @@ def shortcomings(
     loop: ClosedLoop, demands: Demands, tolerance: Floats, load: Floats, stated: bool
 ) -> Iterator[str]:
     """Where the loop misses its margins, or a small `load` on an input breaks the tolerance, and the cure."""
-    fragility = demands.fragility(loop)
+    margin_violation = demands.margin_violation(loop)
     for i, strays in enumerate(loop.load_gains * load):
         subject = f"feedback on output {i + 1}" if len(tolerance) > 1 else "feedback"
         too_tight = f"{subject} may not keep a tolerance of about {tolerance[i]:.2g}"
-        if fragility[i] > (STRIDE if stated else 1):  # a response that nearly keeps the margins will do
+        if margin_violation[i] > (
+            STRIDE if stated else 1
+        ):  # a response that nearly keeps the margins will do
             cure = "try the default response" if stated else "raise the rate, or measure more outputs"
             yield (
                 f"{subject} may ring: with a response of {loop.responses[i]:.3g} s its peak sensitivity is "

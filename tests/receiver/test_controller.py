@@ -145,7 +145,7 @@ def test_a_long_saturation_winds_nothing_up():
     run(controller, 0, 19)
     machine.x = plant.rest([10.0]).x
     run(controller, 19, 100, machine)
-    assert controller.standing().saturated and machine.y == pytest.approx(6)
+    assert controller.status().saturated and machine.y == pytest.approx(6)
     machine.strength = 1.0
     run(controller, 100, 106, machine)
     assert machine.y == pytest.approx(10, abs=0.05) and max(machine.track[-6 * RATE :]) < 10.3
@@ -161,7 +161,7 @@ def test_a_compass_that_wraps_is_followed_through_north(of_state):
         return {"x": [machine.x[0], machine.x[1] % 360]} if of_state else {"y": machine.y % 360}
 
     assert states(run(controller, 0, 19, machine, sense)) == ["following"]
-    assert machine.y == pytest.approx(355 + RAMP[95], abs=0.05) and controller.standing().worst_error < 0.1
+    assert machine.y == pytest.approx(355 + RAMP[95], abs=0.05) and controller.status().worst_error < 0.1
 
 
 @pytest.mark.parametrize("measured", [False, True])
@@ -182,8 +182,8 @@ def test_a_small_gap_to_the_next_plan_is_joined_too():
     samples += run(controller, 25, 35, machine)
     assert np.abs(np.diff(column(samples, "y")[24 * RATE :])).max() < 1.2 / RATE
     assert np.abs(np.ravel(machine.track) - column(samples, "y"))[25 * RATE :].max() < 0.01
-    assert not controller.standing().saturated
-    assert controller.standing().worst_error == pytest.approx(0.8, abs=0.03)  # the gap counts
+    assert not controller.status().saturated
+    assert controller.status().worst_error == pytest.approx(0.8, abs=0.03)  # the gap counts
 
 
 @pytest.mark.parametrize("idle", [0, 2])
@@ -195,8 +195,8 @@ def test_a_machine_that_is_elsewhere_is_brought_gently_on_to_the_plan(idle):
     check_smooth(samples)
     assert samples[0].y == pytest.approx(-8) and machine.y == pytest.approx(10, abs=0.05)
     assert np.abs(np.ravel(machine.track) - column(samples, "y")).max() < 0.01
-    assert not controller.standing().saturated
-    assert controller.standing().worst_error == pytest.approx(8, abs=0.03)  # the gap counts
+    assert not controller.status().saturated
+    assert controller.status().worst_error == pytest.approx(8, abs=0.03)  # the gap counts
 
 
 def test_a_plan_for_later_waits_and_a_stop_cancels_it():
@@ -218,7 +218,7 @@ def test_a_stop_brakes_within_the_limits_and_ends_the_plan(measured):
     controller.stop(10.0)
     samples += run(controller, 10, 30, machine)
     check_smooth(samples)
-    assert states(samples) == ["following", "stopping", "stopped"] and controller.standing().ended
+    assert states(samples) == ["following", "stopping", "stopped"] and controller.status().ended
     assert 5 < (machine or samples[-1]).y < 8 and abs(samples[-1].velocity) < 1e-3
     edit = sparsecmd.encode(CART, (TIMES, 10 + RAMP), max_error=0.5, after=command(), at=19.0, effort="fast")
     with pytest.raises(CommandError, match="stopped"):
@@ -343,7 +343,7 @@ def test_a_machine_that_is_stuck_departs_and_is_held_where_it_is(bound, earliest
     samples = run(controller, 0, 30, Machine(strength=0.0))
     check_limits(samples)
     assert earliest < next(one.t for one in samples if one.state == "departed") < latest
-    standing = controller.standing()
+    standing = controller.status()
     assert standing.state == "departed" and standing.worst_error > (bound or 5) and standing.measured == 0
     assert abs(samples[-1].y) < 3
 

@@ -84,9 +84,9 @@ def test_a_status_straight_after_a_stop_says_so():
 
     def publish(message):
         if not states and json.loads(message)["t"] > 0:
-            states.append(player.standing().state)
+            states.append(player.status().state)
             player.brake()
-            states.append(player.standing().state)
+            states.append(player.status().state)
             player.stop()
 
     player = playing.Player(publish, 5)
@@ -234,7 +234,7 @@ def test_a_new_plan_and_a_stop_from_another_thread_cause_no_jump(speed):
     player.stop()
     thread.join()
     assert np.abs(np.diff([one["y"][0] for one in samples])).max() < 3 / 50
-    assert player.standing().state in ("stopping", "stopped")
+    assert player.status().state in ("stopping", "stopped")
 
 
 def test_a_plan_for_later_is_silent_until_its_time(monkeypatch):
@@ -248,10 +248,10 @@ def test_a_plan_for_later_is_silent_until_its_time(monkeypatch):
     monkeypatch.setattr(playing.threading, "Condition", Sleeping)
     player = playing.Player(lambda message: sent.append((now[0], json.loads(message)["t"])), 10)
     player.follow(Plan.of(ramp(0.0)), wait=60)
-    assert (player.standing().state, player.standing().time) == ("waiting", -60)
+    assert (player.status().state, player.status().time) == ("waiting", -60)
     player.close()
     player.run()
-    assert sent[0] == (60, 0) and sent[-1][1] > 10 and player.standing().ended
+    assert sent[0] == (60, 0) and sent[-1][1] > 10 and player.status().ended
 
 
 def test_in_real_time_a_tick_takes_the_newest_measurement_and_shows_when_there_is_none():
@@ -268,4 +268,4 @@ def test_in_real_time_a_tick_takes_the_newest_measurement_and_shows_when_there_i
     player.close()
     player.run()
     assert [one["state"] for one in samples[:7]] == ["blind", *["following"] * 4, "blind", "blind"]
-    assert samples[0]["u"] == [1] and samples[4]["u"][0] > 1 and player.standing().worst_error < 0.1
+    assert samples[0]["u"] == [1] and samples[4]["u"][0] > 1 and player.status().worst_error < 0.1

@@ -10,7 +10,7 @@ from scipy import linalg, signal
 import sparsecmd
 from sparsecmd import CommandError, Controller, GoalError, State
 from sparsecmd.common.dynamics.plant import Start
-from sparsecmd.receiver.supervisor import ACTIONS, Event, Kind, Supervisor
+from sparsecmd.receiver.supervisor import ACTIONS, EventKind, Supervisor, TimelineEvent
 from sparsecmd.transmitter.design import Design
 from sparsecmd.transmitter.stream import encode_stream
 
@@ -40,18 +40,20 @@ def in_state(state):
         supervisor.add(second, 1.0)
         second = sparsecmd.encode(WINCH, ([0, 9], [25, 25]), max_error=1, after=second, at=90, effort="fast")
     if state is State.JOINING:
-        supervisor.timeline = supervisor.decide(supervisor.timeline, event(supervisor, Kind.LOCATED, 4.0))
+        supervisor.timeline = supervisor.decide(
+            supervisor.timeline, event(supervisor, EventKind.LOCATED, 4.0)
+        )
     if state in (State.STOPPING, State.STOPPED):
         supervisor.stop(4.9)
     times = {State.WAITING: -5.0, State.HOLDING: 20.0, State.FINISHED: 80.0, State.STOPPED: 80.0}
-    assert supervisor.standing(times.get(state, 5.0)).state is state
+    assert supervisor.status(times.get(state, 5.0)).state is state
     return supervisor, times.get(state, 5.0), second
 
 
 def event(supervisor, kind, at, following=None):
-    plan = {Kind.PLAN: command(), Kind.SEGMENT: following}.get(kind)
-    offset = Start(np.array([3.0, 0]), np.zeros(1)) if kind is Kind.LOCATED else None
-    return Event(kind, at, plan and supervisor.plan_of(plan), offset)
+    plan = {EventKind.PLAN: command(), EventKind.SEGMENT: following}.get(kind)
+    offset = Start(np.array([3.0, 0]), np.zeros(1)) if kind is EventKind.LOCATED else None
+    return TimelineEvent(kind, at, plan and supervisor.plan_of(plan), offset)
 
 
 # The state just after each event and the cause that it gives. "-" is no change at all.
@@ -70,7 +72,7 @@ KINDS, *ROWS = (line.split() for line in EXPECTED.strip().splitlines())
 
 
 def test_the_cases_cover_the_table():
-    assert [row[0] for row in ROWS] == list(ACTIONS) and {*KINDS, "ended"} == set(Kind)
+    assert [row[0] for row in ROWS] == list(ACTIONS) and {*KINDS, "ended"} == set(EventKind)
 
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: row[0])
@@ -80,7 +82,7 @@ def test_every_event_in_every_state(row):
     found = []
     for kind in KINDS:
         try:
-            after = supervisor.decide(before, event(supervisor, Kind(kind), at, following))
+            after = supervisor.decide(before, event(supervisor, EventKind(kind), at, following))
         except CommandError:
             found.append("refused")
             continue
@@ -96,9 +98,9 @@ def test_every_event_in_every_state(row):
 @pytest.mark.parametrize(
     ("state", "then"), [("following", "holding"), ("finished", "finished"), ("stopping", "stopped")]
 )
-def test_a_stretch_that_ends_leads_to_rest(state, then):
+def test_a_phase_that_ends_leads_to_rest(state, then):
     supervisor, _, _ = in_state(State(state))
-    assert supervisor.standing(1e3).state == then
+    assert supervisor.status(1e3).state == then
 
 
 class Winch:
@@ -118,7 +120,7 @@ class Winch:
             self.tick += 1
             self.track.append(self.x.copy())
             self.states.append(sample.state)
-        return self.controller.standing()
+        return self.controller.status()
 
 
 def dead(depth):
@@ -148,7 +150,7 @@ def test_one_dead_channel_is_blind():
     controller.load(sparsecmd.encode(plant, ([0, 9], [[0, 0], [1, 1]]), max_error=0.2, effort="fast"), 0.0)
     for tick in range(50):
         controller.step(tick / RATE, y=[tick / 90, tick / 90 if tick < 20 else math.nan])
-    assert (controller.standing().state, controller.standing().cause) == ("blind", "blind")
+    assert (controller.status().state, controller.status().cause) == ("blind", "blind")
 
 
 def test_flying_blind_ends_at_the_safe_place_on_the_estimate_and_no_plan_is_taken_meanwhile():
@@ -217,7 +219,7 @@ def test_a_machine_that_swings_far_to_either_side_has_departed():
     controller.load(command().payload, 0.0)
     for t in np.arange(0, 10, 1 / RATE):
         controller.step(t, y=command().playback.y(t) + 15 * np.sin(2 * t))
-    assert controller.standing().state == "departed"
+    assert controller.status().state == "departed"
 
 
 def test_a_machine_that_cannot_follow_its_stop_is_not_called_stopped_or_safe():
@@ -269,7 +271,7 @@ def fly_diver(surface, seconds, again=None, jam=math.inf):
         log.append(((C @ x)[0] + surface, sample.state))
         x = A @ x + B @ [4 if tick >= jam else sample.u[0], sample.u[1]]
     depths, states = zip(*log, strict=True)
-    return np.array(depths), np.array(states), controller.standing()
+    return np.array(depths), np.array(states), controller.status()
 
 
 @pytest.mark.parametrize(("surface", "again"), [(10, 500), (0, None)])
@@ -332,7 +334,7 @@ def test_a_stop_with_no_plan_slows_a_machine_whose_output_is_a_speed_at_once(env
         if tick == 2 * RATE:
             controller.stop(tick / RATE)
         x = A @ x + B @ controller.step(tick / RATE, y=x[0]).u
-    assert x[0] < 1.5 and controller.standing().safe_place == "approaching"
+    assert x[0] < 1.5 and controller.status().safe_place == "approaching"
 
 
 def test_a_headings_degrees_do_not_set_the_depths_bound():

@@ -166,7 +166,7 @@ def player_from(args: Namespace) -> Iterator[Player | None]:
             publish = stack.enter_context(socket)
         with prompt_ticks(), ticking(player, is_live and rate <= MAX_URGENT_RATE, aside.note):
             yield player
-    worst = player.standing().worst_error
+    worst = player.status().worst_error
     if worst is not None:
         note(f"the measured output left the plan by at most {', '.join(f'{one:.3g}' for one in worst)}")
     elif args.measure is not None and player.samples and not player.has_measured:

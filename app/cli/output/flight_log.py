@@ -78,6 +78,6 @@ class FlightLog:
 
 
 def _outline(supervisor: Supervisor) -> object:
-    """What tells one motion from another. A stretch that follows by itself is no change."""
-    stretches = supervisor.timeline.stretches
-    return {one.playback for one in stretches if one.began == supervisor.began and not one.to_safety}
+    """What tells one motion from another. A phase that follows by itself is no change."""
+    phases = supervisor.timeline.phases
+    return {one.playback for one in phases if one.began == supervisor.began and not one.to_safety}

@@ -14,7 +14,7 @@ WINDOW_RESPONSES = 8  # a loop rings with a period of two to four responses, so 
 WINDOW_TICKS = (64, 4096)  # enough to tell the noise to a fifth, and few enough to transform within a tick
 
 
-class Listener:
+class NoiseEstimator:
     """Takes the spectrum of each output's departures, a window at a time. The first windows are short."""
 
     def __init__(self, step: float) -> None:
