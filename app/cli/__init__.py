@@ -36,6 +36,7 @@ COMMANDS = {
     "inspect": "show a command file field by field",
     "play": "play a command file in real time for a controller",
     "transmit": "the transmitter alone",
+    "order": "start, stop, land or redirect a vehicle that has an autopilot",
     "link": "the link alone",
     "receive": "the receiver alone",
     "gateway": "look like a vehicle to a ground station, and reach its autopilot over the link",

@@ -51,6 +51,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=process_flags.seconds,
         help="report on the autopilot, unasked",
     )
+    group.add_argument(
+        "--allow-arming", action="store_true", help="let `order start --arm` launch the vehicle; needs --key"
+    )
     parser.add_argument(
         "--reference", metavar="FILE", help="measure the error against this trajectory or route"
     )
@@ -74,25 +77,35 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     if (args.plant is None) == (args.autopilot is None and args.waypoints is None):
         raise InputError("give one of a PLANT, --autopilot URL and --waypoints FILE")
+    if args.allow_arming and args.plant is not None:
+        raise InputError("--allow-arming needs --autopilot")
     return _receive_missions(args) if args.plant is None else _receive_plans(args)
 
 
 def _receive_missions(args: Namespace) -> int:
     from sparsecmd.results.missions import MissionResult
-    from sparsecmd.vehicle.destinations import account_of, open_onboard
+    from sparsecmd.vehicle.destinations import open_onboard
 
     options.keep_inputs(args.waypoints, args.key, args.state)
     keys = process_flags.keys_from(args)
     period = args.report_every if args.autopilot else None
     status = 0
     with open_onboard(
-        args.connect, keys, args.modem, args.state, args.waypoints, args.autopilot, period, note
+        args.connect,
+        keys,
+        args.modem,
+        args.state,
+        args.waypoints,
+        args.autopilot,
+        period,
+        note,
+        args.allow_arming,
     ) as onboard:
         note(f"waiting for commands from {args.modem or args.connect}")
         for arrivals in islice(onboard.transfers(args.timeout), args.count):
             for arrival in arrivals:
-                note(account_of(arrival))
-                if arrival.refusal:
+                note(str(arrival))
+                if arrival.result.refusal:
                     status = DeliveryError.exit_status
                 elif arrival.command:
                     show(MissionResult(arrival.command), args)

@@ -157,7 +157,7 @@ def _send_order(args: Namespace, order: str) -> None:
             from sparsecmd.ground.operators.plants import PlantOperator
 
             delivery = getattr(PlantOperator(args.plant, **link, status=args.status), order)()
-    show_order(delivery.outcome, delivery.transfer, list(delivery.notes), args)
+    show_order(order, delivery, args)
 
 
 def _extra(delivery: Delivery) -> dict[str, Any]:

@@ -29,7 +29,7 @@ from sparsecmd.state.replay import SENT_SUFFIX, open_counter
 
 if TYPE_CHECKING:
     from sparsecmd.common.dynamics.plant import Plant
-    from sparsecmd.common.protocol.orders import OrderSender
+    from sparsecmd.common.protocol.orders.sender import OrderSender
 
 Numbers = Callable[[int], int]
 
@@ -110,7 +110,7 @@ class Sending:
     ) -> OrderSender:
         """For a receiver with no plant. `options` are those of `OrderSender` alone."""
         from sparsecmd.common.codec.check import fingerprint_of
-        from sparsecmd.common.protocol.orders import OrderSender
+        from sparsecmd.common.protocol.orders.sender import OrderSender
 
         options |= {"key": self._key, "retries": self.retries, "repair": self.repair, "terms": terms}
         return OrderSender(fingerprint_of(None), payload, numbers or self.numbers(), **options)
@@ -140,7 +140,7 @@ class Sending:
         """Runs the transfer, until `give_way` says otherwise. Returns its counts, and notes for the user."""
         from sparsecmd.transmitter.process import deliver
 
-        with self.link(address, note, sender.terms.stop, sender.asks_only) as (port, is_wanted):
+        with self.link(address, note, sender.is_urgent, sender.asks_only) as (port, is_wanted):
             account = deliver(
                 sender, port, self.timeout, progress, self.patient, lambda: is_wanted() or give_way()
             )

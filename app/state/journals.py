@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from sparsecmd.common.codec.mission.digest import pack_mission, unpack_mission
-from sparsecmd.common.codec.report import Report, mission_name, read_report
+from sparsecmd.common.codec.report import Home, Report, mission_name, read_report
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.mavlink.firmware import Lists
 from sparsecmd.common.mavlink.transfer import FENCE, RALLY, WAYPOINTS
 from sparsecmd.common.missions import Mission
 from sparsecmd.common.protocol.message import Message
-from sparsecmd.common.protocol.orders import steers
-from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal
+from sparsecmd.common.protocol.orders import Role
+from sparsecmd.common.protocol.refusals import Cause, OrderError, OrderResult, Refusal, Remark
 from sparsecmd.link.transports import Note, unheard
 from sparsecmd.receiver.autopilot.store import Journal
 from sparsecmd.state.keys import Keys
@@ -59,9 +59,9 @@ def save_journal(path: Path, journal: Journal) -> None:
 
 
 class OrderRecord:
-    """The receiver's numbers, and its verdict on the last message. With no path, nothing is kept.
+    """The receiver's numbers, and its result for the last message. With no path, nothing is kept.
 
-    `last` is that message's hash. Until it has a verdict, its `refusal` is that of a restart.
+    `last` is that message's hash. Until it has a `result`, that is the refusal of a restart.
     """
 
     def __init__(self, path: Path | None, keys: Keys | None, note: Note = unheard) -> None:
@@ -71,39 +71,40 @@ class OrderRecord:
         self.highest = self._counter.highest if self._counter else 0
         self.last = self._counter.last if self._counter else b""
         self.last_order: int | None = None
-        self.last_stop: int | None = None
-        self.refusal = Refusal(Cause.RESTARTED) if self.last else None
+        self.last_halt: int | None = None
+        self.result = OrderResult(Refusal(Cause.RESTARTED) if self.last else None)
         if self.last:  # under a new key there is none, and the old numbers do not count
             _load(self._path, "orders", self._parse, note)
 
-    def begin(self, message: Message, name: bytes) -> None:
+    def begin(self, message: Message, message_id: bytes, role: Role) -> None:
         self.highest = max(self.highest, message.number) if self._is_keyed else message.number
-        self.last = name
-        self.last_order = message.number if steers(message) else self.last_order
-        self.last_stop = message.number if message.terms.stop else self.last_stop
-        self.refusal = Refusal(Cause.RESTARTED)
+        self.last = message_id
+        self.last_order = self.last_order if role is Role.PLAIN else message.number
+        self.last_halt = message.number if role is Role.HALTS else self.last_halt
+        self.result = OrderResult(Refusal(Cause.RESTARTED))
         if self._counter:
             self._save()
-            self._counter.record(self.highest, name)
+            self._counter.record(self.highest, message_id)
 
-    def end(self, name: bytes, refusal: Refusal | None) -> None:
-        if name == self.last:
-            self.refusal = refusal
-            with suppress(InputError):  # after a restart the verdict is then only less exact
+    def end(self, message_id: bytes, result: OrderResult) -> None:
+        if message_id == self.last:
+            self.result = result
+            with suppress(InputError):  # after a restart the result is then only less exact
                 self._save()
 
     def _parse(self, record: dict[str, Any]) -> None:
         self.last_order = _number(record["order"])
-        self.last_stop = _number(record["stop"])
+        self.last_halt = _number(record["stop"])
         if record["last"] == self.last.hex():
-            self.refusal = Refusal.from_number(record["refusal"])
+            refusal = Refusal.from_number(record["refusal"], record.get("words", ""))
+            self.result = OrderResult(refusal, Remark(record.get("remarks", 0)))
 
     def _save(self) -> None:
         if self._counter:
-            fields = {"order": self.last_order, "stop": self.last_stop, "last": self.last.hex()}
-            write_record(
-                self._path, "orders", fields | {"refusal": self.refusal.number if self.refusal else 0}
-            )
+            refusal = self.result.refusal
+            fields = {"order": self.last_order, "stop": self.last_halt, "last": self.last.hex()}
+            result = {"refusal": refusal.number if refusal else 0, "words": refusal.words if refusal else ""}
+            write_record(self._path, "orders", fields | result | {"remarks": int(self.result.remarks)})
 
 
 class Logbook:
@@ -124,6 +125,7 @@ class Logbook:
         self.sent: Mission | None = None
         self.report: Report | None = None
         self._body = b""
+        self._home: Home | None = None
         self._path = path
         if path:
             _load(path, "vehicle", self._parse, note)
@@ -134,11 +136,14 @@ class Logbook:
 
     def read(self, body: bytes, *others: Mission | None) -> Report:
         """`others` are further missions that the report may be of."""
-        return read_report(body, [one for one in (self.held, self.sent, *others) if one is not None])
+        return read_report(
+            body, [one for one in (self.held, self.sent, *others) if one is not None], self._home
+        )
 
     def enter(self, body: bytes, report: Report) -> None:
         self._body = body
         self.report = report
+        self._home = report.home
         if self.sent is not None and report.mission == mission_name(self.sent) and not report.busy:
             self.held = self.sent
             self.sent = None
@@ -153,12 +158,13 @@ class Logbook:
     def save(self) -> None:
         if self._path:
             fields = {"held": _text(self.held), "sent": _text(self.sent), "report": self._body.hex()}
-            write_record(self._path, "vehicle", fields)
+            write_record(self._path, "vehicle", fields | {"home": self._home})
 
     def _parse(self, record: dict[str, Any]) -> None:
         self.held = _optional(record["held"])
         self.sent = _optional(record["sent"])
         self._body = bytes.fromhex(record["report"])
+        self._home = Home(*record["home"]) if record.get("home") else None
         self.report = self.read(self._body) if self._body else None
 
 

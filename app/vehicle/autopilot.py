@@ -11,8 +11,9 @@ from sparsecmd.common.codec.report import Report, mission_name
 from sparsecmd.common.codec.report.track import FIXES
 from sparsecmd.common.mavlink.firmware import home_items
 from sparsecmd.common.mavlink.messages import TICK
+from sparsecmd.common.mavlink.orders import Order
 from sparsecmd.common.missions import Mission
-from sparsecmd.common.protocol.refusals import Refusal, Wait
+from sparsecmd.common.protocol.refusals import Cause, OrderResult, Refusal, Wait
 from sparsecmd.common.protocol.terms import EARLIEST_CLOCK
 from sparsecmd.link.mavlink_line import MavlinkLine
 from sparsecmd.link.modems.lines import MOMENT
@@ -62,25 +63,26 @@ class Autopilot:
         with self._lock:
             self._companion.load(name, mission, base)
 
-    def start(self, name: bytes, mission: bytes, seconds: float) -> None:
+    def order(self, name: bytes, order: Order, seconds: float) -> None:
         with self._lock:
-            self._companion.start(name, mission, monotonic() + seconds)
-
-    def halt(self, name: bytes, go_home: bool) -> None:
-        with self._lock:
-            self._companion.halt(name, go_home)
+            if order == Order("start", mission=order.mission):
+                self._companion.start(name, order.mission, monotonic() + seconds)
+            elif order.name in ("stop", "return"):
+                self._companion.halt(name, order.name == "return")
+            else:
+                self._companion.verdicts.append((name, Refusal(Cause.UNSUPPORTED)))
 
     def waits_for(self) -> Wait:
         with self._lock:
             return self._companion.waits_for
 
-    def verdicts(self) -> list[tuple[bytes, Refusal | None]]:
+    def results(self) -> list[tuple[bytes, OrderResult]]:
         if self._bug:
             raise self._bug
         with self._lock:
             verdicts = self._companion.verdicts
             self._companion.verdicts = []
-        return verdicts
+        return [(name, OrderResult(refusal)) for name, refusal in verdicts]
 
     def report(self, with_track: bool) -> tuple[Report, Mission | None]:
         companion = self._companion

@@ -11,10 +11,11 @@ from pathlib import Path
 
 from sparsecmd.common.codec.report import Report, mission_name
 from sparsecmd.common.errors import InputError
+from sparsecmd.common.mavlink.orders import Order
 from sparsecmd.common.missions import Mission
 from sparsecmd.common.protocol.frames import MIN_REPORT_ROOM
-from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal, Wait
-from sparsecmd.common.settings import Setting
+from sparsecmd.common.protocol.refusals import Cause, OrderError, OrderResult, Refusal, Wait
+from sparsecmd.common.settings import Setting, named
 from sparsecmd.files import load_mission, save_mission
 from sparsecmd.files.disk import FilePath
 from sparsecmd.link.emulator import DEFAULT_ADDRESS
@@ -26,7 +27,7 @@ from sparsecmd.state.journals import OrderRecord, load_journal, save_journal, st
 from sparsecmd.state.keys import Keys, load_keys
 from sparsecmd.state.replay import SEEN_SUFFIX
 from sparsecmd.vehicle.lookout import Lookout
-from sparsecmd.vehicle.onboard import Arrival, Destination, Onboard
+from sparsecmd.vehicle.mission_receiver import Destination, MissionReceiver
 
 REPORTING = Setting("send a report this often, unasked", float, "SECONDS")
 
@@ -43,7 +44,7 @@ class MissionFile:
         self._path = path
         self._journal = journal
         self._note = note
-        self._verdicts: list[tuple[bytes, Refusal | None]] = []
+        self._results: list[tuple[bytes, OrderResult]] = []
         self._held = self._in_file()
         if journal and self._held and (kept := load_journal(journal, note)).new == {0: self._held.items}:
             self._held = kept.held
@@ -54,33 +55,30 @@ class MissionFile:
     def missions(self) -> list[Mission]:
         return [] if self._held is None else [self._held]
 
-    def load(self, name: bytes, mission: Mission, base: Mission | None) -> None:
+    def load(self, message_id: bytes, mission: Mission, base: Mission | None) -> None:
+        mission = mission.applied_to(self._held)
         try:
             for text in save_mission(mission, self._path) if self._path else ():
                 self._note(text)
         except InputError as error:
             self._note(str(error))
-            self._verdicts.append((name, Refusal(Cause.DISK)))
+            self._results.append((message_id, OrderResult(Refusal(Cause.DISK))))
             return
         self._held = mission
-        self._verdicts.append((name, None))
+        self._results.append((message_id, OrderResult()))
         if self._journal and (written := self._in_file()):
             with suppress(OrderError):  # after a restart, an edit is then refused
                 save_journal(self._journal, Journal(mission, new={0: written.items}))
 
-    def start(self, name: bytes, mission: bytes, seconds: float) -> None:
-        self.halt(name, False)
-
-    def halt(self, name: bytes, go_home: bool) -> None:
-        self._verdicts.append((name, Refusal(Cause.NO_AUTOPILOT)))
+    def order(self, message_id: bytes, order: Order, seconds: float) -> None:
+        self._results.append((message_id, OrderResult(Refusal(Cause.NO_AUTOPILOT))))
 
     def waits_for(self) -> Wait:
         return Wait.WORK
 
-    def verdicts(self) -> list[tuple[bytes, Refusal | None]]:
-        verdicts = self._verdicts
-        self._verdicts = []
-        return verdicts
+    def results(self) -> list[tuple[bytes, OrderResult]]:
+        results, self._results = self._results, []
+        return results
 
     def report(self, with_track: bool) -> tuple[Report, Mission | None]:
         return Report(mission=mission_name(self._held)), self._held
@@ -101,10 +99,14 @@ def open_onboard(
     autopilot: str | None = None,
     report_every: float | None = None,
     note: Note = unheard,
-) -> Iterator[Onboard]:
+    allow_arming: bool = False,
+) -> Iterator[MissionReceiver]:
     """The arguments are those of `receive_missions`."""
     if waypoints and autopilot:
         raise InputError("missions go to an autopilot or to a file, not to both")
+    if allow_arming and not (autopilot and keys):
+        lacking = named("key") if autopilot else named("autopilot")
+        raise InputError(f"{named('allow_arming')} needs {lacking}")
     if report_every is not None:
         REPORTING.check("report_every", report_every)
     if autopilot and modem and modem_settings(modem).mtu < MIN_REPORT_ROOM:
@@ -127,7 +129,8 @@ def open_onboard(
         port = stack.enter_context(open_transport("receiver", address, keys, modem, note))
         if autopilot:
             port = lookout = stack.enter_context(Lookout(port))
-        onboard = Onboard(destination, port, record, keys.command if keys else None, note, report_every)
+        key = keys.command if keys else None
+        onboard = MissionReceiver(destination, port, record, key, note, report_every, allow_arming)
         if autopilot:
             lookout.overhear = onboard.overhear
         yield onboard
@@ -142,6 +145,7 @@ def receive_missions(
     key: FilePath | None = None,
     state: FilePath | None = None,
     report_every: float | None = None,
+    allow_arming: bool = False,
     timeout: float | None = None,
     note: Note = unheard,
 ) -> Iterator[Mission]:
@@ -155,25 +159,21 @@ def receive_missions(
         Upload each mission to the autopilot at this URL, and pass orders on to it.
     waypoints : path, optional
         Or write each mission to this file.
-    modem, connect, key, state, report_every, timeout : optional
+    modem, connect, key, state, report_every, allow_arming, timeout : optional
         As the flags of `sparsecmd receive`.
     note : callable, optional
         Is told of refusals, and when the autopilot or the modem goes and returns.
     """
     keys = None if key is None else load_keys(key)
     with (
-        open_onboard(connect, keys, modem, state, waypoints, autopilot, report_every, note) as onboard,
+        open_onboard(
+            connect, keys, modem, state, waypoints, autopilot, report_every, note, allow_arming
+        ) as onboard,
         suppress(GeneratorExit),  # so that the last answer still leaves
     ):
         for arrivals in onboard.transfers(timeout):
             for arrival in arrivals:
-                if arrival.refusal:
-                    note(account_of(arrival))
-                elif arrival.command:
+                if arrival.result.refusal or arrival.result.remarks:
+                    note(str(arrival))
+                if arrival.command and not arrival.result.refusal:
                     yield arrival.command.mission
-
-
-def account_of(arrival: Arrival) -> str:
-    if arrival.refusal:
-        return f"the {arrival.what} failed: {arrival.refusal}"
-    return "the mission is in place" if arrival.command else f"the {arrival.what} is confirmed"

@@ -98,6 +98,8 @@ class Argument:
         """NaN, which is in no range, for what is no number."""
         if isinstance(given, str) and given in self.words:
             return self.words.index(given)
+        if self.flag and isinstance(given, str) and given in (self.name, f"--{self.name}"):
+            return 1
         if not isinstance(given, str | Real) or (isinstance(given, bool) and not self.words):
             return math.nan
         try:
@@ -131,6 +133,8 @@ class OrderKind:
         autopilot alone. In any other it is refused.
     urgent : bool
         It waits for no upload, and cancels every order before it.
+    steers : bool
+        It sets the vehicle moving, so a stop that was sent before it, and arrives after it, is void.
     expires : bool
         It is refused if it arrives late. An order that does not is also kept for an absent autopilot.
     names_mission : bool
@@ -147,6 +151,7 @@ class OrderKind:
     arguments: tuple[Argument, ...] = ()
     fixed: Mapping[int, float] = field(default_factory=dict)
     urgent: bool = False
+    steers: bool = False
     expires: bool = True
     names_mission: bool = False
 
@@ -161,6 +166,7 @@ ORDERS = {
         confirmed_by="the mission mode, and motion",
         acts=(DISARMED, ON_GROUND, UNDER_WAY),
         waits=(TAKING_OFF,),
+        steers=True,
         names_mission=True,
     ),
     "stop": OrderKind(
@@ -217,6 +223,7 @@ ORDERS = {
         confirmed_by="the guided mode, and closing on the point",
         acts=(UNDER_WAY,),
         waits=(TAKING_OFF,),
+        steers=True,
     ),
     "item": OrderKind(
         code=6,
@@ -288,6 +295,18 @@ class Order:
     @property
     def kind(self) -> OrderKind:
         return ORDERS[self.name]
+
+    @property
+    def title(self) -> str:
+        """What a sentence calls it, after "the"."""
+        return str(self) if str(self) in ("start", "stop", "return") else f"order {self}"
+
+    @property
+    def arms(self) -> bool:
+        """Whether it would arm the vehicle, which a receiver must have been told to allow."""
+        return any(
+            one.name == "arm" and value for one, value in zip(self.kind.arguments, self.values, strict=True)
+        )
 
     @property
     def parameters(self) -> list[float]:

@@ -145,6 +145,7 @@ class Admission:
 
     def _objection(self, message: Message, path: LinkSpec) -> Decision | None:
         terms = message.terms
+        halts = self._halts(message)
         order = self._precedence
         now = self._clock()
         if not terms.stop and order.overtaken(message):
@@ -152,16 +153,20 @@ class Admission:
         if self._is_replay(message):
             why = f"a replay: its number, {message.number}, has been used"
             return self._refuse(why, Reply.REPLAYED, self._highest)
-        if not terms.stop and self._key is None and order.outdated(message):
+        if not halts and self._key is None and order.outdated(message):
             return self._refuse("a plan that is older than the last", Reply.REPLAYED, order.last_command or 0)
         # On a one-way link nobody can renumber a stop, and stopping is the safer mistake.
-        if terms.stop and order.superseded(message) and not path.one_way:
+        if halts and order.superseded(message) and not (path.one_way and terms.stop):
             return self._refuse("a stop that is older than the plan", Reply.REPLAYED, self._highest)
         if terms.timed and now < EARLIEST_CLOCK:
             return self._refuse("a command with a time: this machine's clock is not set", Reply.UNUSABLE)
         if terms.expires is not None and now > terms.expires:
             return self._refuse(f"a command that expired {now - terms.expires:.1f} s ago", Reply.EXPIRED)
         return None
+
+    def _halts(self, message: Message) -> bool:
+        """Whether it cancels what was sent before it."""
+        return message.terms.stop
 
     def _is_replay(self, message: Message) -> bool:
         return self._key is not None and message.number <= self._highest
@@ -177,7 +182,7 @@ class Admission:
             decision = Decision(Reply.LATE)  # every release reads this as a receipt, and a stop is never late
         except SparsecmdError as error:
             return self._refuse(f"a command: {error}", Reply.UNUSABLE)
-        if message.terms.stop:
+        if self._halts(message):
             self._precedence.stopped(message.number, under_way)
         else:
             self._precedence.played(message)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 
 from sparsecmd.common.errors import DeliveryError
+from sparsecmd.common.words import plain_text
 
 
 class Cause(IntEnum):
@@ -197,8 +198,7 @@ class Refusal:
     words: str = ""
 
     def __post_init__(self) -> None:
-        printable = (letter if " " <= letter <= "~" else "?" for letter in " ".join(self.words.split()))
-        object.__setattr__(self, "words", "".join(printable))
+        object.__setattr__(self, "words", plain_text(self.words))
 
     def __str__(self) -> str:
         blanks = {"list": LISTS[self.mission_type], "item": self.item, "result": RESULTS[self.result]}

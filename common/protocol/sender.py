@@ -144,6 +144,11 @@ class Sender:
         return self.terms.report and not self.terms.stop and not any(self._payloads)
 
     @property
+    def is_urgent(self) -> bool:
+        """Whether it may take the modem from another transfer."""
+        return self.terms.stop
+
+    @property
     def all_sent(self) -> bool:
         return self.sent == len(self._payloads)
 

@@ -15,7 +15,7 @@ from sparsecmd.cli import COMMANDS
 ROOT = Path(__file__).resolve().parents[2]
 FOLDERS = ("app", "common", "link", "receiver", "transmitter")
 DYNAMICS = ["numerics", "plant", "motion", "tracker", "playback", "manoeuvres", "references", "routes"]
-BASICS = ("common.arrays", "common.errors", "common.settings")
+BASICS = ("common.arrays", "common.errors", "common.settings", "common.words")
 MISSIONS = ("common.missions", "common.mavlink")
 MAY_IMPORT = {
     "common/dynamics": ("common.dynamics", "common.missions", *BASICS),  # knows no bits

@@ -22,7 +22,7 @@ from sparsecmd.common.protocol.terms import Terms
 from sparsecmd.common.protocol.transport import Update
 from sparsecmd.receiver.autopilot.track_log import TrackLog
 from sparsecmd.state.journals import OrderRecord
-from sparsecmd.vehicle import onboard
+from sparsecmd.vehicle import mission_receiver, serving
 from sparsecmd.vehicle.destinations import MissionFile
 
 ROOM = REPORT_BYTES - 4
@@ -117,12 +117,15 @@ class Radio:
     def __init__(self, monkeypatch, link, every):
         self.now, self.timer, self.sent, self.halted = 0.0, None, [], []
         self.updates = [Update("event", Event("start", path=link.path))]
-        monkeypatch.setattr(onboard, "monotonic", lambda: self.now)
-        monkeypatch.setattr(onboard, "sleep", lambda seconds: None)
+        monkeypatch.setattr(mission_receiver, "monotonic", lambda: self.now)
+        monkeypatch.setattr(serving, "monotonic", lambda: self.now)
+        monkeypatch.setattr(mission_receiver, "sleep", lambda seconds: None)
         self.destination = MissionFile()
         self.destination.clock = lambda: 2e9 + self.now
-        self.destination.halt = lambda name, go_home: self.halted.append(self.now)
-        self.onboard = onboard.Onboard(self.destination, self, OrderRecord(None, None), None, print, every)
+        self.destination.order = lambda *order: self.halted.append(self.now)
+        self.onboard = mission_receiver.MissionReceiver(
+            self.destination, self, OrderRecord(None, None), None, print, every
+        )
 
     def receive(self, timeout):
         if self.updates:

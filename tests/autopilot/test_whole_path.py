@@ -231,7 +231,7 @@ def test_a_stop_does_not_wait_for_a_mission_to_be_decoded(copter, tmp_path, monk
     with box.receiver():
         box.operator().send(OLD)
         box.operator().start()
-        monkeypatch.setattr("sparsecmd.vehicle.onboard.read_mission", decode_once_stopped)
+        monkeypatch.setattr("sparsecmd.vehicle.mission_receiver.read_mission", decode_once_stopped)
         (tmp_path / "boat/to-receiver/0.frame").write_bytes(box.hold("replace", EDIT))
         assert decoding.wait(PATIENCE)
         assert box.deliver(box.hold("stop"))["mode"] == "BRAKE" and len(copter.stand_in.flown) == 8

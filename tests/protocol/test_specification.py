@@ -15,10 +15,12 @@ from sparsecmd import Fix, Mission, MissionItem, Report
 from sparsecmd.common.codec.report import mission_name, write_report
 from sparsecmd.common.protocol.events import Event
 from sparsecmd.common.protocol.numbering import Counter
-from sparsecmd.common.protocol.orders import GO_HOME, START, OrderRecipient, OrderSender
-from sparsecmd.common.protocol.refusals import Cause, Refusal, Wait
+from sparsecmd.common.protocol.orders.recipient import OrderRecipient
+from sparsecmd.common.protocol.refusals import Cause, OrderResult, Refusal, Wait
+from sparsecmd.common.protocol.sender import Sender
 from sparsecmd.common.protocol.terms import Terms
 from sparsecmd.link.settings import LinkSettings
+from sparsecmd.vehicle.mission_receiver import role_of
 
 KEY = bytes(range(32))
 NOW = 1_800_000_000
@@ -104,7 +106,7 @@ def test_terms_replies_the_status_and_padding(case, key):
 
 
 def orders_conversation(key):
-    """A start that is still at work and then refused, a return, and a request."""
+    """As release 3 sends them: a start that is still at work and then refused, a return, and a request."""
     names = []
     report = Report(NOW, "present", 12, 2, 0x4040000, True, item=3, battery=64, mission=mission_name(MISSION))
 
@@ -116,6 +118,7 @@ def orders_conversation(key):
         lambda _, name: names.append(name),
         answer,
         lambda: Wait.CONTACT,
+        role_of,
         key=key,
         clock=lambda: NOW,
     )
@@ -123,13 +126,13 @@ def orders_conversation(key):
     recipient.handle(start)
     numbers, said = Counter(0x1233), []
     for payload, terms, refusal in (
-        (START + report.mission, Terms(expires=NOW + 900), Refusal(Cause.ITEM_REFUSED, 1, 7, 3, True)),
-        (GO_HOME, Terms(stop=True), None),
+        (b"\0" + report.mission, Terms(expires=NOW + 900), Refusal(Cause.ITEM_REFUSED, 1, 7, 3, True)),
+        (b"\1", Terms(stop=True), None),
         (b"", Terms(report=True), None),
     ):
-        (frame,) = OrderSender(sha256().digest(), payload, numbers, key=key, terms=terms).handle(start).frames
+        (frame,) = Sender(sha256().digest(), [payload], numbers, key=key, terms=terms).handle(start).frames
         answers = [recipient.handle(Event("frame", data=frame.data)) for _ in range(1 + bool(refusal))]
-        answers += [recipient.settle(names.pop(), refusal)] if names else []
+        answers += [recipient.settle(names.pop(), OrderResult(refusal))] if names else []
         said += [(">", frame.data), *(("<", one.data) for response in answers for one in response.frames)]
     return [*said, ("<", recipient.unasked(answer(b"", True)).frames[0].data)]
 

@@ -1,14 +1,19 @@
 """A link's account for people: the split of the wire bits, and the log of frames."""
 
+from __future__ import annotations
+
 from argparse import Namespace
 from dataclasses import astuple, fields
 from datetime import UTC, datetime
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sparsecmd.cli.output import table
 from sparsecmd.cli.output.terminal import note
 from sparsecmd.link.transfer import MAX_LOGGED_FRAMES, FrameRecord, Traffic, Transfer
 from sparsecmd.results.figures import figure
+
+if TYPE_CHECKING:
+    from sparsecmd.ground.operators import Delivery
 
 
 def traffic_table(transfer: Transfer) -> str:
@@ -28,10 +33,11 @@ def show_traffic(transfer: Transfer, args: Namespace) -> None:
     write_log(args.log, transfer)
 
 
-def show_order(outcome: dict[str, Any], transfer: Transfer, notes: list[str], args: Namespace) -> None:
+def show_order(order: str, delivery: Delivery, args: Namespace) -> None:
     """The result of an order or of a request for the status, neither of which has a command."""
     from sparsecmd.results.result import RESULTS_VERSION, TRANSFER_KEYS, plain, to_json
 
+    outcome, transfer, notes = delivery.outcome, delivery.transfer, list(delivery.notes)
     for text in notes:
         note(text)
     if args.json:
@@ -41,8 +47,7 @@ def show_order(outcome: dict[str, Any], transfer: Transfer, notes: list[str], ar
     else:
         status = dict(outcome.get("status", {}))
         track = status.pop("track", None)
-        rows = [(name.replace("_", " "), _listed(value)) for name, value in status.items()]
-        order = next((name for name in ("stop", "start", "return_home") if getattr(args, name, 0)), "status")
+        rows = [(name.replace("_", " "), _listed(value)) for name, value in status.items() if value != []]
         print(table([order.replace("_", " "), outcome["delivery"]["state"]], rows))
         if track:
             print(f"\n{_track_table(track)}")
@@ -58,6 +63,8 @@ def _track_table(track: list[dict[str, float]]) -> str:
 
 
 def _listed(value: object) -> str:
+    if isinstance(value, dict):  # a place, which needs all its digits
+        return ", ".join(map(str, value.values()))
     values = value if isinstance(value, list) else [value]
     return ", ".join(f"{one:.5g}" if isinstance(one, float) else figure(one) for one in values)
 

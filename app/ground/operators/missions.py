@@ -5,21 +5,24 @@ from __future__ import annotations
 import math
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from sparsecmd.common.codec.check import fingerprint_of
+from sparsecmd.common.codec.order import STOPS, write_order
 from sparsecmd.common.codec.report import Report, mission_name
 from sparsecmd.common.errors import CommandError, DeliveryError, InputError
 from sparsecmd.common.mavlink.modes import FIRMWARE_NAMES
+from sparsecmd.common.mavlink.orders import Order
 from sparsecmd.common.missions import Mission
 from sparsecmd.common.protocol import orders
 from sparsecmd.common.protocol.events import Event, Response
-from sparsecmd.common.protocol.orders import OrderSender
-from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal
+from sparsecmd.common.protocol.orders import Role
+from sparsecmd.common.protocol.orders.sender import OrderSender
+from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal, Remark, Wait
 from sparsecmd.common.protocol.terms import Terms
 from sparsecmd.common.settings import named
 from sparsecmd.files import load_mission
@@ -39,6 +42,10 @@ VERDICT_SECONDS = 120.0  # how long the receiver may say that it is working; a t
 LISTENING_LOOK = 60.0  # an emulated link ends a transfer in which neither end has a timer
 CLOCK_TOLERANCE_SECONDS = 120.0
 MAX_UNREAD = 1000
+DETAILS = (  # of a report, which its status has as they are
+    *("phase", "reason", "mission_complete", "fence", "rc_lost", "allows_arming", "ready_to_arm"),
+    *("speed", "heading", "voltage", "gps_fix", "satellites"),
+)
 
 
 class MissionOperator(Operator):
@@ -51,6 +58,8 @@ class MissionOperator(Operator):
     ----------
     patience : float, optional
         Seconds to wait for the autopilot once a mission or an order has arrived. It is `timeout`, or 120.
+    on_wait : callable, optional
+        Takes a `Wait` as soon as the receiver says that a mission or an order is held up, as by a take-off.
     **link
         `modem` or `connect`, `key`, `state`, `plan`, `timeout` and the rest of `help(sparsecmd.Operator)`.
 
@@ -62,12 +71,19 @@ class MissionOperator(Operator):
         It did not arrive, or is not known to have been done.
     """
 
-    def __init__(self, *, patience: float | None = None, **link: Any) -> None:
+    def __init__(
+        self,
+        *,
+        patience: float | None = None,
+        on_wait: Callable[[Wait], None] = lambda wait: None,
+        **link: Any,
+    ) -> None:
         super().__init__(fingerprint_of(None), **link)
         sending = self._sending
         if sending.start_at is not None:
             raise InputError(f"{named('start_at')} needs a plant; an autopilot starts when it is told to")
         self._patience = patience or link.get("timeout") or VERDICT_SECONDS
+        self._on_wait = on_wait
         self._key = sending.keys.command if sending.keys else None
         self._unread: deque[Report] = deque(maxlen=MAX_UNREAD)
         self._planned = load_held(self._plan) if self._plan else None
@@ -99,32 +115,56 @@ class MissionOperator(Operator):
         """Sends only how the mission differs from `held`. A vehicle in flight goes on from where it was."""
         return self._carry(mission, corridor, self.held, expires)
 
-    def start(self, expires: When | None = None, mission: Mission | None = None) -> Delivery:
-        """Begins or resumes `mission`, which is by default the one `held`, or else the one last reported.
+    def order(
+        self, name: str, *values: Any, expires: When | None = None, mission: Mission | None = None
+    ) -> Delivery:
+        """Gives an order of `sparsecmd order`, and waits until the vehicle is seen to carry it out.
 
-        It is void after `expires`, or 15 minutes. It never arms a vehicle.
+        Parameters
+        ----------
+        name, *values
+            As on the command line: `order("go-to", 47.4, 8.5)`, `order("fence", "on")`. To arm and start,
+            it is `order("start", "arm")`.
+        expires : time, optional
+            It is void if it arrives after this; by default, after 15 minutes. A stop or a return never is.
+        mission : Mission, optional
+            The one that a start or an item is meant for. By default it is the one `held`, or else the one
+            last reported.
         """
+        order = Order(name, values)
+        kind = order.kind
         numbers = self._sending.numbers()
-        terms = self._terms(expires or self._sending.expires or START_SECONDS)
-        name = mission_name(self.held if mission is None else mission)
-        if not name:
-            report = self.logbook.report
-            report = report if report and report.mission else self.status().report
-            name = report.mission if report else b""
-        if not name:
-            raise InputError("the vehicle is not known to hold a mission, so send one first")
-        return self._deliver(self._sender(orders.START + name, terms, numbers), "a start")
+        header = Terms(stop=True) if order.name in STOPS else Terms()
+        if kind.expires:
+            standing = None if kind.urgent else self._sending.expires  # which may have passed
+            header = self._terms(expires or standing or START_SECONDS)
+        if kind.names_mission:
+            order = replace(order, mission=self._name_of(mission))
+        role = Role.HALTS if kind.urgent else Role.PLAIN
+        sender = self._sender(write_order(order), header, f"the {order.title}", numbers, role)
+        try:
+            return self._deliver(sender, sender.subject)
+        except OrderError as error:
+            if error.refusal.cause != Cause.UNREADABLE:
+                raise
+            refusal = Refusal(Cause.UNKNOWN_ORDER)
+            raise OrderError(refusal, f"{sender.subject} was not carried out: {refusal}") from None
+
+    def start(self, expires: When | None = None, mission: Mission | None = None) -> Delivery:
+        """Begins or resumes the mission, as `order("start")` does. It never arms a vehicle."""
+        return self.order("start", expires=expires, mission=mission)
 
     def stop(self) -> Delivery:
         """Holds the vehicle where it is, and cancels whatever is still under way."""
-        return self._deliver(self._sender(b"", Terms(stop=True)), "a stop")
+        return self.order("stop")
 
     def return_home(self) -> Delivery:
-        return self._deliver(self._sender(orders.GO_HOME, Terms(stop=True)), "a return")
+        """Sends the vehicle home, and cancels whatever is still under way."""
+        return self.order("return")
 
     def status(self) -> Delivery:
         """Asks for a report, which is the result's `report`."""
-        return self._deliver(self._sender(b"", Terms(report=True)), "a request for the status")
+        return self._deliver(self._sender(b"", Terms(report=True), "the request"), "a request for the status")
 
     def reports(self, every: float = math.inf, seconds: float = math.inf) -> Iterator[Report]:
         """Gives the reports as they come, for `seconds`. It asks for one whenever none has come in `every`.
@@ -171,7 +211,7 @@ class MissionOperator(Operator):
         mission = command.mission
         book = self.logbook
         before = book.sent
-        sender = self._sender(command.payload, self._terms(expires), numbers)
+        sender = self._sender(command.payload, self._terms(expires), "the mission", numbers)
         book.sent = mission
         book.save()
         try:
@@ -199,9 +239,31 @@ class MissionOperator(Operator):
     def _terms(self, expires: When | None) -> Terms:
         return replace(self._sending, expires=expires or self._sending.expires, status=False).terms()
 
-    def _sender(self, payload: bytes, terms: Terms, numbers: Numbers | None = None) -> OrderSender:
-        options = {"patience": self._patience, "overhear": self._overhear}
-        return self._sending.order_sender(payload, terms, numbers, **options)
+    def _name_of(self, mission: Mission | None) -> bytes:
+        """The name of the mission that an order is meant for. It asks the vehicle if that is not known."""
+        name = mission_name(self.held if mission is None else mission)
+        if not name:
+            report = self.logbook.report
+            report = report if report and report.mission else self.status().report
+            name = report.mission if report else b""
+        if not name:
+            raise InputError("the vehicle is not known to hold a mission, so send one first")
+        return name
+
+    def _sender(
+        self,
+        payload: bytes,
+        terms: Terms,
+        subject: str,
+        numbers: Numbers | None = None,
+        role: Role = Role.PLAIN,
+    ) -> OrderSender:
+        def on_wait(wait: Wait) -> None:
+            self._note(f"{subject} has arrived, and waits for {wait}")
+            self._on_wait(wait)
+
+        options = {"result_timeout": self._patience, "overhear": self._overhear, "on_wait": on_wait}
+        return self._sending.order_sender(payload, terms, numbers, subject=subject, role=role, **options)
 
     def _deliver(self, sender: OrderSender, what: str) -> Delivery:
         before = self.logbook.report
@@ -215,6 +277,8 @@ class MissionOperator(Operator):
         if sender.report is None:
             return Delivery(transfer, outcome(sender), notes)
         report = self._take_answer(sender.report, before)
+        if not sender.asks_only:
+            notes += Remark(report.remarks).texts
         error_seconds = max(self._opened - report.time, report.time - time.time())
         if error_seconds > CLOCK_TOLERANCE_SECONDS and report.knows_vehicle:
             notes += (
@@ -265,7 +329,7 @@ class MissionOperator(Operator):
 
 def _status(report: Report, is_known: bool) -> dict[str, Any]:
     """A vehicle's report as a summary's "status". `is_known` says that its mission was sent from here."""
-    refusal = Refusal.from_number(report.refusal)
+    refusal = Refusal.from_number(report.refusal, report.words)
     status = {
         "autopilot": report.autopilot,
         "unix_time": report.time,
@@ -274,6 +338,7 @@ def _status(report: Report, is_known: bool) -> dict[str, Any]:
         "mixed": report.mixed,
         "busy": report.busy,
         "refusal": refusal and str(refusal),
+        "remarks": list(Remark(report.remarks).texts),
     }
     if not report.knows_vehicle:
         return status
@@ -284,6 +349,8 @@ def _status(report: Report, is_known: bool) -> dict[str, Any]:
         "fail_safe": report.fail_safe,
         "item": report.item,
         "battery": report.battery,
+        **{name: getattr(report, name) for name in DETAILS},
+        "home": report.home and report.home._asdict(),
         "track": [fix._asdict() for fix in report.track],
         "track_error": report.error if report.track else None,
     }

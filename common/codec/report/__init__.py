@@ -1,145 +1,102 @@
-"""What a receiver says of its autopilot and of where the vehicle has been. No report needs another."""
+"""The format of a report, in which a receiver says how its vehicle is and where it has been.
+
+A report has two parts. The first is all that release 3 writes and reads: the autopilot's state and the
+track. The second, in `details`, follows it, where release 3 does not look. Any report decodes by itself.
+Only home is not in every one: each has a check of it, so a reader knows if the home that it has is stale.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any
 
 from sparsecmd.common.codec.bits import BitReader, BitWriter
-from sparsecmd.common.codec.mission.digest import mission_hash
-from sparsecmd.common.codec.report.track import Fix, read_track, write_track
+from sparsecmd.common.codec.report.details import has_details, read_details, rounded_home, write_details
+from sparsecmd.common.codec.report.fields import AUTOPILOT_STATES, NAME_BYTES, Home, Report, mission_name
+from sparsecmd.common.codec.report.track import Fix, last_fix_bits, read_track, write_track
 from sparsecmd.common.errors import CommandError
-from sparsecmd.common.mavlink.modes import ARDUPILOT, GENERIC, PX4, Modes, modes_of
+from sparsecmd.common.mavlink.modes import ARDUPILOT, GENERIC, PX4
 from sparsecmd.common.missions import Mission
 
-AUTOPILOT_STATES = ("none", "not heard yet", "present", "rebooted", "silent")
+__all__ = ["Fix", "Home", "Report", "ReportWriter", "mission_name", "read_report", "write_report"]
+
 FIRMWARES = (GENERIC, ARDUPILOT, PX4)
 FLAGS = ("armed", "on_ground", "fail_safe", "busy", "mixed")
-# A report gives each of these by its place, so a new one goes at the end.
-PHASES = (None, "disarmed", "on the ground", "taking off", "under way", "landing", "fail-safe")
-REASONS = (
-    *(None, "fence breach", "battery", "RC lost", "ground station lost", "position lost", "terrain"),
-    *("leak", "crash", "sensor failure", "wind", "flight time", "traffic", "mission failure", "fail-safe"),
-)
-FENCE_STATES = (None, "off", "on", "breached")
-NAME_BYTES = 2
 NO_BATTERY = 127
+HOME_COPIES = 2  # of a new home, in a row, so that one lost report does not matter
+HOME_PERIOD = 8  # reports; after that, one in so many has it, for a shore that has lost both or is new
 
 
-class Home(NamedTuple):
-    """The autopilot's home: degrees, and metres above the sea."""
+class ReportWriter:
+    """Writes one vehicle's reports in turn, and decides which of them carry its home.
 
-    latitude: float
-    longitude: float
-    altitude: float
-
-
-@dataclass(frozen=True)
-class Report:
-    """The vehicle at one time. While the autopilot is silent, it holds what was last heard.
-
-    None means unknown. A receiver of release 3 sends nothing from `phase` on.
-
-    Attributes
-    ----------
-    time : int
-        Unix time by the receiver's clock.
-    autopilot : str
-        "present", "not heard yet" or "silent". It is "rebooted" from a reboot until the next mission or
-        start, and "none" for a receiver that only writes a file.
-    firmware, vehicle_type, custom_mode : int
-        As in MAVLink's HEARTBEAT. `mode` is the mode's name.
-    busy : bool
-        A mission or an order is under way on board.
-    mixed : bool
-        An upload failed, and the autopilot may hold a mix of two missions.
-    item : int
-        The current item. Home is item 0, whatever the firmware.
-    battery : int or None
-        Per cent left.
-    mission : bytes
-        The `mission_name` of what the autopilot holds; empty if it holds none.
-    refusal : int
-        The number of the `Refusal` of the last mission or order, or 0. Only an answer has it.
-    track : tuple of Fix
-        Evenly spaced since the last report, the oldest first. A reader that lacks the mission gets the last.
-    error : float
-        No fix is further than so many metres from where the autopilot put the vehicle, altitude included.
-    phase : one of `PHASES`
-    reason : one of `REASONS`
-        The fail-safe or breach that put the vehicle in its mode. It is "fail-safe" if the kind is unknown.
-    mission_complete : bool or None
-        The mission has been flown to its end.
-    rc_lost : bool or None
-        No remote control is heard. That alone is no emergency.
-    fence : one of `FENCE_STATES`
-        Whether the autopilot enforces its fence, and whether the vehicle is outside it.
-    allows_arming, ready_to_arm : bool or None
-        The receiver has `--allow-arming`; and the autopilot's pre-arm checks pass.
-    speed, heading, voltage : float or None
-        Over the ground in m/s, degrees clockwise from north, and the battery's volts.
-    gps_fix, satellites : int or None
-        MAVLink's GPS_FIX_TYPE, where 3 is a 3D fix, and the number of satellites in view.
-    home : Home or None
-        It crosses the link only now and then. The operator fills it in between, while it is still true.
-    remarks : int
-        The `Remark`s on the mission or order that this answers, or for a request on the last one.
-    words : str
-        What the autopilot said of the `refusal`.
+    It holds the last home and how many reports have gone without it. Home is *due* when it is new, and once
+    in `HOME_PERIOD` reports. Whoever asks for a report may be new, so an answer has home if there is room
+    to spare, and at least every other time.
     """
 
-    time: int = 0
-    autopilot: str = "none"
-    firmware: int = GENERIC
-    vehicle_type: int = 0
-    custom_mode: int = 0
-    armed: bool = False
-    on_ground: bool = False
-    fail_safe: bool = False
-    busy: bool = False
-    mixed: bool = False
-    item: int = 0
-    battery: int | None = None
-    mission: bytes = b""
-    refusal: int = 0
-    track: tuple[Fix, ...] = ()
-    error: float = 0.0
-    phase: str | None = None
-    reason: str | None = None
-    mission_complete: bool | None = None
-    rc_lost: bool | None = None
-    fence: str | None = None
-    allows_arming: bool | None = None
-    ready_to_arm: bool | None = None
-    speed: float | None = None
-    heading: float | None = None
-    voltage: float | None = None
-    gps_fix: int | None = None
-    satellites: int | None = None
-    home: Home | None = None
-    remarks: int = 0
-    words: str = ""
+    def __init__(self) -> None:
+        self._home: Home | None = None
+        self._copies = 0
+        self._without = 0
 
-    @property
-    def knows_vehicle(self) -> bool:
-        return self.autopilot not in ("none", "not heard yet")
+    def write(self, report: Report, mission: Mission | None, room: int, is_asked: bool = False) -> bytes:
+        """The report in at most `room` bytes. `mission` is the one that it names.
 
-    @property
-    def modes(self) -> Modes | None:
-        return modes_of(self.firmware, self.vehicle_type)
-
-    @property
-    def mode(self) -> str:
-        return (self.modes.names if self.modes else {}).get(self.custom_mode, f"mode {self.custom_mode}")
-
-
-def mission_name(mission: Mission | None) -> bytes:
-    return b"" if mission is None else mission_hash(mission)[:NAME_BYTES]
+        What must give way does so in this order: the autopilot's words, the earlier fixes, the instruments,
+        home, and the rest of the details. The last fix gives way only to a remark.
+        """
+        if rounded_home(report.home) != self._home:
+            self._home = rounded_home(report.home)
+            self._copies = 0
+        is_due = self._copies < HOME_COPIES or self._without >= (1 if is_asked else HOME_PERIOD - 1)
+        writer = _write_state(report)
+        free = 8 * room - len(writer.bits)
+        if not has_details(report):
+            write_track(writer, report.track, report.time, mission, 8 * room)
+            return writer.payload()
+        needed = _fitting_details(report, is_due, free - last_fix_bits(report.track, report.time))
+        if not needed and report.remarks:
+            report = replace(report, track=())
+            needed = _fitting_details(report, is_due, free - 1)
+        size = len(write_details(report, *needed).bits) if needed else 0
+        write_track(writer, report.track, report.time, mission, 8 * room - size)
+        has_home = False
+        if needed:
+            free = 8 * room - len(writer.bits)
+            has_home, has_instruments = needed
+            has_home |= is_asked and len(write_details(report, True, has_instruments).bits) <= free
+            writer.bits += write_details(report, has_home, has_instruments, free).bits
+        self._copies += has_home
+        self._without = 0 if has_home else self._without + 1
+        return writer.payload()
 
 
 def write_report(report: Report, mission: Mission | None, room: int) -> bytes:
-    """With as much of `report.track` as fits in `room` bytes. `mission` is the one that the report names."""
+    """A vehicle's first report, as `ReportWriter` writes it."""
+    return ReportWriter().write(report, mission, room)
+
+
+def read_report(body: bytes, missions: Iterable[Mission] = (), home: Home | None = None) -> Report:
+    """The report, with `home` filled in if that is still true. `missions` are those that it may name.
+
+    Raises `CommandError` on what no receiver writes.
+    """
+    reader = BitReader(body)
+    report = _read_state(reader)
+    mission = next((one for one in missions if mission_name(one) == report.mission), None)
+    track, error = read_track(reader, report.time, mission)
+    return read_details(reader, replace(report, track=track, error=error), home)
+
+
+def _fitting_details(report: Report, is_home_due: bool, room: int) -> tuple[bool, bool] | None:
+    """Whether home and the instruments go, for the most details that fit in `room` bits. None if none do."""
+    forms = ((is_home_due, True), (is_home_due, False), (False, True), (False, False))
+    return next((form for form in forms if len(write_details(report, *form).bits) <= room), None)
+
+
+def _write_state(report: Report) -> BitWriter:
     writer = BitWriter()
     writer.fixed(0, 4)  # tells it from every other frame
     writer.fixed(report.time % (1 << 32), 32)
@@ -154,13 +111,10 @@ def write_report(report: Report, mission: Mission | None, room: int) -> bytes:
     writer.fixed(bool(report.mission), 1)
     writer.fixed(int.from_bytes(report.mission), 8 * len(report.mission))
     writer.natural(report.refusal)
-    write_track(writer, report.track, report.time, mission, 8 * room)
-    return writer.payload()
+    return writer
 
 
-def read_report(body: bytes, missions: Iterable[Mission] = ()) -> Report:
-    """`missions` are those that the vehicle may hold. Raises `CommandError` on what no receiver writes."""
-    reader = BitReader(body)
+def _read_state(reader: BitReader) -> Report:
     reader.fixed(4)
     time = reader.fixed(32)
     state = reader.fixed(3)
@@ -169,12 +123,10 @@ def read_report(body: bytes, missions: Iterable[Mission] = ()) -> Report:
         raise CommandError("the report is of a later release")
     vehicle_type = reader.natural(2)
     mode = _read_mode(reader)
-    flags = {name: bool(reader.fixed(1)) for name in FLAGS}
+    flags: dict[str, Any] = {name: bool(reader.fixed(1)) for name in FLAGS}
     item = reader.natural(4)
     battery = reader.fixed(7)
-    name = reader.fixed(8 * NAME_BYTES).to_bytes(NAME_BYTES) if reader.fixed(1) else b""
-    refusal = reader.natural()
-    track, error = read_track(reader, time, next((m for m in missions if mission_name(m) == name), None))
+    name = reader.take(8 * NAME_BYTES * reader.fixed(1)).tobytes()
     return Report(
         time,
         AUTOPILOT_STATES[state],
@@ -185,9 +137,7 @@ def read_report(body: bytes, missions: Iterable[Mission] = ()) -> Report:
         item=item,
         battery=None if battery == NO_BATTERY else battery,
         mission=name,
-        refusal=refusal,
-        track=track,
-        error=error,
+        refusal=reader.natural(),
     )
 
 

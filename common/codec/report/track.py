@@ -45,24 +45,23 @@ class Fix(NamedTuple):
 def write_track(
     writer: BitWriter, track: Sequence[Fix], now: int, mission: Mission | None, room: int
 ) -> None:
-    """Adds the best account of the track that keeps the writer within `room` bits.
+    """Adds the best encoding of the track that keeps the writer within `room` bits.
 
     The fixes are evenly spaced, by a whole number of tenths of a second, and the last is at a whole second.
     """
-    last = BitWriter()
-    if track:
-        units = [round(track[-1][axis] * UNITS_PER_DEGREE) for axis in (1, 2)]
-        last.natural(max(now - round(track[-1].time), 0))
-        last.fixed(units[0] + 90 * UNITS_PER_DEGREE, LATITUDE_BITS)
-        last.fixed(units[1] + 180 * UNITS_PER_DEGREE, LONGITUDE_BITS)
-        last.signed(round(track[-1].altitude), 6)
+    last = _write_last_fix(track, now)
     room -= len(writer.bits) + 1 + len(last.bits)
     writer.fixed(bool(track) and room > 0, 1)
     if track and room > 0:
-        origin = np.array([*np.divide(units, UNITS_PER_DEGREE), round(track[-1].altitude)])
+        origin = np.array([*np.divide(_units(track[-1]), UNITS_PER_DEGREE), round(track[-1].altitude)])
         line = to_metres(corners(mission or Mission(())), origin)
-        fitting = (one for one in _accounts(track[::-1], origin, line) if len(one.bits) <= room)
+        fitting = (one for one in _encodings(track[::-1], origin, line) if len(one.bits) <= room)
         writer.bits += last.bits + next(fitting).bits
+
+
+def last_fix_bits(track: Sequence[Fix], now: int) -> int:
+    """The least that `write_track` needs to give the position."""
+    return 1 + len(_write_last_fix(track, now).bits) + bool(track)
 
 
 def read_track(reader: BitReader, now: int, mission: Mission | None) -> tuple[tuple[Fix, ...], float]:
@@ -83,6 +82,9 @@ def read_track(reader: BitReader, now: int, mission: Mission | None) -> tuple[tu
     if count < 2 or level >= LEVELS or kind > ON_PATH_AND_HEIGHT:
         raise CommandError("the report holds a track that no receiver writes")
     if kind != FREE and mission is None:
+        reader.natural()
+        for _ in range(4):  # the station and the three offsets, which lie before the rest of the report
+            _read_column(reader, 0, count)
         return (last,), LAST_FIX_ERROR
     step = _step(level)
     path = Path(to_metres(corners(mission or Mission(())), origin), step)
@@ -101,8 +103,23 @@ def read_track(reader: BitReader, now: int, mission: Mission | None) -> tuple[tu
     return (*earlier, last), FINEST_ERROR * 2**level
 
 
-def _accounts(backwards: Sequence[Fix], origin: Floats, line: Floats) -> Iterator[BitWriter]:
-    """The fixes before the last, from the best account to the one that leaves them out."""
+def _write_last_fix(track: Sequence[Fix], now: int) -> BitWriter:
+    writer = BitWriter()
+    if track:
+        north, east = _units(track[-1])
+        writer.natural(max(now - round(track[-1].time), 0))
+        writer.fixed(north + 90 * UNITS_PER_DEGREE, LATITUDE_BITS)
+        writer.fixed(east + 180 * UNITS_PER_DEGREE, LONGITUDE_BITS)
+        writer.signed(round(track[-1].altitude), 6)
+    return writer
+
+
+def _units(fix: Fix) -> tuple[int, int]:
+    return round(fix.latitude * UNITS_PER_DEGREE), round(fix.longitude * UNITS_PER_DEGREE)
+
+
+def _encodings(backwards: Sequence[Fix], origin: Floats, line: Floats) -> Iterator[BitWriter]:
+    """The fixes before the last, from the best encoding to the one that leaves them out."""
     ladder = [(1, level) for level in range(FEWER_FIXES_FROM + 1)]
     ladder += [(stride, FEWER_FIXES_FROM) for stride in (2, 3)]
     ladder += [(stride, level) for stride in (4, FIXES - 1) for level in range(FEWER_FIXES_FROM, LEVELS)]
@@ -111,7 +128,7 @@ def _accounts(backwards: Sequence[Fix], origin: Floats, line: Floats) -> Iterato
         points = to_metres(np.array([fix[1:] for fix in fixes], dtype=float), origin)
         if len(fixes) > 1 and _map_is_true(points, origin):
             points[0] = 0.0
-            yield _account(points, fixes[0].time - fixes[1].time, level, line)
+            yield _encoding(points, fixes[0].time - fixes[1].time, level, line)
     nothing = BitWriter()
     nothing.fixed(0, 1)
     yield nothing
@@ -123,7 +140,7 @@ def _map_is_true(points: Floats, origin: Floats) -> bool:
     return bool(cosines.max() <= 1.01 * math.cos(math.radians(origin[0])))
 
 
-def _account(points: Floats, interval: float, level: int, line: Floats) -> BitWriter:
+def _encoding(points: Floats, interval: float, level: int, line: Floats) -> BitWriter:
     step = _step(level)
     path = Path(line, step)
     stations = _stations(path, points, step) if path.length else [0] * len(points)
