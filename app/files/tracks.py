@@ -25,7 +25,7 @@ DJI_FRAMES = {"relativeToStartPoint": AltitudeFrame.HOME, "realTimeFollowSurface
 WGS84_NAMES = re.compile(r"CRS84|4326|4979")
 
 
-class Fix(NamedTuple):
+class MapPoint(NamedTuple):
     """One point as the file spells it."""
 
     latitude: Any
@@ -45,18 +45,22 @@ class GeoTrack:
     notes: list[str] = field(default_factory=list)
 
 
-Shapes = dict[str, list[list[Fix]]]  # the lines of each kind, the kind most likely to be a route first
+Shapes = dict[str, list[list[MapPoint]]]  # the lines of each kind, the kind most likely to be a route first
 
 
 def read_track(text: str, form: str, timed: bool) -> GeoTrack:
     """The file's lines of one kind, joined: a kind that has times if `timed`, or else the likeliest route."""
     frame: AltitudeFrame | None = AltitudeFrame.SEA
     notes = list[str]()
+    details = list[str]()  # the names of what the file says of its points, beside their places
     if form == formats.GEOJSON:
-        shapes = _geojson(parse_json(text))
+        shapes = _geojson(document := parse_json(text))
+        details = [key for *_, properties in _geometries(document, {}, DEEPEST) for key in properties]
     elif (root := _parse_xml(text)).tag == "gpx":
         form = "GPX"
         shapes = _gpx(root)
+        points = (one for tag in ("wpt", "rtept", "trkpt") for one in root.iter(tag))
+        details = [child.tag for one in points for child in one if child.tag != "ele"]
     elif root.tag == "kml" and any(root.find(f".//{tag}") is not None for tag in DJI_TAGS):
         form = "DJI wayline"
         shapes, frame = _wayline(root)
@@ -65,6 +69,7 @@ def read_track(text: str, form: str, timed: bool) -> GeoTrack:
         form = "KML"
         shapes = _kml(root)
         frame = _kml_frame(root)
+        details = [tag for tag in ("when", "ExtendedData") if root.find(f".//{tag}") is not None]
     else:
         raise InputError(f"this is XML of the kind {quoted(root.tag)}; of XML, only GPX and KML are read")
     shapes = {kind: [line for line in lines if line] for kind, lines in shapes.items() if any(lines)}
@@ -81,6 +86,8 @@ def read_track(text: str, form: str, timed: bool) -> GeoTrack:
         notes.append(f"warning: joined {counted(len(lines), kind)} end to end, in the file's order")
     if shapes:
         notes.append("left out " + ", ".join(counted(len(lines), other) for other, lines in shapes.items()))
+    if details and not timed:
+        notes.append(f"not carried: {', '.join(map(quoted, dict.fromkeys(details)))}")
     positions = np.array([_position(fix, number) for number, fix in enumerate(paths[kind], 1)])
     check_degrees(positions, "point")
     if frame is None and not timed and not np.nan_to_num(positions[:, 2]).any():
@@ -104,7 +111,7 @@ def check_degrees(positions: Floats, noun: str) -> None:
         )
 
 
-def _position(fix: Fix, number: int) -> tuple[float, float, float]:
+def _position(fix: MapPoint, number: int) -> tuple[float, float, float]:
     try:
         altitude = math.nan if fix.altitude in (None, "") else float(fix.altitude)
         return float(fix.latitude), float(fix.longitude), altitude
@@ -138,9 +145,11 @@ def _text(element: Element, path: str) -> str:
 
 
 def _gpx(root: Element) -> Shapes:
-    def fixes(parent: Element, path: str) -> list[Fix]:
+    def fixes(parent: Element, path: str) -> list[MapPoint]:
         points = parent.findall(path)
-        return [Fix(one.get("lat"), one.get("lon"), _text(one, "ele"), _text(one, "time")) for one in points]
+        return [
+            MapPoint(one.get("lat"), one.get("lon"), _text(one, "ele"), _text(one, "time")) for one in points
+        ]
 
     return {
         "route": [fixes(route, "rtept") for route in root.findall("rte")],
@@ -150,11 +159,11 @@ def _gpx(root: Element) -> Shapes:
 
 
 def _kml(root: Element) -> Shapes:
-    def fixes(shape: Element, time: str = "") -> list[Fix]:
+    def fixes(shape: Element, time: str = "") -> list[MapPoint]:
         tuples = re.sub(r" ?, ?", ",", " ".join(_text(shape, "coordinates").split())).split()
         return [_longitude_first(one.split(","), time) for one in tuples]
 
-    def track(shape: Element) -> list[Fix]:
+    def track(shape: Element) -> list[MapPoint]:
         points = [(one.text or "").split() for one in shape.findall("coord")]
         return _with_times(points, [(one.text or "").strip() for one in shape.findall("when")])
 
@@ -194,7 +203,7 @@ def _wayline(root: Element) -> tuple[Shapes, AltitudeFrame]:
             "frame; export it with heights relative to the start point"
         )
 
-    def fix(mark: Element) -> Fix:
+    def fix(mark: Element) -> MapPoint:
         position = _longitude_first(_text(mark, "Point/coordinates").split(","))
         return position._replace(altitude=_text(mark, "executeHeight"))
 
@@ -205,13 +214,13 @@ def _wayline(root: Element) -> tuple[Shapes, AltitudeFrame]:
     return {"wayline": lines}, DJI_FRAMES[modes.pop()]
 
 
-def _longitude_first(numbers: Any, time: Any = None) -> Fix:
+def _longitude_first(numbers: Any, time: Any = None) -> MapPoint:
     if not isinstance(numbers, list) or not 2 <= len(numbers) <= 4:
         raise InputError(f"{quoted(str(numbers))} is not a longitude, a latitude and perhaps an altitude")
-    return Fix(numbers[1], numbers[0], numbers[2] if len(numbers) > 2 else None, time)
+    return MapPoint(numbers[1], numbers[0], numbers[2] if len(numbers) > 2 else None, time)
 
 
-def _with_times(points: Any, times: Any) -> list[Fix]:
+def _with_times(points: Any, times: Any) -> list[MapPoint]:
     points = _members(points)
     times = times if isinstance(times, list) and times else [None] * len(points)
     if len(times) != len(points):
@@ -229,7 +238,10 @@ def _geojson(document: Any) -> Shapes:
     if isinstance(document, dict) and document.get("crs") and not WGS84_NAMES.search(str(document["crs"])):
         raise InputError("its coordinates are not degrees on WGS 84; export it in EPSG:4326")
     shapes: Shapes = {"line": [], "point": [], "area": []}
-    for kind, points, times in _geometries(document, None, DEEPEST):
+    for kind, points, properties in _geometries(document, {}, DEEPEST):
+        inner = properties.get("coordinateProperties")
+        properties = inner if isinstance(inner, dict) else properties
+        times = next((properties[key] for key in TIME_KEYS if key in properties), None)
         if kind == "Point":
             shapes["point"].append([_longitude_first(points, times)])
         elif kind == "MultiPoint":
@@ -241,21 +253,21 @@ def _geojson(document: Any) -> Shapes:
             times = times if isinstance(times, list) and len(times) == len(parts) else [None] * len(parts)
             shapes["line"] += map(_with_times, parts, times)
         elif kind in ("Polygon", "MultiPolygon"):
-            shapes["area"].append([Fix(None, None)])
+            shapes["area"].append([MapPoint(None, None)])
     return shapes
 
 
-def _geometries(node: Any, times: Any, depth: int) -> Iterator[tuple[Any, Any, Any]]:
-    """Each geometry's type and coordinates, with the times among its feature's properties."""
+def _geometries(
+    node: Any, properties: dict[str, Any], depth: int
+) -> Iterator[tuple[Any, Any, dict[str, Any]]]:
+    """Each geometry's type and coordinates, with its feature's properties."""
     if isinstance(node, list) and depth:
         for member in node:
-            yield from _geometries(member, times, depth - 1)
+            yield from _geometries(member, properties, depth - 1)
     elif isinstance(node, dict) and depth:
-        if isinstance(properties := node.get("properties"), dict):
-            inner = properties.get("coordinateProperties")
-            properties = inner if isinstance(inner, dict) else properties
-            times = next((properties[key] for key in TIME_KEYS if key in properties), None)
+        if isinstance(node.get("properties"), dict):
+            properties = node["properties"]
         if "coordinates" in node:
-            yield node.get("type"), node["coordinates"], times
+            yield node.get("type"), node["coordinates"], properties
         for key in ("features", "geometry", "geometries"):
-            yield from _geometries(node.get(key), times, depth - 1)
+            yield from _geometries(node.get(key), properties, depth - 1)

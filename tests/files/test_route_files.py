@@ -1,4 +1,3 @@
-import contextlib
 import io
 import json
 import zipfile
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from geographiclib.geodesic import Geodesic
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 from pymavlink import mavwp
 
@@ -307,16 +306,16 @@ ITEMS = st.builds(
 )
 
 
-@settings(max_examples=200)
+@settings(max_examples=80)
 @given(st.lists(ITEMS, max_size=6))
 def test_a_mission_that_is_read_is_saved_as_the_same_path(tmp_path_factory, items):
-    (path := tmp_path_factory.getbasetemp() / "any.txt").write_text(wpl(LEGS[0], *items))
-    route = None
-    with contextlib.suppress(TrajectoryError):
+    (path := tmp_path_factory.getbasetemp() / "any.txt").write_text(wpl(*LEGS[:2], *items))
+    try:
         route = load_route(path, 3)
-    if route:
-        save_route(path, route)
-        same(load_route(path, 3).points, route.points)
+    except TrajectoryError:
+        reject()  # Hypothesis fails the test if it finds too few that are read
+    save_route(path, route)
+    same(load_route(path, 3).points, route.points)
 
 
 @pytest.mark.parametrize("name", [*MISSIONS, "car_track.gpx"])

@@ -5,16 +5,30 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import groupby
 
 from sparsecmd.common.errors import InputError
-from sparsecmd.common.missions import MAX_ITEMS, commands
+from sparsecmd.common.missions import MAX_ITEMS, MissionItem, commands, retargeted
 from sparsecmd.common.missions.commands import ROLES, Role
 from sparsecmd.common.settings import named
 from sparsecmd.files import mavlink
 from sparsecmd.files.missions.itinerary import NumberedItem
 
+Labelled = tuple[float | None, MissionItem]  # with the label by which a file's jumps name the item
+
 JUMPS = (commands.JUMP, commands.JUMP_TO_TAG)
 MARKERS = (commands.LAND_START, commands.RETURN_PATH_START)  # a fail-safe goes to the nearest
 LISTED = 8
 CARRY_IT = "or leave out the plant, and the mission is carried item for item"
+
+
+def with_jumps_numbered(labelled: Sequence[Labelled], label_name: str) -> list[MissionItem]:
+    """The items after home, with each jump's target changed from a label to its place in the list."""
+    uses = Counter(label for label, _ in labelled)
+    numbers = {label: number for number, (label, _) in enumerate(labelled, 1) if uses[label] == 1}
+    for number, (_, item) in enumerate(labelled, 1):
+        if item.command == commands.JUMP and (target := item.parameters[0]) not in numbers:
+            raise InputError(
+                f"item {number}: it jumps to {label_name} {target:g}, which is missing or not unique"
+            )
+    return [retargeted(item, numbers) for _, item in labelled]
 
 
 def unrolled(items: Sequence[NumberedItem], laps: int | None, notes: list[str]) -> list[NumberedItem]:

@@ -16,10 +16,11 @@ from sparsecmd.common.errors import InputError, TrajectoryError
 from sparsecmd.common.missions import Mission, MissionItem
 from sparsecmd.common.settings import named
 from sparsecmd.files.disk import FilePath, display_name, too_large
+from sparsecmd.files.missions.fences import parse_fence, parse_rally
 from sparsecmd.files.missions.flight import fly
 from sparsecmd.files.missions.itinerary import Itinerary, itinerary
 from sparsecmd.files.missions.jumps import items_named, refuse_laps
-from sparsecmd.files.missions.lists import table_waypoints
+from sparsecmd.files.missions.lists import mission_in_table, table_waypoints
 from sparsecmd.files.missions.plan import parse_plan
 from sparsecmd.files.missions.waypoints import GeoWaypoints
 from sparsecmd.files.missions.wpl import parse_wpl
@@ -31,7 +32,12 @@ from sparsecmd.files.tracks import read_track
 
 MOST_MAP_PARTS = 1_000_000  # counted before parsing, which takes hundreds of bytes for each
 NO_VEHICLE = "not carried: the vehicle's type and default speeds"
-MISSION_PARSERS = {formats.WPL: parse_wpl, formats.PLAN: parse_plan}
+MISSION_PARSERS = {
+    formats.WPL: parse_wpl,
+    formats.PLAN: parse_plan,
+    formats.FENCE: parse_fence,
+    formats.RALLY: parse_rally,
+}
 
 
 def is_mission_file(source: Any) -> bool:
@@ -44,7 +50,8 @@ def is_mission_file(source: Any) -> bool:
     try:
         with open(source, "rb") as file:
             head = file.read(formats.HEAD)
-        return os.fspath(source).lower().endswith(".kmz") or formats.text_format(decode(head)) is not None
+        is_named = os.fspath(source).lower().endswith((".kmz", ".poly"))
+        return is_named or formats.text_format(decode(head), source) is not None
     except (OSError, InputError):
         return False
 
@@ -55,8 +62,8 @@ def load_mission(source: Mission | FilePath) -> Mission:
     Parameters
     ----------
     source : Mission, path or "-"
-        A QGroundControl plan or a QGC WPL mission. The points of GPX, KML, KMZ, GeoJSON or a table of
-        latitudes and longitudes become plain waypoints.
+        A mission, fence or rally file of QGroundControl, Mission Planner or MAVProxy. The points of GPX, KML,
+        KMZ or GeoJSON become plain waypoints, and so do a table's, unless it has a column of commands.
 
     Raises
     ------
@@ -68,9 +75,8 @@ def load_mission(source: Mission | FilePath) -> Mission:
     if not isinstance(source, str | os.PathLike):
         raise TrajectoryError(f"a mission must be a path or a Mission, not {type(source).__name__}")
     try:
-        found = _waypoints(open_file(source, ()), None, None, ())
-        if isinstance(found, Route):
-            raise InputError("it has no latitudes and longitudes, so it is no mission and needs a plant")
+        opened = open_file(source, ())
+        found = mission_in_table(opened) if isinstance(opened, Table) else _in_document(opened)
         mission = found if isinstance(found, Mission) else found.mission()
     except InputError as error:
         raise TrajectoryError(f"{display_name(source)}: {error}") from None
@@ -85,12 +91,8 @@ def _is_nowhere(item: MissionItem) -> bool:
     return item.is_on_earth and not (abs(latitude) <= 90 and abs(longitude) <= 180)
 
 
-def _waypoints(
-    found: Table | Document, outputs: int | None, time: str | int | None, columns: Sequence[str | int]
-) -> Mission | GeoWaypoints | Route:
-    """What a file lists: a mission's items, points on the Earth, or points in metres."""
-    if isinstance(found, Table):
-        return table_waypoints(found, outputs, time, columns)
+def _in_document(found: Document) -> Mission | GeoWaypoints:
+    """The items of a ground station's file, or the points of a map."""
     if found.format in MISSION_PARSERS:
         return MISSION_PARSERS[found.format](found.text)
     if len(found.text) > formats.MAX_MAP_BYTES:
@@ -117,7 +119,7 @@ def load_route(
     Parameters
     ----------
     source : Route, Mission, path, "-", array with a row for each waypoint, dict of columns, or DataFrame
-        A file is a QGroundControl plan, a QGC WPL mission, GPX, KML, KMZ, GeoJSON or a table.
+        A file is any with waypoints that `load_mission` reads, or a table of metres.
     outputs : int, optional
         How many channels the plant has. With two, a route on the Earth loses its altitudes.
     time, columns
@@ -145,8 +147,10 @@ def load_route(
         found = open_file(source, wanted_names(time, columns)) if is_file else _from_object(source)
         if not isinstance(found, Table) and (columns or time is not None):
             raise InputError(f"it is not a table, so {named('time')} and {named('columns')} do not apply")
-        if isinstance(found, Table | Document):
-            found = _waypoints(found, outputs, time, columns)
+        if isinstance(found, Table):
+            found = table_waypoints(found, outputs, time, columns)
+        elif isinstance(found, Document):
+            found = _in_document(found)
         if isinstance(found, Mission):
             found = fly(_itinerary(found, hovers), laps, outputs != 2)
         else:
@@ -159,6 +163,8 @@ def load_route(
 
 
 def _itinerary(mission: Mission, hovers: bool) -> Itinerary:
+    if not mission.has_waypoints and (mission.fence or mission.rally_points):
+        raise formats.not_to_fly(formats.FENCE if mission.fence else formats.RALLY)
     found = itinerary(replace(mission, notes=tuple(note for note in mission.notes if note != NO_VEHICLE)))
     if found.glides and hovers:
         found.notes.append(

@@ -34,6 +34,10 @@ def save_mission(mission: Mission, path: FilePath) -> list[str]:
     ordered = replace(mission, notes=()).in_order()
     text, notes = (plan_text if ending == ".plan" else wpl_text)(ordered)
     write_atomic(path, text)
+    if ending in (".fen", ".ral", ".poly", ".mission"):
+        notes.append(
+            f"warning: it is written as QGC WPL 110, which Mission Planner does not load as {ending}"
+        )
     return [*ordered.notes, *notes]
 
 

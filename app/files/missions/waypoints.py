@@ -16,6 +16,11 @@ from sparsecmd.files.mavlink import AltitudeFrame
 PLACE_DECIMALS = 5  # a command carries the place in whole units of 1e-5 degrees
 NEAR_DEGREES = 0.1  # a home farther than this from the first waypoint is left over from another site
 DATUMS = {AltitudeFrame.SEA: "the sea", AltitudeFrame.HOME: "home", AltitudeFrame.TERRAIN: "the terrain"}
+NO_ALTITUDES = "warning: no altitudes were read, so the route stays level with home"
+
+
+def altitudes_note(frames: set[AltitudeFrame]) -> str:
+    return "altitudes are above " + " or ".join(DATUMS[frame] for frame in sorted(frames))
 
 
 @dataclass
@@ -81,7 +86,7 @@ class GeoWaypoints:
             level,
             points=np.column_stack([points, altitudes]),
             names=("east", "north", "up"),
-            notes=(*notes, note),
+            notes=tuple(dict.fromkeys([*notes, note])),
             frame=int(frame),
             ground=ground,
         )
@@ -90,8 +95,10 @@ class GeoWaypoints:
         """With their frame, and a note that tells it."""
         is_missing = np.isnan(self.positions[:, 2])
         if is_missing.all():
-            note = "warning: it has no altitudes, so the route stays level with home"
-            return np.zeros(len(is_missing)), AltitudeFrame.HOME, note
+            return np.zeros(len(is_missing)), AltitudeFrame.HOME, NO_ALTITUDES
         if is_missing.any():
-            raise InputError(f"point {np.argmax(is_missing) + 1} has no altitude, though others have")
-        return self.positions[:, 2], self.frame, f"altitudes are above {DATUMS[self.frame]}"
+            raise InputError(
+                f"point {np.argmax(is_missing) + 1} has no altitude, though others have; give one to every "
+                "point or to none, or fly it with a plant that has two outputs"
+            )
+        return self.positions[:, 2], self.frame, altitudes_note({self.frame})

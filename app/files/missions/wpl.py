@@ -24,7 +24,7 @@ LINE = re.compile(r"^.*$", re.MULTILINE)
 
 
 def parse_wpl(text: str) -> Mission:
-    (_, title), *rows = _rows(text)
+    (_, title), *rows = data_rows(text)
     if not (version := re.match(r'"?QGC WPL (1[12]0)\b', title)):
         raise InputError(f"{quoted(title)} is not a version that is read; save it as {TITLE}")
     if not rows:
@@ -46,8 +46,8 @@ def parse_wpl(text: str) -> Mission:
     return replace(mission, notes=tuple(notes)).in_order()
 
 
-def _rows(text: str) -> list[tuple[int, str]]:
-    """The title and the rows, each with its line's number."""
+def data_rows(text: str) -> list[tuple[int, str]]:
+    """The lines that are neither blank nor comments, each with its number."""
     rows = []
     for number, line in enumerate(LINE.finditer(text), 1):
         row = COMMENT.sub("", line[0].removeprefix(ASIDE)).strip()

@@ -103,8 +103,7 @@ def _from_table(
 
 def _track_table(document: Document, outputs: int | None, place: Place | None) -> tuple[Table, Place]:
     """A timed track as a table of east, north and altitude in metres, and the place they count from."""
-    if document.format in (formats.WPL, formats.PLAN):
-        raise formats.route_needed(document.format)
+    formats.refuse_station_file(document.format)
     track = read_track(document.text, document.format, timed=True)
     if not any(track.times):
         raise formats.route_needed(track.format)

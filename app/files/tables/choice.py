@@ -50,6 +50,8 @@ def choose(
             f"took time from {listed(table, clock)} and values from {listed(table, values)}, "
             f"of {len(present)} columns (choose with {named('time')} and {named('columns')})"
         )
+        if not columns:
+            note_not_carried(table, clock + values)
         if not columns and _may_be_split_decimals(table):
             table.notes.append(f"warning: every field is a whole number; {DECIMAL_COMMAS}")
     return clock, values
@@ -63,12 +65,12 @@ def find(table: Table, column: str | int) -> int:
         if not 1 <= int(text) <= len(table.names):
             raise InputError(f"there is no column {text}: they are numbered from 1 to {len(table.names)}")
         return int(text) - 1
-    for form in (str, headings.folded, _letters, _without_unit):
+    for form in (str, headings.folded, headings.letters, _without_unit):
         matches = [i for i, name in enumerate(table.names) if form(text) and form(name) == form(text)]
         if len(matches) > 1:
             numbers = " and ".join(str(i + 1) for i in matches[:LISTED])
             raise InputError(f"{quoted(text)} could be columns {numbers}; give its number")
-        if matches and (form is not _without_unit or _letters(text) == _without_unit(text)):
+        if matches and (form is not _without_unit or headings.letters(text) == _without_unit(text)):
             return matches[0]
     if not any(table.names):
         raise InputError(f"there is no column {quoted(text)}: none has a name, so give a number from 1")
@@ -81,6 +83,15 @@ def find(table: Table, column: str | int) -> int:
 def listed(table: Table, indices: Sequence[int]) -> str:
     more = f" and {len(indices) - LISTED} more" if len(indices) > LISTED else ""
     return ", ".join(map(table.label, indices[:LISTED])) + more or "none"
+
+
+def note_not_carried(table: Table, carried: Sequence[int]) -> None:
+    """Names each of the other columns, however many they are. One with no name and no cells is none."""
+    others = [
+        i for i, name in enumerate(table.names) if i not in carried and (name or table.kinds[i] != EMPTY)
+    ]
+    if others:
+        table.notes.append(f"not carried: {', '.join(map(table.label, others))}")
 
 
 def time_hint(table: Table, clock: Sequence[int]) -> str:
@@ -117,12 +128,8 @@ def _check_headerless(table: Table, outputs: int | None) -> None:
                 raise InputError(f"'{pair}' looks like one number; {DECIMAL_COMMAS}, {way_out}")
 
 
-def _letters(name: str) -> str:
-    return "".join(headings.words(name))
-
-
 def _without_unit(name: str) -> str:
-    return _letters(re.sub(r"[(\[].*[)\]]\s*$", "", name))
+    return headings.letters(re.sub(r"[(\[].*[)\]]\s*$", "", name))
 
 
 def _default_time(table: Table, present: list[int], outputs: int) -> int:

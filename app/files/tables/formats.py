@@ -1,8 +1,13 @@
 """Tells a file's format from how it begins, so that what is no table is never read as one."""
 
 import io
+import os
 import re
 import zipfile
+from itertools import takewhile
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.settings import named
@@ -17,14 +22,20 @@ MAX_MAP_BYTES = 16 * MEBIBYTE  # a KMZ unpacked, or any map that is read as a ro
 HEAD = 1 << 16
 OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 
-WPL, PLAN, GEOJSON, XML = "a QGC WPL mission", "a QGroundControl plan", "GeoJSON", "XML"
+WPL, PLAN, GEOJSON, XML = "a QGC WPL mission", "a ground station's plan", "GeoJSON", "XML"
+FENCE, RALLY = "a fence", "a list of rally points"
+COMMENTS = r"(?:[ \t]*(?:(?:#|```).*)?\n)*+"
 MARKS = {
-    WPL: r'(?:[ \t]*(?:(?:#|```).*)?\n)*+[ "]*QGC WPL',
+    WPL: COMMENTS + r'[ "]*QGC WPL',
+    RALLY: COMMENTS + r'[ \t"]*(?i:RALLY)(?:[ \t,;"]+[-+]?[\d.]+){3}',
     XML: r"\s*<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?(?:gpx|kml|html|svg)\b|[\w:]+\s+xmlns|\w+>\s*<)",
     PLAN: r'(?s)\s*\{.*?"(?:fileType"\s*:\s*"(?:Plan|Mission|GeoFence|RallyPoints)'
-    r'|SimpleItem|ComplexItem|missionItem)"',
+    r'|SimpleItem|ComplexItem|missionItem|plannedHomePosition|groundStation"\s*:\s*"MissionPlanner)"',
     GEOJSON: r'(?s)\s*\{.*?"type"\s*:\s*"(?:Feature(?:Collection)?|(?:Multi)?(?:Point|LineString|Polygon))"',
 }
+
+PAIR = re.compile(r"\s*([-+]?\d+(?:[.,]\d*)?)\s+([-+]?\d+(?:[.,]\d*)?)\s*(?:#.*)?")
+WIDEST_SITE = 0.5  # degrees, or some 50 km: the most that one vehicle's points are expected to span
 
 WAYPOINT_NUMBERS = ("wp", "wpt", "waypoint", "point", "item")
 
@@ -87,6 +98,18 @@ def file_contents(path: FilePath) -> bytes:
     return data
 
 
+def refuse_station_file(form: str) -> None:
+    """Refuses a mission, a fence or rally points where a trajectory is wanted."""
+    if form in (FENCE, RALLY):
+        raise not_to_fly(form)
+    if form in (WPL, PLAN):
+        raise route_needed(form)
+
+
+def not_to_fly(what: str) -> InputError:
+    return InputError(f"this is {what}, which is not flown; leave out the plant, and it is carried as it is")
+
+
 def route_needed(what: str) -> InputError:
     return InputError(
         f"this is {what}, with no times; send it as a route, by giving {named('corridor')} in metres"
@@ -107,12 +130,46 @@ def refuse_waypoints(table: Table, time: int) -> None:
         raise InputError(f"{route_needed('a list of waypoints')}, or choose a clock with {named('time')}")
 
 
-def text_format(text: str) -> str | None:
-    """WPL, PLAN, GEOJSON or XML, or None for what may be a table. Other formats that we know are refused."""
+def text_format(text: str, path: FilePath) -> str | None:
+    """FENCE or a key of `MARKS`, or None for what may be a table. Other formats that we know are refused."""
     for name, mark in MARKS.items():
         if re.match(mark, text):
             return name
     for mark, name, way_out in FOREIGN_TEXT:
         if re.search(mark, text[:HEAD], re.MULTILINE):
             raise InputError(f"this is {name}, which is not read; {way_out}")
-    return None
+    name = os.path.basename(path).lower()
+    return RALLY if name.endswith(".ral") else FENCE if _is_fence(text, name) else None
+
+
+def may_be_degrees(points: ArrayLike) -> bool:
+    """Whether pairs of numbers cover a small patch, far from zero and within the range of longitudes."""
+    pairs = np.asarray(points)
+    return bool(2 < np.abs(pairs).max() <= 180 and np.ptp(pairs, axis=0).max() < WIDEST_SITE)
+
+
+def _is_fence(text: str, name: str) -> bool:
+    """Whether it is a fence of Mission Planner or MAVProxy. An outline that is no fence is refused.
+
+    Both are bare pairs of numbers, as a route in metres may be. A fence has its return point first, so its
+    last row repeats its second, and an outline's repeats its first. Old versions gave both the same title.
+    """
+    if name.endswith(".fen"):
+        return True
+    title = re.match(r"\s*#saved by (APM|Mission) Planner", text)
+    lines = [line for line in text[:HEAD].split("\n") if line.strip() and not line.lstrip().startswith("#")]
+    pairs = list(takewhile(bool, map(PAIR.fullmatch, lines)))
+    rows = [[float(cell.replace(",", ".")) for cell in pair.groups()] for pair in pairs if pair]
+    is_whole = len(rows) == len(lines) > 2 and len(text) <= HEAD
+    is_site = is_whole and may_be_degrees(rows)
+    if not name.endswith(".poly"):
+        if is_whole and rows[-1] == rows[1] and len(rows) > 4 and (title or is_site or "fence" in name):
+            return True
+        if title and title[1] == "APM" and not (is_whole and rows[-1] == rows[0]):
+            return True
+    if name.endswith(".poly") or (title and is_whole) or (is_site and "fence" in name):
+        raise InputError(
+            "this is a polygon, such as Mission Planner's .poly, and neither a route nor a fence with a "
+            "return point; load it there, and save a survey or a fence made from it"
+        )
+    return False

@@ -9,6 +9,7 @@ import numpy as np
 from sparsecmd.common.arrays import Integers
 from sparsecmd.common.errors import InputError
 from sparsecmd.files.tables.cells import EMPTY, NUMBER, TEXT, VALUES, kind
+from sparsecmd.files.tables.headings import is_degrees
 from sparsecmd.files.tables.layout import Layout
 from sparsecmd.files.tables.numbers import proven_mark
 from sparsecmd.files.tables.table import Cells, Table, check_size, counted, quoted
@@ -63,7 +64,8 @@ class _RowReader:
                 continue
             if self.text_rows:
                 at, text = self.text_rows[0]
-                raise InputError(f"{place} {at}: {quoted(text)} is not a time, and more data follows it")
+                what = "a number" if is_degrees(self.table.names[time]) else "a time"
+                raise InputError(f"{place} {at}: {quoted(text)} is not {what}, and more data follows it")
             if len(block) == BLOCK_ROWS:
                 check_size(len(places))
                 self._store(columns, block)
@@ -97,7 +99,7 @@ class _RowReader:
         blank = kind(stamp) == EMPTY
         sentence = count != self.width and count > 1 and kind(cells[1]) == TEXT != self.table.kinds[1]
         if (
-            (kind(stamp) == TEXT and self.table.kinds[time] != TEXT)
+            (kind(stamp) == TEXT and self.table.kinds[time] in VALUES)
             or (sentence and self.table.kinds[1] != EMPTY)
             or (blank and count == 1 and kind(cells[0]) == TEXT)
         ):

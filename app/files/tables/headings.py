@@ -47,6 +47,11 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=\bt)(?=[A-Z])", " ", name)))
 
 
+def letters(name: str) -> str:
+    """Its words run together: "Command ID" and "command_id" are both commandid."""
+    return "".join(words(name))
+
+
 def unit_word(word: str) -> str | None:
     return next((unit for unit, pattern in SPELLINGS.items() if re.fullmatch(pattern, word)), None)
 

@@ -19,7 +19,7 @@ from sparsecmd.files.text import decode
 
 
 class Document(NamedTuple):
-    """A mission or a map. `format` is one of those in `formats.MARKS`."""
+    """A mission, a fence, rally points or a map. `format` is what `text_format` calls it."""
 
     format: str
     text: str
@@ -52,7 +52,7 @@ def open_file(path: FilePath, wanted: tuple[str, ...]) -> Table | Document:
         return table
     text = decode(data, wanted)
     del data
-    if form := text_format(text):
+    if form := text_format(text, path):
         return Document(form, text)
     if "$$SOE" in text:
         return horizons_table(text)
