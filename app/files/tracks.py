@@ -36,7 +36,7 @@ class MapPoint(NamedTuple):
 
 @dataclass
 class GeoTrack:
-    """`positions` has a row of latitude, longitude and altitude for each point. Altitudes may be NaN."""
+    """A map's line. `positions` has a row of latitude, longitude and altitude (or NaN) for each point."""
 
     format: str
     positions: Floats

@@ -45,7 +45,7 @@ def rounded(items, corridor):
     exact = 10 if all(one.x % 10 == one.y % 10 == 0 for one in placed) else 1
     north = math.sqrt(2) * corridor / METRES_PER_UNIT
     for number, one in enumerate(items):
-        if corridor and movable(number, one):
+        if corridor and movable(number, one) and one.z is not None:
             yield one._replace(z=single(round(one.z, 1))), (north, north / east_scale(placed[0]))
         else:
             yield one, (exact, exact)
@@ -147,7 +147,14 @@ def main(folder):
         table = csv.writer(file, lineterminator="\n")
         table.writerow(["file", "items", "corridor", "mavlink", "deflate", "adaptive", "best"])
         for path in sorted([*folder.glob("*.waypoints"), *folder.glob("*.plan")]):
-            items = read(path)
+            try:
+                items = read(path)
+            except (LookupError, TypeError, ValueError) as fault:
+                print(f"left out {path.name}, which items.py cannot read: {fault!r}")
+                continue
+            if sum(bool(one.x or one.y) for one in items) < 2:
+                print(f"left out {path.name}, which has fewer than two places")
+                continue
             for corridor in CORRIDORS:
                 bits = deflate(items, corridor), adaptive(items, corridor)
                 table.writerow([path.name, len(items), corridor, mavlink(items), *bits, min(bits)])

@@ -101,6 +101,7 @@ def test_inavs_speed_is_not_taken_for_a_wait(file):
         (COMMANDS.replace("RTL", "LOITER_TIME"), "line 5: .* in 'command' needs its parameters"),
         (COMMANDS.replace("RTL", "HOME"), "only its first row"),
         (COMMANDS.replace("RTL,0,0,0", "RTL"), "cut short"),
+        (COMMANDS.replace("WAYPOINT,52.101,", "LAND,"), "line 3: it has fewer fields"),
         (COMMANDS.replace("52.1,5.2,20", ",,"), "'TAKEOFF' has no numbers"),
         (COMMANDS.replace("52.101,", ","), "line 3: its latitude or longitude is missing"),
         (COMMANDS.replace("5.2,30", "5.2,"), "line 3: its altitude is missing"),
@@ -109,7 +110,7 @@ def test_inavs_speed_is_not_taken_for_a_wait(file):
         ("52.1,5.2,9\n52.2,5.2,9\n", "no header; if it is in degrees, name two columns lat and lon"),
         ("Breite,Länge\n52.1,5.2\n52.2,5.2\n", "its columns are 'Breite', 'Länge'; if it is in degrees"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_what_cannot_be_obeyed_is_refused_for_its_true_cause(file, text, cause):
     with pytest.raises(InputError, match=cause):

@@ -159,6 +159,8 @@ def table_mission(table: Table, found: ItemColumns, positions: Floats, frame: in
     if len(positions) >= MAX_ITEMS:
         raise too_many_items()
     columns, places = whole_columns(table, found.indices)
+    if table.short_rows:  # its numbers may have slipped into the wrong parameters
+        raise InputError(f"{table.place} {table.short_rows[0]}: it has fewer fields than the others")
     if len(places) != len(positions):
         raise InputError(
             f"its last rows have no position, or nothing fit for {table.label(found.indices[0])}"

@@ -17,7 +17,7 @@ HOVERING = (*ROTORS, *range(19, 26), 47)  # with the VTOLs
 
 @dataclass(frozen=True)
 class NumberedItem:
-    """The last three of seven parameters are a position."""
+    """An item with its number in the file. The last three of its seven parameters are a position."""
 
     number: int
     command: int
@@ -28,7 +28,10 @@ class NumberedItem:
 
 @dataclass
 class Itinerary:
-    """`home`'s altitude is above the sea. A vehicle that `glides` climbs and descends along its legs."""
+    """The items to fly, and what is known of home and the vehicle.
+
+    `home`'s altitude is above the sea. A vehicle that `glides` climbs and descends along its legs.
+    """
 
     items: list[NumberedItem]
     home: Position | None = None
@@ -54,7 +57,7 @@ def itinerary(mission: Mission) -> Itinerary:
 
 
 def _home(item: NumberedItem) -> Position | None:
-    """Ground stations write zeros for a home that is not set."""
+    """Home's position, or None for the zeros that ground stations write when it is not set."""
     latitude, longitude, altitude = item.parameters[4:]
     if not (latitude or longitude) or math.isnan(latitude + longitude):
         return None

@@ -1,4 +1,8 @@
-"""The order in which an autopilot runs a mission's items: jumps are followed, and a last landing ends it."""
+"""The order in which an autopilot runs a mission's items: jumps are followed, and a last landing ends it.
+
+`_run` steps through the list as the autopilot does, and counts how often each jump has been taken. Every item
+ends up run, kept for a fail-safe, or named in a note as not carried.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence

@@ -195,7 +195,7 @@ def _from_object(source: Any) -> Table | Route | Mission:
 
 
 def _checked(route: Route, outputs: int | None) -> Route:
-    """With the promises of its class checked, and a waypoint that repeats the one before merged with it."""
+    """The route, checked for what `Route` promises, with each repeated waypoint merged into the last."""
     points = memory.as_array(route.points, "points")
     if points.dtype.kind not in "iuf" or points.ndim != 2 or not 1 <= points.shape[1] <= MAX_CHANNELS:
         raise InputError(f"it needs a row of 1 to {MAX_CHANNELS} numbers for each waypoint")

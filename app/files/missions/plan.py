@@ -54,19 +54,19 @@ def parse_plan(text: str) -> Mission:
 
 def _waypoints(plan: Entry) -> Mission:
     """Home and the items that are flown."""
-    is_planners = plan.get("groundStation") == "MissionPlanner" and not plan.get("fileType")
     try:
         listed = plan.get("mission") or plan
         entries = [*listed["items"]]
+        is_planners = not (plan.get("fileType") or any(entry.get("type") for entry in entries))
         older = listed.get("complexItems") or []
         home = _home(listed.get("plannedHomePosition"))
         vehicle = _vehicle(listed)
         patterns = [entry["complexItemType"] for entry in [*entries, *older] if entry.get("complexItemType")]
     except MALFORMED:
         raise InputError("its home or its list of items is missing or malformed") from None
-    if is_planners:
-        # Mission Planner leaves the vehicle, the labels and autoContinue unset. It jumps to a row's number,
-        # uploads every item to continue, and lists a survey's waypoints among the items.
+    if is_planners and entries:
+        # Mission Planner leaves the types, the vehicle, the labels and autoContinue unset. It jumps to a
+        # row's number, uploads every item to continue, and lists a survey's waypoints among the items.
         items = [replace(item, autocontinue=1) for _, item in _labelled_items(entries, vehicle)]
         return Mission((home, *items), ("not carried: its surveys' outlines and settings",) * bool(older))
     kinds = " and ".join(dict.fromkeys(map(quoted, map(str, patterns))))
@@ -131,7 +131,7 @@ def _expanded(entry: Entry, number: int, vehicle: PlannedVehicle) -> Iterator[La
 
 
 def _simple_item(entry: Entry) -> MissionItem:
-    """Older files keep the position apart, and the oldest have a key for each parameter."""
+    """An entry's one item. Older files keep the position apart, and the oldest have a key per parameter."""
     listed = entry["params"] if "params" in entry else [entry[f"param{k}"] for k in range(1, 5)]
     parameters = _numbers(listed + entry.get("coordinate", []), 7)
     command, frame = float(entry["command"]), float(entry["frame"])
@@ -169,7 +169,7 @@ def _landing_pattern(entry: Entry, vehicle: PlannedVehicle) -> Iterator[MissionI
 
 
 def _fence(fence: Entry) -> Iterator[MissionItem]:
-    """Version 1 has a single polygon, to stay in."""
+    """The fence's items. Version 1 has a single polygon, to stay in."""
     oldest = [{"polygon": fence["polygon"], "inclusion": True}] if fence.get("polygon") else []
     for shape in [*oldest, *(fence.get("polygons") or ())]:
         corners = [_numbers(corner, 2) for corner in shape["polygon"]]

@@ -68,7 +68,7 @@ def _obstacle(item: MissionItem, last: int) -> str | None:
 
 
 def _values(item: MissionItem) -> list[float | None]:
-    """JSON's null stands for NaN."""
+    """The seven parameters, with JSON's null for NaN."""
     return [None if math.isnan(value) else value for value in item.decimals]
 
 
@@ -84,7 +84,7 @@ def _entry(number: int, item: MissionItem) -> Entry:
 
 
 def _fence(items: tuple[MissionItem, ...]) -> Entry:
-    """A polygon is as many vertices in a row as the first parameter of each says."""
+    """The fence as shapes. A polygon is as many vertices in a row as the first parameter of each says."""
     fence: dict[str, Any] = {"version": 2, "polygons": [], "circles": []}
     index = 0
     while index < len(items):

@@ -25,8 +25,9 @@ def altitudes_note(frames: set[AltitudeFrame]) -> str:
 
 @dataclass
 class GeoWaypoints:
-    """`positions` has a row of latitude, longitude and altitude for each. An altitude is NaN if unknown.
+    """Waypoints on the Earth, from which either a mission or a route in metres is made.
 
+    `positions` has a row of latitude, longitude and altitude for each. An altitude is NaN if unknown.
     With `is_flight`, even altitudes above the sea are meant to clear the ground, unlike a recorded track's.
     """
 
@@ -92,7 +93,7 @@ class GeoWaypoints:
         )
 
     def _altitudes(self) -> tuple[Floats, AltitudeFrame, str]:
-        """With their frame, and a note that tells it."""
+        """The altitudes, their frame, and a note that tells it."""
         is_missing = np.isnan(self.positions[:, 2])
         if is_missing.all():
             return np.zeros(len(is_missing)), AltitudeFrame.HOME, NO_ALTITUDES

@@ -59,7 +59,7 @@ def data_rows(text: str) -> list[tuple[int, str]]:
 
 
 def _item(line: int, row: str) -> tuple[int, MissionItem]:
-    """With the number that the file gives it."""
+    """The number that the file gives a row, and its item."""
     try:
         number, _, frame, command, *parameters, autocontinue = map(float, re.findall(r'[^\s;"]+', row))
         if len(parameters) != 7 or not (number >= 0 and number.is_integer()):
@@ -82,7 +82,7 @@ def _home_notes(first: MissionItem) -> list[str]:
 
 
 def _numbering_notes(mission: Mission, numbers: tuple[int, ...]) -> list[str]:
-    """Rows that were added or deleted by hand leave numbers that no ground station heeds."""
+    """A note if the rows' numbers are out of step, as after an edit by hand. No ground station heeds them."""
     wrong = next((place for place, number in enumerate(numbers) if number != place), None)
     if wrong is None:
         return []

@@ -22,19 +22,20 @@ MAX_MAP_BYTES = 16 * MEBIBYTE  # a KMZ unpacked, or any map that is read as a ro
 HEAD = 1 << 16
 OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 
-WPL, PLAN, GEOJSON, XML = "a QGC WPL mission", "a ground station's plan", "GeoJSON", "XML"
+WPL, PLAN, GEOJSON, XML = "a QGC WPL mission", "a QGroundControl plan", "GeoJSON", "XML"
 FENCE, RALLY = "a fence", "a list of rally points"
 COMMENTS = r"(?:[ \t]*(?:(?:#|```).*)?\n)*+"
 MARKS = {
     WPL: COMMENTS + r'[ "]*QGC WPL',
-    RALLY: COMMENTS + r'[ \t"]*(?i:RALLY)(?:[ \t,;"]+[-+]?[\d.]+){3}',
+    RALLY: COMMENTS + r'[ \t"]*(?i:RALLY)(?:(?:[^\S\n]|[,;"])+[-+]?\d[-+\d.eE]*){3}',
     XML: r"\s*<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?(?:gpx|kml|html|svg)\b|[\w:]+\s+xmlns|\w+>\s*<)",
     PLAN: r'(?s)\s*\{.*?"(?:fileType"\s*:\s*"(?:Plan|Mission|GeoFence|RallyPoints)'
     r'|SimpleItem|ComplexItem|missionItem|plannedHomePosition|groundStation"\s*:\s*"MissionPlanner)"',
     GEOJSON: r'(?s)\s*\{.*?"type"\s*:\s*"(?:Feature(?:Collection)?|(?:Multi)?(?:Point|LineString|Polygon))"',
 }
 
-PAIR = re.compile(r"\s*([-+]?\d+(?:[.,]\d*)?)\s+([-+]?\d+(?:[.,]\d*)?)\s*(?:#.*)?")
+PAIR_MEMBER = r'"?([-+]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?)"?'
+PAIR = re.compile(rf"\s*{PAIR_MEMBER}\s+{PAIR_MEMBER}\s*(?:#.*)?")
 WIDEST_SITE = 0.5  # degrees, or some 50 km: the most that one vehicle's points are expected to span
 
 WAYPOINT_NUMBERS = ("wp", "wpt", "waypoint", "point", "item")
@@ -130,7 +131,7 @@ def refuse_waypoints(table: Table, time: int) -> None:
         raise InputError(f"{route_needed('a list of waypoints')}, or choose a clock with {named('time')}")
 
 
-def text_format(text: str, path: FilePath) -> str | None:
+def text_format(text: str, path: FilePath = "") -> str | None:
     """FENCE or a key of `MARKS`, or None for what may be a table. Other formats that we know are refused."""
     for name, mark in MARKS.items():
         if re.match(mark, text):
@@ -157,7 +158,7 @@ def _is_fence(text: str, name: str) -> bool:
     if name.endswith(".fen"):
         return True
     title = re.match(r"\s*#saved by (APM|Mission) Planner", text)
-    lines = [line for line in text[:HEAD].split("\n") if line.strip() and not line.lstrip().startswith("#")]
+    lines = [line for line in text[:HEAD].split("\n") if not re.match(r"\s*(#|```|$)", line)]
     pairs = list(takewhile(bool, map(PAIR.fullmatch, lines)))
     rows = [[float(cell.replace(",", ".")) for cell in pair.groups()] for pair in pairs if pair]
     is_whole = len(rows) == len(lines) > 2 and len(text) <= HEAD

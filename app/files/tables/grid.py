@@ -1,4 +1,8 @@
-"""The rows under a header, checked one by one and gathered into the chosen columns."""
+"""The rows under a header, checked one by one and gathered into the chosen columns.
+
+`_RowReader` makes one pass. It remembers the rows of text and the rows that are too short, and each of those
+ends as an error or as a note on the table, never in silence.
+"""
 
 from array import array
 from collections.abc import Callable, Iterable, Sequence
@@ -39,7 +43,10 @@ def grid_table(layout: Layout, rows: Rows, separator: str, place: str) -> Table:
 
 
 class _RowReader:
-    """Rows of text may follow the data, as totals do, but may not interrupt it."""
+    """Gathers the columns at `indices`. The first of them, a time or a latitude, tells data from text.
+
+    Rows of text may follow the data, as totals do, but may not interrupt it.
+    """
 
     def __init__(self, layout: Layout, table: Table, indices: Sequence[int]) -> None:
         self.table = table
@@ -124,6 +131,7 @@ class _RowReader:
                 "which is missing; write NaN in its place"
             )
         if self.short_rows:
+            self.table.short_rows = self.short_rows
             notes.append(
                 f"{counted(len(self.short_rows), 'row')} with too few fields, "
                 f"first at {place} {self.short_rows[0]}: took the last cells as empty"

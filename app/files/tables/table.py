@@ -1,4 +1,8 @@
-"""What every source of a reference is turned into: named columns, read only when they are chosen."""
+"""What every source of a reference is turned into: named columns, read only when they are chosen.
+
+A `Table` holds the header and a sample of the cells, from which the columns are chosen. `read` then goes
+through the source. Choosing and reading add to `notes`, `lost_rows` and `short_rows`, so take those last.
+"""
 
 from __future__ import annotations
 
@@ -80,6 +84,8 @@ class Table:
         Whether it came as arrays, whose times are never taken for dates because of their size.
     lost_rows : list of str
         Those of the notes that tell of a row which may have been data, and was left out.
+    short_rows : list of int
+        The places of the rows that had too few fields, and were filled up with empty cells.
     """
 
     names: list[str]
@@ -96,8 +102,10 @@ class Table:
     notes: list[str] = field(default_factory=list)
     literal: bool = False
     lost_rows: list[str] = field(default_factory=list)
+    short_rows: list[int] = field(default_factory=list)
 
     def label(self, index: int) -> str:
+        """The column's name for a message, or else its number."""
         return quoted(self.names[index]) if self.names[index] else f"column {index + 1}"
 
     @contextmanager
