@@ -22,6 +22,8 @@ PIP = sys.executable, "-m", "pip"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run one per core
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every process would compile the source anew
 sys.dont_write_bytecode = False
+# A shell's background job ignores Ctrl-C. The tests of it need it, here and in their processes.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 gc.set_threshold(20_000)  # as the command line has it
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -105,12 +107,9 @@ def no_bind(monkeypatch):
 @pytest.fixture
 def system(tmp_path, capfd, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    # A shell's background job ignores Ctrl-C, and our children would inherit that.
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     processes = Processes(tmp_path, capfd)
     yield processes
     processes.stop()
-    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture(scope="session")
