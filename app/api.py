@@ -6,7 +6,7 @@ Each function imports what it needs when it is called, so that `decode` loads no
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
@@ -19,15 +19,15 @@ from sparsecmd.common.dynamics.playback import Playback
 from sparsecmd.common.dynamics.playback.error import samples_of
 from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.common.dynamics.routes import Route
-from sparsecmd.common.errors import CommandError, GoalError, InputError
+from sparsecmd.common.errors import CommandError, GoalError
 from sparsecmd.common.missions import Mission
 from sparsecmd.common.settings import Progress, silent
 from sparsecmd.files import load_command, load_mission, load_plant, load_reference
 from sparsecmd.files.commands import open_command
 from sparsecmd.link.settings import LinkSettings
 from sparsecmd.options import keywords
+from sparsecmd.options.combinations import check_combination
 from sparsecmd.options.keywords import Fitting, Reading, Trying
-from sparsecmd.options.no_effect import warnings_for
 from sparsecmd.receiver import controller
 from sparsecmd.state.held import held_after
 
@@ -111,17 +111,16 @@ def encode(
     >>> command.bits < 200, command.playback.error(reference).rms <= 0.01
     (True, True)
     """
-    from sparsecmd.jobs.job import Job
+    from sparsecmd.jobs.plants import PlantJob
     from sparsecmd.transmitter.design import Design
 
     keywords.check(options, Reading, Design, Fitting, also=(*LINK_KEYWORDS, "mtu", "key"))
-    design = Design(**keywords.pick(options, Design))
-    plant, reference = _load(plant, reference, options)
-    earlier = after if after is None or isinstance(after, Command) else _last_command(plant, after)
-    job = _fitted(Job(reference, design, at=at), options)
-    with _noting_nearest(reference):
-        (command,) = job.encode(plant, progress or silent, earlier)
-    return _noted(command, reference, *warnings_for("encode", options))
+    given = {"plant": plant, "reference": reference, "at": at} | options
+    idle = check_combination("encode", given)
+    job = PlantJob(given)
+    earlier = after if after is None or isinstance(after, Command) else _last_command(job.plant, after)
+    with _noting_nearest(job):
+        return job.encode(progress or silent, earlier).with_notes(*idle).command
 
 
 def decode(plant: PlantLike, payload: Bits | Sequence[Bits]) -> Playback:
@@ -196,9 +195,10 @@ def encode_mission(
     >>> edit.bits <= 80, len(decode_mission(edit.payload, after=first.mission))
     (True, 8)
     """
-    from sparsecmd.transmitter.mission import method
+    from sparsecmd.jobs.missions import MissionJob
 
-    return method.encode_mission(load_mission(mission), corridor, _held(after), progress or silent)
+    job = MissionJob({"mission": load_mission(mission), "corridor": corridor})
+    return job.encode(progress or silent, _held(after)).command
 
 
 def decode_mission(payload: Bits, after: Held | Sequence[Held] = None) -> Mission:
@@ -249,24 +249,14 @@ def compare(
     >>> bits["auto"] <= bits["l2"]
     True
     """
-    if reference is None:
-        from sparsecmd.comparison.missions import compare_mission
-
-        mission = _lone_mission(plant, options, LinkSettings)
-        return compare_mission(
-            mission, options.get("corridor"), keywords.link_from(options), progress or silent
-        )
-
-    from sparsecmd import comparison
+    from sparsecmd.jobs import open_job
     from sparsecmd.transmitter.design import Design
 
     keywords.check(options, Reading, Design, Fitting, LinkSettings, also=LINK_KEYWORDS)
-    settings = keywords.pick(options, Design)
-    link = keywords.link_from(options)
-    plant, reference = _load(plant, reference, options)
-    entries = comparison.compare(plant, reference, settings, link, progress or silent, options.get("packets"))
-    idle = warnings_for("compare", options)
-    return [replace(entry, result=entry.result and _noted_result(entry.result, *idle)) for entry in entries]
+    given = _sources(plant, reference) | options
+    idle = check_combination("compare", given)
+    entries: list[Any] = open_job(given).compare(progress or silent)
+    return [entry.with_notes(*idle) for entry in entries]
 
 
 def run(
@@ -325,37 +315,16 @@ def run(
     (0.0287, True)
     """
     from sparsecmd.ground.sending import Sending
-
-    if reference is None:
-        from sparsecmd.launch.missions import carry
-        from sparsecmd.state.keys import load_keys
-
-        staged = {"segments": None if segments == 1 else segments, "replacements": replacements or None}
-        mission = _lone_mission(plant, options | staged, LinkSettings, Sending)
-        sending = Sending(None if key is None else load_keys(key), **keywords.pick(options, Sending))
-        return carry(
-            mission, options.get("corridor"), keywords.link_from(options), sending, progress or silent
-        )
-
-    from sparsecmd.launch import launcher
+    from sparsecmd.jobs import open_job
     from sparsecmd.transmitter.design import Design
-    from sparsecmd.transmitter.encoder import takeover_time
 
     keywords.check(options, Reading, Design, Fitting, LinkSettings, Sending, Trying, also=LINK_KEYWORDS)
-    design = Design(**keywords.pick(options, Design))
-    link = keywords.link_from(options)
-    plant, reference = _load(plant, reference, options)
-    trial = keywords.trial_from(options, plant)
-    if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in replacements):
-        raise InputError("replacements must be a list of (time, reference) pairs")
-    later = [(takeover_time(at), _load(plant, source, options)[1]) for at, source in replacements]
-    delivery = keywords.pick(options, Sending) | keywords.pick(options, Fitting)
-    delivery |= {"key": key, "segments": 1 if segments is None else segments}
-    with _noting_nearest(reference):
-        result = launcher.run(
-            plant, reference, design, link, replacements=later, progress=progress, **delivery
-        )
-    return _noted_result(result.tried(trial), *warnings_for("run", options))
+    staged = {"segments": None if segments == 1 else segments, "replacements": replacements or None}
+    given = _sources(plant, reference) | staged | {"key": key} | options
+    idle = check_combination("run", given)
+    job = open_job(given)
+    with _noting_nearest(job):
+        return job.run(progress or silent).with_notes(*idle)
 
 
 class Controller(controller.Controller):
@@ -378,27 +347,9 @@ def _samples(source: ReferenceLike, outputs: int, **reading: Any) -> Reference:
     return load_reference(source, outputs, **reading)
 
 
-def _load(
-    plant: PlantLike, source: ReferenceLike, options: Mapping[str, Any]
-) -> tuple[Plant, Reference | Route]:
-    plant = load_plant(plant)
-    return plant, keywords.target_from(source, plant, options)
-
-
-def _lone_mission(source: Any, options: Mapping[str, Any], *settings: type) -> Mission:
-    """The first argument of a call with no reference, which takes only a corridor and these settings."""
-    given = {name: value for name, value in options.items() if value is not None}
-    mission = keywords.mission_from(source, given)
-    keywords.check(given, *settings, also=(*LINK_KEYWORDS, "corridor"))
-    return mission
-
-
-def _fitted(job: Job, options: Mapping[str, Any]) -> Job:
-    from sparsecmd.ground.sending import Sending
-    from sparsecmd.state.keys import load_keys
-
-    sending = Sending(None if options.get("key") is None else load_keys(options["key"]))
-    return job.fitted(options.get("packets"), sending, keywords.link_from(options).path)
+def _sources(first: Any, reference: ReferenceLike) -> dict[str, Any]:
+    """Names the first two arguments of a call. With no reference, the first is a mission."""
+    return {"mission": first} if reference is None else {"plant": first, "reference": reference}
 
 
 def _last_command(plant: Plant, commands: Bits | Sequence[Bits]) -> Command:
@@ -433,20 +384,12 @@ def payload_of(plant: Plant | None, bits: object) -> bytes:
     raise CommandError(f"a command is bytes, a Command or the path of a file, not {type(bits).__name__}")
 
 
-def _noted(command: Command, reference: Reference | Route | None, *more: str) -> Command:
-    """With the reader's notes, which the library cannot print."""
-    notes = (*more, *(reference.notes if reference else ()), *command.notes)
-    return replace(command, notes=tuple(dict.fromkeys(notes)))
-
-
 @contextmanager
-def _noting_nearest(reference: Reference | Route) -> Iterator[None]:
+def _noting_nearest(job: Job) -> Iterator[None]:
+    """Gives the nearest command of a `GoalError` the notes from reading the job's files."""
     try:
         yield
     except GoalError as error:
-        error.nearest = error.nearest and _noted(error.nearest, reference)
+        if error.nearest:
+            error.nearest = replace(error.nearest, notes=(*job.notes, *error.nearest.notes))
         raise
-
-
-def _noted_result(result: Result, *more: str) -> Result:
-    return replace(result, command=_noted(result.command, result.reference, *more))

@@ -16,11 +16,11 @@ import textwrap
 from collections.abc import Sequence
 from functools import partial
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from sparsecmd import __doc__ as PURPOSE
 from sparsecmd import __version__
-from sparsecmd.cli.flags import USUAL, warn_of_no_effect
+from sparsecmd.cli.flags import USUAL, check_flags
 from sparsecmd.cli.output.terminal import note
 from sparsecmd.common.errors import InputError, SparsecmdError
 from sparsecmd.common.settings import Wording
@@ -67,6 +67,13 @@ class Parser(argparse.ArgumentParser):
             allow_abbrev=False,
         )
         self.add_argument_group(USUAL)
+
+    def parse_args(self, *words: Any, **more: Any) -> Any:
+        """Parses, and then lets a subcommand's `after_parsing` give its files their proper names."""
+        args = super().parse_args(*words, **more)
+        if after_parsing := self.get_default("after_parsing"):
+            after_parsing(args)
+        return args
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
@@ -129,7 +136,7 @@ def _dispatch(words: list[str]) -> int:
     if words and words[0] in COMMANDS:
         parser = subcommand_parser(words[0])
         args = parser.parse_args(words[1:])
-        warn_of_no_effect(words[0], parser, args)
+        check_flags(words[0], parser, args)
         return import_module(f"sparsecmd.cli.{words[0]}").main(args)
     listing = "\n".join(f"  {name:12}{summary}" for name, summary in COMMANDS.items())
     parser = Parser("sparsecmd", f"{PURPOSE}\n\ncommands:\n{listing}", EXAMPLE)

@@ -13,12 +13,11 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING
 
-from sparsecmd.cli.flags import missions, options
-from sparsecmd.cli.flags.link_flags import add_link_flags, link_settings
+from sparsecmd.cli.flags import options, sources
+from sparsecmd.cli.flags.link_flags import add_link_flags
 from sparsecmd.cli.output import show, table
 from sparsecmd.cli.output.terminal import progress
 from sparsecmd.common.errors import GoalError
-from sparsecmd.options.keywords import mission_from
 from sparsecmd.results.figures import COLUMNS
 
 if TYPE_CHECKING:
@@ -32,7 +31,7 @@ KEYS = ("payload_bits", "rms_error", "max_error", "input_peak", "transfer_second
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    missions.add_sources(parser)
+    sources.add_sources(parser)
     options.add_reference_flags(parser)
     options.add_design_flags(parser)
     options.add_fitting_flags(parser)
@@ -41,32 +40,21 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    link = link_settings(args)
-    if args.reference is None:
-        from sparsecmd.comparison.missions import compare_mission
-
-        with progress() as update:
-            results = compare_mission(mission_from(args.plant, vars(args)), args.corridor, link, update)
-        show(results, args, tabulate=_mission_table)
-        return 0
     with progress() as update:
-        from sparsecmd.comparison import compare
-        from sparsecmd.files import load_plant
+        from sparsecmd.jobs import open_job
 
-        plant = load_plant(args.plant)
-        reference = options.reference_from(args, plant)
-        entries = compare(plant, reference, options.design_settings(args), link, update, args.packets)
-    if not any(entry.met for entry in entries):
-        reasons = "".join(f"\n  {entry.method}: {entry.shortfall}" for entry in entries)
-        raise GoalError(f"no method meets the goal{reasons}")
-    show(entries, args, tabulate=_table)
+        job = open_job(vars(args))
+        entries = job.compare(update)
+    misses = [f"\n  {entry.method}: {why}" for entry in entries if (why := getattr(entry, "shortfall", None))]
+    if len(misses) == len(entries):
+        raise GoalError(f"no method meets the goal{''.join(misses)}")
+    tables = {"trajectory": _trajectory_table, "route": _route_table, "mission": _mission_table}
+    show(entries, args, tabulate=tables[job.kind])
     return 0
 
 
-def _table(summaries: Sequence[Summary]) -> str:
+def _trajectory_table(summaries: Sequence[Summary]) -> str:
     """A block of rows for each goal. A row that misses its goal shows the nearest command."""
-    if "route" in summaries[0]:
-        return _route_table(summaries[0])
     rows: list[Sequence[object]] = []
     blank = [""] * len(KEYS)
     for goal, group in groupby(summaries, key=lambda summary: summary["goal"]):
@@ -80,7 +68,8 @@ def _table(summaries: Sequence[Summary]) -> str:
     return table(["goal", "method", *(COLUMNS[key] for key in KEYS), ""], rows)
 
 
-def _route_table(summary: Summary) -> str:
+def _route_table(summaries: Sequence[Summary]) -> str:
+    (summary,) = summaries
     route = summary["route"]
     rows = [
         ["route", summary["payload_bits"], summary["max_error"], summary.get("transfer_seconds")],

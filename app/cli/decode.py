@@ -10,7 +10,7 @@ import math
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from sparsecmd.cli.flags import controller, missions, options
+from sparsecmd.cli.flags import controller, options, sources
 from sparsecmd.cli.output import show
 from sparsecmd.cli.output.motion import LEAST_STEPS, STEPS_PER_KNOT, write_motion
 from sparsecmd.cli.output.terminal import note, progress
@@ -25,7 +25,7 @@ sparsecmd decode survey.cmd --waypoints survey.waypoints"""
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    missions.add_command_sources(parser)
+    sources.add_command_sources(parser)
     parser.add_argument(
         "-o", "--output", metavar="CSV", type=options.writable_file, help="default: standard output"
     )
@@ -51,7 +51,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    if args.command is None:
+    if args.plant is None:
         _decode_mission(args)
         return 0
     if args.dt is not None and not 0 < args.dt < math.inf:
@@ -79,15 +79,11 @@ def _decode_mission(args: Namespace) -> None:
     from sparsecmd.files import save_mission
     from sparsecmd.results.missions import MissionResult
 
-    command = missions.mission_command_from(args)
-    if args.output is not None:
-        raise InputError("-o is for a plant's motion; write a mission with --waypoints FILE")
-    if args.reference or controller.wants_trial(args) or controller.wants_play(args):
-        raise InputError("a mission has no motion to play or to measure; that only applies with a plant")
+    command = sources.mission_command_from(args)
     if args.waypoints == "-":
         raise InputError("--waypoints needs a file of its own")
     if args.waypoints:
-        options.keep_inputs(args.waypoints, args.plant, *args.after or ())
+        options.keep_inputs(args.waypoints, args.command, *args.after or ())
         for text in save_mission(command.mission, args.waypoints):
             note(text)
         note(f"wrote the mission to {args.waypoints}")

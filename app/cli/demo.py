@@ -32,11 +32,11 @@ def main(args: Namespace) -> int:
         raise InputError("with --connect, the link's flags go to `sparsecmd link`")
     with progress() as update:
         from sparsecmd.comparison.paper import DESIGNS, PLANT, REFERENCE
-        from sparsecmd.jobs.job import Job
+        from sparsecmd.ground.planning import PlanRequest
         from sparsecmd.launch.launcher import run_jobs
         from sparsecmd.results.result import Result
 
-        jobs = [Job(REFERENCE, design) for design in DESIGNS]
+        jobs = [PlanRequest(REFERENCE, design) for design in DESIGNS]
         results = [] if args.connect else run_jobs(PLANT, jobs, link, sending, update)
         for job in jobs if args.connect else ():
             (command,) = job.encode(PLANT, update)

@@ -6,7 +6,7 @@ A mission's command needs no plant. Fields inside an arithmetic code take fracti
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict, replace
 
-from sparsecmd.cli.flags import missions, options
+from sparsecmd.cli.flags import options, sources
 from sparsecmd.cli.output import show, table
 
 EXAMPLE = """\
@@ -15,7 +15,7 @@ sparsecmd inspect survey.cmd"""
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    missions.add_command_sources(parser)
+    sources.add_command_sources(parser)
     options.add_output_flags(parser, report=False)
 
 
@@ -25,8 +25,8 @@ def main(args: Namespace) -> int:
     from sparsecmd.results.result import Result
 
     result: Result | MissionResult
-    if args.command is None:
-        result = MissionResult(missions.mission_command_from(args))
+    if args.plant is None:
+        result = MissionResult(sources.mission_command_from(args))
         checked = "matches"
         contents = f"gives {len(result.command.mission)} items"
     else:

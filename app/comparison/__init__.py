@@ -18,9 +18,9 @@ from sparsecmd.common.errors import DeliveryError
 from sparsecmd.common.settings import Progress, silent
 from sparsecmd.comparison.baselines import cubic_bits, float32_bits
 from sparsecmd.comparison.pool import attempt_all
+from sparsecmd.ground.planning import PlanRequest
 from sparsecmd.ground.sending import Sending
 from sparsecmd.ground.simulation import simulate
-from sparsecmd.jobs.job import Job
 from sparsecmd.link.settings import LinkSettings
 from sparsecmd.results.result import Result, Summary, empty_summary
 from sparsecmd.transmitter.design import SETTINGS, Design
@@ -70,6 +70,9 @@ class Entry:
     def bits(self) -> int | None:
         return self.result.bits if self.result else None
 
+    def with_notes(self, *more: str) -> Entry:
+        return replace(self, result=self.result and self.result.with_notes(*more))
+
     def summary(self) -> Summary:
         """One object of the list that `compare --json` prints. It names the method that was asked for."""
         summary = self.result.summary() if self.result else empty_summary(self.method)
@@ -93,9 +96,9 @@ def compare(
     A route has only one method, and its summary holds the bits of two other ways to send it.
     """
     if isinstance(reference, Route):
-        return [_route_entry(plant, Job(reference, Design(**settings)), link, progress, packets)]
+        return [_route_entry(plant, PlanRequest(reference, Design(**settings)), link, progress, packets)]
     designs = [Design(**settings)] if "method" in settings else [_own(name, settings) for name in METHODS]
-    designs = [Job(reference, one).fitted(packets, Sending(), link.path).design for one in designs]
+    designs = [PlanRequest(reference, one).fitted(packets, Sending(), link.path).design for one in designs]
     if designs[0].has_goal:
         return evaluate(plant, reference, designs, link, progress)
     entries = evaluate(plant, reference, [one for one in designs if one.has_knobs], link, progress)
@@ -136,7 +139,7 @@ def evaluate(
 
 
 def _route_entry(
-    plant: Plant, job: Job, link: LinkSettings, progress: Progress, packets: int | None
+    plant: Plant, job: PlanRequest, link: LinkSettings, progress: Progress, packets: int | None
 ) -> Entry:
     from sparsecmd.transmitter.route.goal import route_goal
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import secrets
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,8 +22,9 @@ from sparsecmd.common.settings import Progress, Setting, check_settings, named
 from sparsecmd.ground.outcome import delivery_notes
 from sparsecmd.link.transfer import Transfer
 from sparsecmd.link.transports import Note, open_transport, unheard
+from sparsecmd.options.keywords import pick
 from sparsecmd.options.times import When, unix_time
-from sparsecmd.state.keys import Keys
+from sparsecmd.state.keys import Keys, load_keys
 from sparsecmd.state.records import from_hex, read_record, write_record
 from sparsecmd.state.replay import SENT_SUFFIX, open_counter
 
@@ -56,6 +57,14 @@ class Sending:
     def __post_init__(self) -> None:
         check_settings(self)
         self.terms()
+
+    @classmethod
+    def from_options(cls, given: Mapping[str, Any]) -> Sending:
+        """The way of sending that these keywords or flags ask for. It reads the file of any "key"."""
+        keys = None if given.get("key") is None else load_keys(given["key"])
+        timeout = given.get("timeout")
+        waiting: dict[str, Any] = {"timeout": timeout or DEFAULT_TIMEOUT, "patient": timeout is None}
+        return cls(keys, given.get("state"), modem=given.get("modem"), **waiting, **pick(given, cls))
 
     def terms(self) -> Terms:
         """A time such as +90 counts from this call."""

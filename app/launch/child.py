@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from sparsecmd.common.dynamics.plant import Plant
     from sparsecmd.common.dynamics.references import Reference
     from sparsecmd.common.missions import Mission
+    from sparsecmd.ground.planning import PlanRequest
     from sparsecmd.ground.sending import Sending
-    from sparsecmd.jobs.job import Job
     from sparsecmd.link.settings import LinkSettings
     from sparsecmd.receiver.supervisor import Supervisor
     from sparsecmd.state.keys import Keys
@@ -49,7 +49,7 @@ def link(tell: Tell, settings: LinkSettings, key: bytes | None) -> None:
             pass  # the transmitter is sent the same counts
 
 
-def transmit(tell: Tell, plant: Plant, jobs: Sequence[Job], sending: Sending, address: str) -> None:
+def transmit(tell: Tell, plant: Plant, jobs: Sequence[PlanRequest], sending: Sending, address: str) -> None:
     from sparsecmd.ground.outcome import outcome
 
     progress = _progress(tell)

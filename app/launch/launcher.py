@@ -9,8 +9,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sparsecmd.common.dynamics.references import Reference
-from sparsecmd.common.errors import DeliveryError, GoalError, InputError
-from sparsecmd.common.settings import named
+from sparsecmd.common.errors import DeliveryError, GoalError
 from sparsecmd.ground.simulation import not_arrived
 from sparsecmd.link.settings import LinkSettings
 
@@ -20,8 +19,8 @@ if TYPE_CHECKING:
     from sparsecmd.common.dynamics.playback import Playback
     from sparsecmd.common.dynamics.routes import Route
     from sparsecmd.common.settings import Progress
+    from sparsecmd.ground.planning import PlanRequest
     from sparsecmd.ground.sending import Sending
-    from sparsecmd.jobs.job import Job
     from sparsecmd.receiver.player import Player
     from sparsecmd.receiver.process import Accepted
     from sparsecmd.results.result import Result
@@ -45,18 +44,18 @@ def run(
 
     The arguments are those of `sparsecmd.run`, and `settings` are those of `Sending`.
     """
+    from sparsecmd.ground.planning import PlanRequest
     from sparsecmd.ground.sending import Sending
-    from sparsecmd.jobs.job import Job
     from sparsecmd.state.keys import load_keys
 
     sending = Sending(None if key is None else load_keys(key), **settings)
-    job = Job(reference, design, segments, tuple(replacements)).fitted(packets, sending, link.path)
+    job = PlanRequest(reference, design, segments, tuple(replacements)).fitted(packets, sending, link.path)
     return run_jobs(plant, [job], link, sending, progress)[0]
 
 
 def run_jobs(
     plant: Plant,
-    jobs: Sequence[Job],
+    jobs: Sequence[PlanRequest],
     link: LinkSettings,
     sending: Sending,
     progress: Progress | None = None,
@@ -74,8 +73,6 @@ def run_jobs(
     from sparsecmd.results.result import Result
     from sparsecmd.vehicle import receiving
 
-    if sending.repair and not link.one_way:
-        raise InputError(f"{named('repair')} is for a {named('one_way')} link")
     results: list[Result] = []
 
     def show(stage: str, fraction: float) -> None:
@@ -125,7 +122,7 @@ def run_jobs(
     return results
 
 
-def _for_receiver(job: Job, target: Reference | Route | None) -> Reference | None:
+def _for_receiver(job: PlanRequest, target: Reference | Route | None) -> Reference | None:
     """The samples that the receiver measures against. A route's error, or a step's, depends on the design."""
     if isinstance(target, Reference) and target.before is None and job.design.between != "hold":
         return target

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from sparsecmd.common.codec.mission.digest import mission_hash
-from sparsecmd.common.errors import DeliveryError, InputError
-from sparsecmd.common.settings import Progress, named
+from sparsecmd.common.errors import DeliveryError
+from sparsecmd.common.settings import Progress
 from sparsecmd.ground.sending import Sending
 from sparsecmd.ground.simulation import not_arrived
 from sparsecmd.link.settings import LinkSettings
@@ -22,12 +22,6 @@ def carry(
     from sparsecmd.launch.group import ProcessGroup
     from sparsecmd.results.missions import MissionResult
 
-    if sending.repair and not link.one_way:
-        raise InputError(f"{named('repair')} is for a {named('one_way')} link")
-    if sending.start_at is not None:
-        raise InputError(
-            f"{named('start_at')} needs a plant; without one, a mission takes effect as it arrives"
-        )
     progress("starting three processes", 0.0)
     with ProcessGroup({"progress": progress}, ("link", "transmit_mission", "receive_mission")) as group:
         group.order("link", link, sending.keys and sending.keys.hop)

@@ -86,7 +86,7 @@ MODULES = {
     "link.faults": "link.emulator.faults",
     "link.process": "link.emulator.process",
     "network": "ground",
-    "network.job": "jobs.job",
+    "network.job": "ground.planning",
     "network.keys": "state.keys",
     "network.receiving": "vehicle.receiving",
     "network.records": "state.records",
@@ -206,6 +206,7 @@ NAMES = {
     "results": {"*": "results.result"},
     "api": {"Progress": "common.settings:Progress"},
     "cli.link_flags": {"NUMBERS": "old_names:_LINK_NUMBERS", "SWITCHES": "old_names:_LINK_SWITCHES"},
+    "cli.sending_flags": {"job_from": "old_names:_job_from"},
     "cli.options": {"TIME_UNITS": "options.keywords:TIME_UNITS", "numbers": "cli.flags:numbers"},
     "common.net": {"DEFAULT_TIMEOUT": "common.protocol.transport:DEFAULT_TIMEOUT"},
     "common.paper.layout": {
@@ -229,6 +230,7 @@ NAMES = {
         for name in ("Designing", "Linking", "Delivering", "Encoding", "Comparing", "Running")
     },
     "network": {"run": "launch.launcher:run", "simulate": "ground.simulation:simulate"},
+    "network.job": {"Job": "PlanRequest"},
     "network.family": {"Family": "ProcessGroup"},
     "network.ledger": {"Ledger": "ReplayCounter", "open_ledger": "open_counter"},
     "receiver.feedback": {"FEWEST_TICKS": "receiver.feedback.design:FEWEST_TICKS"},
@@ -301,6 +303,7 @@ ROOT = "sparsecmd."
 # Old module: the constants that no longer decide anything, with the values that they had.
 RETIRED: dict[str, dict[str, object]] = {
     "cli.controller": {"JOIN_SECONDS": 2.0},
+    "cli.transmit": {"NEED_A_REFERENCE": ("at", "replace", "start_at", "expires")},
     "files.matrices": {"LOST_ROW": re.compile("cut short|though it has numbers")},
     "network.sensor": {"POLL_MILLISECONDS": 50},
     "receiver.controller": {"FAR": 0.1, "WILD": 100, "ROUNDING": 1e-09},
@@ -361,6 +364,14 @@ def _read_mission(parser: str, text: str) -> Any:
 _read_plan = partial(_read_mission, "plan")
 _read_wpl = partial(_read_mission, "wpl")
 _MISSION_READERS = {"a QGC WPL mission": _read_wpl, "a QGroundControl plan": _read_plan}
+
+
+def _job_from(args: Any, plant: Any, at: float | None = None) -> Any:
+    from sparsecmd.cli.flags import options, sending_flags
+    from sparsecmd.ground.planning import PlanRequest
+
+    given = sending_flags.options_from(args) | {"at": at}
+    return PlanRequest.from_options(plant, options.reference_from(args, plant), given)
 
 
 def _serve() -> None:

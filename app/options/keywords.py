@@ -9,20 +9,17 @@ from dataclasses import dataclass, is_dataclass
 from typing import TYPE_CHECKING, Any
 
 from sparsecmd.common.errors import InputError
-from sparsecmd.common.settings import PerChannel, Setting, declared, named
+from sparsecmd.common.settings import PerChannel, Setting, declared
 from sparsecmd.link.settings import LinkSettings
 
 if TYPE_CHECKING:
     from sparsecmd.common.dynamics.plant import Plant
     from sparsecmd.common.dynamics.references import Reference
     from sparsecmd.common.dynamics.routes import Route
-    from sparsecmd.common.missions import Mission
     from sparsecmd.receiver.mismatch import PlantTrial
 
 TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "d")
 ROUTE_SETTINGS = ("corridor", "cruise", "acceleration", "turn_radius")
-# To ignore one of these would change what is delivered, so a mission with no plant refuses them.
-BINDING = ("max_error", "bits", "packets", "format", *ROUTE_SETTINGS[1:], "laps", "columns")
 PLANT_ENDINGS = (".toml", ".mat", ".npz")
 ANY_NUMBER = (-math.inf, math.inf)
 
@@ -85,24 +82,9 @@ def target_from(
     return load_reference(source, plant.outputs, **pick(given, Reading))
 
 
-def mission_from(source: Any, given: Mapping[str, Any]) -> Mission:
-    """A mission that stands where a plant and a reference could, so an error allows for either slip."""
-    from sparsecmd.files import is_mission_file, load_mission
-
-    if name := next((name for name in BINDING if given.get(name) is not None), None):
-        raise InputError(
-            f"{named(name)} only applies with a plant; without one, a mission is carried as it is"
-        )
-    is_path = isinstance(source, str | os.PathLike)
-    if is_path and os.fspath(source).lower().endswith(PLANT_ENDINGS):
-        raise InputError(f"{source} is a plant, so a REFERENCE must follow it")
-    try:
-        return load_mission(source)
-    except InputError as error:
-        if is_path and (is_mission_file(source) or not os.path.isfile(source)):
-            raise
-        cause = "with no PLANT before it or REFERENCE after it, this must be a mission"
-        raise InputError(f"{cause}; {error}") from None
+def names_a_plant(source: Any) -> bool:
+    """Whether this is a path that ends as plant files do."""
+    return isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(PLANT_ENDINGS)
 
 
 def link_from(given: Mapping[str, Any]) -> LinkSettings:
@@ -118,7 +100,10 @@ def link_from(given: Mapping[str, Any]) -> LinkSettings:
 
 
 def trial_from(given: Mapping[str, Any], plant: Plant) -> PlantTrial | None:
-    """Checked before the long work. Without `true_plant`, the model itself is disturbed."""
+    """The rehearsal on a wrong or disturbed plant that these settings ask for, checked, or else None.
+
+    Without `true_plant`, the model itself is disturbed.
+    """
     settings = pick(given, Trying)
     feedback = settings.pop("local_feedback", False)
     if not settings and not feedback:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from sparsecmd.common.codec.mission.corridor import largest_move
@@ -40,8 +40,15 @@ class MissionResult:
         return (self.command,)
 
     @property
+    def method(self) -> str:
+        return self.command.method
+
+    @property
     def bits(self) -> int:
         return self.command.bits
+
+    def with_notes(self, *more: str) -> MissionResult:
+        return replace(self, command=replace(self.command, notes=(*more, *self.command.notes)))
 
     def summary(self) -> Summary:
         """`max_error` is the farthest that a waypoint was moved, in metres."""

@@ -103,6 +103,11 @@ class Result:
         notes += [note for command in self.commands for note in command.notes]
         return list(dict.fromkeys(notes + list(self.extra.get("notes", ()))))
 
+    def with_notes(self, *more: str) -> Result:
+        """With these notes, and those of the reference, added to the command's own."""
+        notes = (*more, *(self.reference.notes if self.reference else ()), *self.command.notes)
+        return replace(self, command=replace(self.command, notes=tuple(dict.fromkeys(notes))))
+
     def tried(self, trial: PlantTrial | None) -> Result:
         """With the outcome of playing the plan on the trial's true plant, if there is a trial."""
         return replace(self, outcome=trial.run(self.command.playback, self.timed)) if trial else self

@@ -36,12 +36,12 @@ def add_settings(parser: ArgumentParser, kind: type, title: str, **more: dict[st
     return group(parser, title)
 
 
-def warn_of_no_effect(command: str, parser: ArgumentParser, args: Namespace) -> None:
-    """Tells the user of each flag that this command line gives in vain."""
-    from sparsecmd.options.no_effect import warnings_for
+def check_flags(command: str, parser: ArgumentParser, args: Namespace) -> None:
+    """Refuses flags that cannot go together, and warns of each one that has no effect."""
+    from sparsecmd.options.combinations import check_combination
 
     given = {name: value for name, value in vars(args).items() if value != parser.get_default(name)}
-    for text in warnings_for(command, given):
+    for text in check_combination(command, given):
         note(text)
 
 

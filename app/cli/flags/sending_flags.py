@@ -3,18 +3,12 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace, _ArgumentGroup
-from typing import TYPE_CHECKING
+from typing import Any
 
-from sparsecmd.cli.flags import add_settings, options, process_flags
+from sparsecmd.cli.flags import add_settings, process_flags
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.protocol.transport import DEFAULT_TIMEOUT
-from sparsecmd.common.settings import flag
 from sparsecmd.ground.sending import Sending
-from sparsecmd.options.keywords import pick
-
-if TYPE_CHECKING:
-    from sparsecmd.common.dynamics.plant import Plant
-    from sparsecmd.jobs.job import Job
 
 
 def add_mission_flags(parser: ArgumentParser) -> _ArgumentGroup:
@@ -37,27 +31,21 @@ def add_mission_flags(parser: ArgumentParser) -> _ArgumentGroup:
     return group
 
 
-def job_from(args: Namespace, plant: Plant, at: float | None = None) -> Job:
-    from sparsecmd.jobs.job import Job
-
-    reference = options.reference_from(args, plant)
-    replacements = []
-    for text, path in args.replace:
-        try:
-            time = float(text)
-        except ValueError:
-            raise InputError(f"--replace takes a time in seconds and then a file, not {text!r}") from None
-        replacements.append(
-            (time, options.reference_from(Namespace(**vars(args) | {"reference": path}), plant))
-        )
-    return Job(reference, options.design_from(args), args.segments, tuple(replacements), at)
+def input_files(args: Namespace) -> list[str | None]:
+    """The files that a subcommand that transmits will read."""
+    return [args.plant, args.reference, args.mission, args.key, *(path for _, path in args.replace)]
 
 
-def refuse_times(args: Namespace) -> None:
-    """For a mission with no plant. To ignore one of these flags would change what happens when."""
-    for name in ("at", "replace", "start_at"):
-        if getattr(args, name, None) not in (None, []):
-            raise InputError(f"{flag(name)} needs a plant; without one, a mission takes effect as it arrives")
+def options_from(args: Namespace) -> dict[str, Any]:
+    """The flags as the API's keywords, in which each --replace is a pair of "replacements"."""
+    return vars(args) | {"replacements": [(_seconds(text), path) for text, path in args.replace]}
+
+
+def _seconds(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"--replace takes a time in seconds and then a file, not {text!r}") from None
 
 
 def add_sending_flags(parser: ArgumentParser) -> _ArgumentGroup:
@@ -69,11 +57,4 @@ def add_sending_flags(parser: ArgumentParser) -> _ArgumentGroup:
 
 
 def sending_from(args: Namespace) -> Sending:
-    return Sending(
-        process_flags.keys_from(args),
-        args.state,
-        timeout=args.timeout or DEFAULT_TIMEOUT,
-        modem=getattr(args, "modem", None),
-        patient=args.timeout is None,
-        **pick(vars(args), Sending),
-    )
+    return Sending.from_options(vars(args))

@@ -18,7 +18,7 @@ from sparsecmd.options import keywords
 from sparsecmd.options.keywords import Fitting, Reading
 
 if TYPE_CHECKING:
-    from sparsecmd.jobs.job import Job
+    from sparsecmd.ground.planning import PlanRequest
 
 
 class PlantOperator(Operator):
@@ -70,7 +70,9 @@ class PlantOperator(Operator):
                 yield status
             time.sleep(max(min(asked + every, end) - time.monotonic(), 0.0))
 
-    def deliver(self, job: Job, packets: int | None = None, **terms: Any) -> tuple[Delivery, Job]:
+    def deliver(
+        self, job: PlanRequest, packets: int | None = None, **terms: Any
+    ) -> tuple[Delivery, PlanRequest]:
         """Does a job, and also gives it as it was fitted to `packets`."""
         sending = replace(self._sending, **terms)
         numbers = sending.numbers()
@@ -93,12 +95,14 @@ class PlantOperator(Operator):
         return Delivery(transfer, outcome(sender, playback), notes, tuple(commands)), job
 
     def _design(self, reference: Any, segments: int, at: float | None, options: dict[str, Any]) -> Delivery:
-        from sparsecmd.jobs.job import Job  # late, so that a stop does not wait for the solvers to load
+        from sparsecmd.ground.planning import (
+            PlanRequest,  # late, so that a stop does not wait for the solvers to load
+        )
         from sparsecmd.transmitter.design import Design
 
         keywords.check(options, Reading, Design, Fitting, Sending)
         target = keywords.target_from(reference, self.plant, options)
-        job = Job(target, Design(**keywords.pick(options, Design)), segments, at=at)
+        job = PlanRequest.from_options(self.plant, target, options | {"segments": segments, "at": at})
         return self.deliver(job, options.get("packets"), **keywords.pick(options, Sending))[0]
 
     def _payloads(self) -> list[bytes]:

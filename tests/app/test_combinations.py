@@ -1,13 +1,13 @@
-"""A flag or keyword that has no effect is named in a warning, and the work is still done."""
+"""A setting that has no effect is named in a warning, or refused where ignoring it would do harm."""
 
 import numpy as np
 import pytest
 
-from sparsecmd import Plant, encode
+from sparsecmd import InputError, Plant, encode
 from sparsecmd.cli import COMMANDS, main, subcommand_parser
-from sparsecmd.cli.flags import warn_of_no_effect
+from sparsecmd.cli.flags import check_flags
 from sparsecmd.common.settings import Wording
-from sparsecmd.options.no_effect import RULES, warnings_for
+from sparsecmd.options.combinations import RULES
 
 # A command line, the warning that it gives, and a flag that gives the first one its effect.
 CASES = [
@@ -39,7 +39,7 @@ def warnings(capsys, monkeypatch, tmp_path):
     def given_by(line):
         command, *words = line.split()
         parser = subcommand_parser(command)
-        warn_of_no_effect(command, parser, parser.parse_args(words))
+        check_flags(command, parser, parser.parse_args(words))
         return capsys.readouterr().err.splitlines()
 
     return given_by
@@ -64,14 +64,49 @@ def test_flags_that_have_an_effect_give_no_warning(line, warnings):
     assert not warnings(line)
 
 
-def test_a_function_is_never_asked_for_its_reference():
-    assert not warnings_for("run", {"rms": 0.1, "columns": [2], "noise": 0.1, "seed": 3})
+@pytest.mark.parametrize(
+    ("line", "refusal"),
+    [
+        ("encode m -o c --max-error 1", "--max-error only applies with a plant"),
+        ("run m --start-at +5", "--start-at needs a plant"),
+        ("transmit m --replace 5 r", "--replace needs a plant"),
+        ("transmit m --at 0", "--at needs a plant"),
+        ("transmit m --start", "--start takes no MISSION"),
+        ("transmit p r --stop", "--stop takes no REFERENCE"),
+        ("transmit p.toml --return-home", "--return-home is for an autopilot"),
+        ("transmit p --stop --expires +5", "--expires needs a REFERENCE"),
+        ("transmit p r --at 0", "--at needs --plan"),
+        ("transmit p r --plan f --at 0 --start-at +5", "--start-at is not for a replacement"),
+        ("decode c --noise 1", "--noise only applies with a plant"),
+        ("run p r --repair 0.5", "--repair is for a one-way link"),
+    ],
+)
+def test_a_flag_that_must_not_be_ignored_is_refused(line, refusal, warnings):
+    with pytest.raises(InputError, match=refusal):
+        warnings(line)
+
+
+@pytest.mark.parametrize(
+    ("line", "files"),
+    [
+        ("run p r", ("p", "r", None)),
+        ("run m", (None, None, "m")),
+        ("transmit p.toml", ("p.toml", None, None)),
+        ("transmit p --stop", ("p", None, None)),
+    ],
+)
+def test_a_lone_file_is_a_mission_unless_it_is_a_plant(line, files):
+    command, *words = line.split()
+    args = subcommand_parser(command).parse_args(words)
+    assert (args.plant, args.reference, args.mission) == files
 
 
 def test_the_rules_name_only_flags_that_their_subcommands_have():
     flags = {name: {one.dest for one in subcommand_parser(name)._actions} for name in COMMANDS}
     for rule in RULES:
-        known = {"link"}.union(*(flags[command] for command in rule.commands.split() or COMMANDS))
+        known = {"link", "mission", "replacements"}.union(
+            *(flags[command] for command in rule.commands.split() or COMMANDS)
+        )
         names = f"{rule.settings} {rule.needs} {rule.beside}".lower().split()
         assert {name.split("=")[0] for name in names} <= known, rule
 
