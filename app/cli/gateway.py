@@ -1,7 +1,7 @@
 """Look like a vehicle to a ground station, and carry its missions and orders to `receive --autopilot`.
 
-The station sees the vehicle once that has reported its firmware. It is told in text when a mission is
-queued, on board or refused, and how old the position is.
+The station sees the vehicle once that has reported its firmware. Each button is acknowledged at once, and
+texts then say that the mission or the order is on its way, and what became of it.
 """
 
 from argparse import ArgumentParser, Namespace

@@ -1,7 +1,7 @@
 """The two sides of MAVLink's mission protocol: one gives a list, and the other takes it.
 
 The giver sends the count, the taker asks for each item and then acknowledges. So the receiver gives when
-it uploads and takes when it reads back, and the gateway does the opposite.
+it uploads and takes when it reads back.
 """
 
 from collections.abc import Sequence
@@ -21,8 +21,8 @@ TAKER_SECONDS = 30.0  # a taker that asks for one item for so long is not hearin
 Items = tuple[MissionItem, ...]
 
 
-def give(bus: Bus, kind: int, items: Sequence[MissionItem], insist: bool = True) -> Conversation[None]:
-    """With `insist`, the count is repeated until it is answered.
+def give(bus: Bus, kind: int, items: Sequence[MissionItem]) -> Conversation[None]:
+    """Uploads a list. The count is repeated until it is answered.
 
     It also returns if the last acknowledgement never comes: only reading back shows what was taken.
     """
@@ -37,12 +37,12 @@ def give(bus: Bus, kind: int, items: Sequence[MissionItem], insist: bool = True)
         if message.name != "MISSION_ACK" or message["type"] == INVALID_SEQUENCE:  # a repeat of an item
             return False
         if message["type"] == ACCEPTED:
-            return not insist or asked == (len(items) - 1 if items else None)
+            return asked == (len(items) - 1 if items else None)
         # Before the first request, these come from a taker that is busy, or they end an earlier transfer.
         return asked is not None or message["type"] not in (ERROR, DENIED, CANCELLED)
 
     def announce() -> None:
-        if asked is None and (insist or bus.now == asked_at):
+        if asked is None:
             bus.send("MISSION_COUNT", count=len(items), mission_type=kind)
 
     while bus.now < asked_at + TAKER_SECONDS:
@@ -61,8 +61,8 @@ def give(bus: Bus, kind: int, items: Sequence[MissionItem], insist: bool = True)
     raise OrderError(Cause.NO_ANSWER)
 
 
-def take(bus: Bus, kind: int, count: int, is_strict: bool = False) -> Conversation[Items]:
-    """Once the count has come. If strict, it refuses an item that belongs in another list."""
+def take(bus: Bus, kind: int, count: int) -> Conversation[Items]:
+    """Asks for each item of a list whose count has come, and acknowledges the last."""
     items: list[MissionItem] = []
 
     def is_next(message: Message) -> bool:
@@ -71,9 +71,6 @@ def take(bus: Bus, kind: int, count: int, is_strict: bool = False) -> Conversati
     while len(items) < count:
         ask = partial(bus.send, "MISSION_REQUEST_INT", seq=len(items), mission_type=kind)
         items.append(item_in((yield from bus.expect(is_next, ask))))
-        if is_strict and items[-1].mission_type != kind:
-            bus.send("MISSION_ACK", type=UNSUPPORTED, mission_type=kind)
-            _conclude(UNSUPPORTED, kind, len(items) - 1)
     bus.send("MISSION_ACK", type=ACCEPTED, mission_type=kind)
     return tuple(items)
 

@@ -8,6 +8,7 @@ station, which speaks plain MAVLink, and a stand-in for a boat's ArduPilot. The 
 
 import json
 import math
+import re
 import socket
 import subprocess
 import sys
@@ -25,6 +26,7 @@ IRIDIUM = sparsecmd.LinkSettings.from_profile("iridium")
 LINK_FLAGS = "--profile iridium --loss 0.1 --seed 1 --virtual-clock --json"
 AUTO, LOITER, RTL = 10, 5, 11  # a boat's modes
 PATIENCE = 120  # seconds
+OUTCOME = r"\w+ (on board|confirmed|refused|not)"
 
 
 class GroundStation:
@@ -47,33 +49,29 @@ class GroundStation:
                 self.sizes.append(len(packet))
                 return message
 
-    def send_items(self, mission: sparsecmd.Mission) -> None:
+    def upload(self, mission: sparsecmd.Mission) -> str:
         self.sizes = []
         self._codec.mission_count_send(1, 1, len(mission))
-        while (asked := self.wait_for("MISSION_REQUEST_INT", "MISSION_ACK")).get_type() != "MISSION_ACK":
+        while (asked := self.wait_for("MISSION_REQUEST", "MISSION_ACK")).get_type() != "MISSION_ACK":
             item = mission[asked.seq]
             *first, x, y, z = item.parameters
             position = round(x * 1e7), round(y * 1e7), z
             self._codec.mission_item_int_send(
                 1, 1, asked.seq, item.frame, item.command, 0, 1, *first, *position
             )
-
-    def ask_for_mode(self, mode: int) -> None:
-        self.sizes = []
-        self._codec.command_long_send(1, 1, mavlink.MAV_CMD_DO_SET_MODE, 0, 1, mode, 0, 0, 0, 0, 0)
-
-    def upload(self, mission: sparsecmd.Mission) -> str:
-        self.send_items(mission)
-        text = self.wait_for(
-            "STATUSTEXT", where=lambda one: one.text.startswith(("Mission on", "Mission ref"))
-        )
-        self.sizes.pop()
-        return text.text
+        return self.outcome()
 
     def set_mode(self, mode: int) -> str:
-        self.ask_for_mode(mode)
-        answer = self.wait_for("COMMAND_ACK", where=lambda one: one.result != mavlink.MAV_RESULT_IN_PROGRESS)
-        return mavlink.enums["MAV_RESULT"][answer.result].name
+        self.sizes = []
+        self._codec.command_long_send(1, 1, mavlink.MAV_CMD_DO_SET_MODE, 0, 1, mode, 0, 0, 0, 0, 0)
+        self.wait_for("COMMAND_ACK")
+        return self.outcome()
+
+    def outcome(self) -> str:
+        """The gateway acknowledges at once, and says in a text what the vehicle made of it."""
+        text = self.wait_for("STATUSTEXT", where=lambda one: re.match(OUTCOME, one.text))
+        self.sizes.pop()
+        return text.text
 
 
 def start(stack: ExitStack, words: str, *more: str, **options) -> subprocess.Popen:

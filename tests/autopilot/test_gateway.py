@@ -1,19 +1,26 @@
 """Real processes from a ground station to an autopilot."""
 
-import runpy
 import socket
 import sys
-from contextlib import ExitStack
+import threading
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 
 import pytest
-from cockpit import item, survey
-from processes import PATIENCE, ROOT, until
+from cockpit import item, place, survey
+from ground_stations import MavProxy, OverUdp, QGroundControl
+from processes import ROOT, until
 from stand_in import Served, StandIn
 
 from sparsecmd import Mission, load_mission, save_mission
+from sparsecmd.state.keys import make_keys
 
 EXAMPLES = ROOT / "examples/mission"
 FIELDS = ("command", "frame", "autocontinue", "param1", "param2", "param3", "param4", "x", "y", "z")
+QUICK = "bandwidth=1000000&latency=0.01&jitter=0&decoding=0.5"
+FAR = Mission((*survey(0), item(16, 3000), item(16, 6000, 50), item(16, 9000)))  # outlasts any test
+EDITED = Mission((*FAR, item(16, 9000, 500)))
+RETURN, MISSION_START = 20, 300
 
 
 def free_udp_port():
@@ -64,75 +71,100 @@ def test_mavsdk_uploads_across_a_lossy_iridium_link_to_mavsdk(system):
 def test_the_example_shows_the_whole_path(system):
     out, _ = system.spawn([sys.executable, EXAMPLES / "station.py"]).finish()
     rows = [line[28:].split() for line in out.splitlines()[2:-1]]
-    assert [row[-1] for row in rows] == [
-        "board",
-        "MAV_RESULT_ACCEPTED",
-        "board",
-        *["MAV_RESULT_ACCEPTED"] * 2,
-    ]
+    told = ["Mission on", "Start confirmed", "Mission on", "Stop confirmed", "Return confirmed"]
+    assert [" ".join(row[6:8]) for row in rows] == told
     assert all(5 * int(rows[step][0]) < int(rows[step][3]) for step in (0, 2))
     assert "holds 24 items, and its mode is RTL" in out
 
 
-@pytest.mark.long
-def test_the_gateway_tells_of_a_refusal_and_keeps_the_mission_across_its_restart(system, monkeypatch):
-    monkeypatch.syspath_prepend(EXAMPLES)
-    ground_station = runpy.run_path(str(EXAMPLES / "station.py"))["GroundStation"]
-    modem = ("--modem", f"folder://{system.folder}/link?bandwidth=1000000")
-    copter, mission = StandIn(), survey(8)
-    copter.heartbeat_seconds = 0.05
-    with Served(copter) as served, socket.socket(type=socket.SOCK_DGRAM) as udp:
-        udp.bind(("127.0.0.1", 0))
-        udp.settimeout(PATIENCE)
-        words = ("gateway", *modem, "--station", f"mavlink+udp://127.0.0.1:{udp.getsockname()[1]}")
-        receiver = system.start("receive", *modem, "--autopilot", served.url)
-        gateway, station = system.start(*words), ground_station(udp)
-        station.wait_for("HEARTBEAT")
-        assert station.upload(mission) == "Mission on board"
-        assert station.set_mode(3) == "MAV_RESULT_FAILED"
-        assert "Start refused: the vehicle is disarmed" in until(
-            lambda: "disarmed" in (said := gateway.err.read_text()) and said
-        )
-        assert station.upload(Mission((*mission, item(195, 5)))).startswith("Mission refused")
-        for process in (receiver, gateway):
-            process.terminate()
-            process.finish(143)
-        udp.settimeout(0)
-        with pytest.raises(BlockingIOError):
-            station.wait_for("nothing but the end of what was sent")
-        udp.settimeout(PATIENCE)
-        system.start(*words)
-        assert station.wait_for("HEARTBEAT").autopilot == 3  # with no word from the vehicle
-        station._codec.mission_request_list_send(1, 1)
-        assert station.wait_for("MISSION_COUNT").count == len(mission)
+class Voyage:
+    """A gateway and a receiver as processes, a stand-in autopilot, and a link that the test can hold up."""
+
+    def __init__(self, system, stack, kind, station, arming=True):
+        self.system, self.vehicle, self._open = system, StandIn(kind), threading.Event()
+        self.vehicle.heartbeat_seconds, self.vehicle.speed_up = 0.05, 8
+        make_keys(key := system.folder / "key")
+        shore, air = system.folder / "shore", system.folder / "air"
+        self._ways = {
+            shore / "to-receiver": air / "to-receiver",
+            air / "to-transmitter": shore / "to-transmitter",
+        }
+        for folder in (*self._ways, *self._ways.values()):
+            folder.mkdir(parents=True)
+        self._open.set()
+        relay = threading.Thread(target=self._relay, args=[leaving := threading.Event()])
+        relay.start()
+        stack.callback(relay.join)
+        stack.callback(leaving.set)
+        self.line = stack.enter_context(OverUdp())
+        self.ashore = ("--modem", f"folder://{shore}?{QUICK}", "--key", key)
+        autopilot = ("--autopilot", stack.enter_context(Served(self.vehicle)).url, "--report-every", 1)
+        on_board = ("--modem", f"folder://{air}?{QUICK}", "--key", key, *["--allow-arming"] * arming)
+        self.receiver = system.start("receive", *on_board, *autopilot)
+        self.gateway = system.start("gateway", *self.ashore, "--station", self.line.url)
+        self.desk = station(self.line)
+        self.desk.connect()
+
+    def _relay(self, leaving):
+        while not leaving.wait(0.02):
+            for source, target in self._ways.items() if self._open.is_set() else ():
+                for path in sorted(source.glob("*.frame")):
+                    with suppress(FileNotFoundError):
+                        path.rename(target / path.name)
+
+    @contextmanager
+    def slow_link(self):
+        """Nothing crosses the link until the station has given up waiting."""
+        self._open.clear()
+        yield
+        self._open.set()
+
+    def sent(self, pattern="*.frame"):
+        return list((self.system.folder / "shore/to-receiver").glob(pattern))
+
+    def take_off(self):
+        self.desk.wait("GLOBAL_POSITION_INT", where=lambda one: one.lat > 1e7 * place(20, 0)[0])
+
+
+@pytest.fixture
+def voyage(system):
+    with ExitStack() as stack:
+        yield partial(Voyage, system, stack)
 
 
 @pytest.mark.long
-def test_a_pause_overtakes_a_queued_mission_and_cancels_a_start(system, monkeypatch):
-    monkeypatch.syspath_prepend(EXAMPLES)
-    ground_station = runpy.run_path(str(EXAMPLES / "station.py"))["GroundStation"]
-    modem = ("--modem", f"folder://{system.folder}/link?bandwidth=1000000&mailbox=600")
-    outbox = system.folder / "link/to-receiver"
-    copter = StandIn()
-    copter.heartbeat_seconds = 0.05
-    copter.armed = True
-    with Served(copter) as served, socket.socket(type=socket.SOCK_DGRAM) as udp:
-        udp.bind(("127.0.0.1", 0))
-        udp.settimeout(PATIENCE)
-        receiver = system.start("receive", *modem, "--autopilot", served.url)
-        gateway = system.start(
-            "gateway", *modem, "--station", f"mavlink+udp://127.0.0.1:{udp.getsockname()[1]}"
-        )
-        station = ground_station(udp)
-        station.wait_for("HEARTBEAT")
-        receiver.terminate()
-        receiver.wait()
-        station.send_items(survey())
-        station.ask_for_mode(3)
-        until(lambda: any(outbox.glob("*.frame")))
-        station.ask_for_mode(17)
-        until(lambda: [path.suffixes for path in outbox.iterdir()] == [[".stop", ".frame"]])
-        system.start("receive", *modem, "--autopilot", served.url)
-        said = until(lambda: "Mission on board" in (text := gateway.err.read_text()) and text)
-    assert said.index("Start cancelled") < said.index("Stop confirmed") < said.index("Mission on board")
-    assert len(copter.flown) == 5 and copter.mode == "manual"
+def test_the_gateway_tells_of_refusals_and_keeps_the_mission_across_its_restart(voyage):
+    trip = voyage("copter", MavProxy, arming=False)
+    desk = trip.desk
+    desk.write_list(FAR)
+    desk.command(MISSION_START)
+    assert desk.outcome("Start") == "Start refused: the vehicle is disarmed"
+    assert "Start on its way, but arming is not allowed" in desk.texts
+    desk.write_list([*FAR, item(195, 5)])
+    assert desk.outcome("Mission") == "Mission refused: item 5: UNSUPPORTED"
+    for process in (trip.receiver, trip.gateway):
+        process.terminate()
+        process.finish(143)
+    with OverUdp() as line:
+        trip.system.start("gateway", *trip.ashore, "--station", line.url)
+        assert len(QGroundControl(line).connect()[0]) == len(FAR)  # with no word from the vehicle
+
+
+@pytest.mark.long
+def test_a_pause_overtakes_a_mission_and_the_gateway_outlasts_anothers_stop(voyage):
+    trip = voyage("copter", MavProxy)
+    desk = trip.desk
+    with trip.slow_link():
+        desk.write_list(FAR)
+        desk.command(MISSION_START)
+        until(trip.sent)
+        desk.set_mode("Pause")
+        until(lambda: trip.sent("*.stop.frame"))
+    assert desk.outcome("Start") == "Start replaced by a later Stop"
+    assert desk.outcome("Mission").startswith("Mission on board")
+    assert desk.texts[-2].startswith("Stop")
+    assert not trip.vehicle.armed
+    trip.system.call("transmit", "--stop", *trip.ashore)
+    until(lambda: "a stop has taken over the modem" in trip.gateway.err.read_text())
+    trip.vehicle.armed = True
+    desk.wait("HEARTBEAT", where=lambda _: desk.armed)

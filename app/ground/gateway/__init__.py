@@ -1,4 +1,9 @@
-"""The gateway: a `Station` on a MAVLink line, and a `MissionOperator` in a thread of its own."""
+"""The gateway: a `StationServer` on a MAVLink line, and a `MissionOperator` in a thread of its own.
+
+The first thread answers the station at once, and never waits for the link. The second sends the backlog's
+next request, or else listens for reports. It gives way as soon as another request is next, which is how a
+stop goes at once. One lock guards the server, and neither thread holds it while it waits.
+"""
 
 from __future__ import annotations
 
@@ -12,20 +17,25 @@ from typing import Any
 from sparsecmd.common.codec.report import Report, mission_name
 from sparsecmd.common.errors import DeliveryError, InputError, SparsecmdError
 from sparsecmd.common.mavlink.messages import TICK
-from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal
+from sparsecmd.common.missions import Mission
+from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal, Remark, Wait
 from sparsecmd.common.protocol.transport import DEFAULT_TIMEOUT
-from sparsecmd.ground.gateway.display import ERROR, WARNING
-from sparsecmd.ground.gateway.station import Request, Station
+from sparsecmd.ground.gateway import texts
+from sparsecmd.ground.gateway.backlog import Request
+from sparsecmd.ground.gateway.station import StationServer
+from sparsecmd.ground.gateway.texts import ERROR, WARNING, Text
 from sparsecmd.ground.operators import Delivery
 from sparsecmd.ground.operators.missions import START_SECONDS, MissionOperator
 from sparsecmd.link.mavlink_line import MavlinkLine
 from sparsecmd.link.modems.lines import MOMENT
+from sparsecmd.link.modems.port import ModemInUseError
 from sparsecmd.link.transports import Note
 
-HALTS = ("stop", "return")
 FIRST_ASKING_SECONDS = 2.0  # while the vehicle's autopilot is unknown; it doubles, since asking costs
 LAST_ASKING_SECONDS = 900.0
-CANCELLED = "{} cancelled by a later order"
+FIRST_REST_SECONDS = (
+    1.0  # after the link is lost. It doubles too, unless another program merely has the modem
+)
 
 
 class Gateway:
@@ -34,152 +44,165 @@ class Gateway:
     def __init__(self, line: MavlinkLine, note: Note, **link: Any) -> None:
         self._line = line
         self._note = note
-        self._station = Station(line.system or 1)
-        # An order stays in progress for as long as it takes.
+        self._server = StationServer(line.system or 1)
         self._operator = MissionOperator(
-            patience=math.inf, retries=sys.maxsize, note=note, give_way=self._must_give_way, **link
+            patience=math.inf,  # a request is on its way for as long as it takes
+            retries=sys.maxsize,
+            note=note,
+            give_way=self._must_give_way,
+            on_wait=self._tell_wait,
+            **link,
         )
-        self._lock = threading.Lock()  # of the station
+        self._lock = threading.RLock()
         self._failures: SimpleQueue[Exception] = SimpleQueue()
         self._sending: Request | None = None
         self._shown: Report | None = None
         self._is_current = False  # whether the vehicle has answered since the gateway last got the link
+        self._trouble = ""  # the last that was noted
         self._closing = False
 
     def run(self) -> None:
-        """Until it is interrupted."""
+        """Serves the station until it is interrupted."""
         worker = threading.Thread(target=self._work, daemon=True)
         worker.start()
+        server = self._server
         try:
             while self._failures.empty():
                 messages = self._line.read()
                 with self._lock:
                     self._show()
                     for message in messages or [TICK]:
-                        self._station.hear(time.time(), message)
-                    self._cancel_overtaken()
-                    outbox = self._station.bus.take()
-                    while self._station.told:
-                        self._note(self._station.told.pop(0))
-                self._line.write(outbox, self._station.address)
+                        server.hear(time.time(), message)
+                    outbox = server.bus.take()
+                    told, server.display.told = server.display.told, []
+                self._line.write(outbox, server.address)
+                for words in told:
+                    self._note(words)
             raise self._failures.get()
         finally:
             self._closing = True
             worker.join(DEFAULT_TIMEOUT)
 
     def _show(self) -> None:
-        book = self._operator.logbook
-        report = book.report
-        self._station.display.held = book.named(report.mission) if report else None
+        """Brings the display up to date with what the operator has heard."""
+        record = self._operator.logbook
+        report = record.report
+        self._server.display.held = record.named(report.mission) if report else None
         if report is not None and report is not self._shown:
             self._shown = report
-            self._station.display.show(time.time(), report)
-
-    def _cancel_overtaken(self) -> None:
-        """A stop or a return cancels each order before it. A mission only waits for it."""
-        requests = self._station.requests
-        last = max((place for place, request in enumerate(requests) if request.kind in HALTS), default=0)
-        for request in requests[:last]:
-            if request.kind != "mission" and request is not self._sending:
-                self._station.conclude(request, False, CANCELLED.format(request.kind.capitalize()))
-
-    def _next(self) -> Request | None:
-        requests = list(self._station.requests)
-        halts = [request for request in requests if request.kind in HALTS]
-        return halts[-1] if halts else next(iter(requests), None)
+            self._server.show(time.time(), report)
 
     def _must_give_way(self) -> bool:
-        return self._closing or self._next() is not self._sending
+        with self._lock:
+            return self._closing or self._server.backlog.next is not self._sending
 
     # In the operator's thread.
 
     def _work(self) -> None:
-        asking = FIRST_ASKING_SECONDS
-        try:
-            while not self._closing:
-                with self._lock:
-                    self._sending = self._next()
-                try:
-                    if self._sending:
-                        self._send(self._sending)
-                    elif self._is_current:
-                        self._listen(math.inf)
-                    elif self._ask():
-                        self._is_current = True
-                    else:
-                        self._listen(asking)
-                        asking = min(2 * asking, LAST_ASKING_SECONDS)
-                except DeliveryError as error:
-                    self._is_current = False  # another's stop may have taken the link
-                    self._rest(error)
-        except Exception as error:
-            self._failures.put(error)
+        asking, rest = FIRST_ASKING_SECONDS, FIRST_REST_SECONDS
+        while not self._closing:
+            with self._lock:
+                self._sending = self._server.backlog.next
+            try:
+                if self._sending:
+                    self._send(self._sending)
+                elif self._is_current:
+                    rest, self._trouble = FIRST_REST_SECONDS, ""
+                    self._listen(math.inf)
+                elif self._ask():
+                    self._is_current = True
+                else:
+                    self._listen(asking)
+                    asking = min(2 * asking, LAST_ASKING_SECONDS)
+            except DeliveryError as error:
+                if not self._must_give_way():
+                    self._rest(error, rest)
+                    rest = rest if isinstance(error, ModemInUseError) else min(2 * rest, DEFAULT_TIMEOUT)
+            except Exception as error:
+                self._failures.put(error)
+                return
 
     def _ask(self) -> bool:
-        """Whether the vehicle has answered, and knows its autopilot."""
+        """Asks for a report. Returns whether one has come from a vehicle that knows its autopilot."""
         sent = self._operator.logbook.sent
         report = self._operator.status().report
         if report is None:
             return False
         if report.autopilot == "none":
             raise InputError("the receiver has no autopilot: start it with --autopilot")
-        with self._lock:
-            self._show()
-            if sent is not None and not report.busy and report.mission == mission_name(sent):
-                self._station.tell("Mission on board", is_of_mission=True)
-            elif sent is not None and not report.busy:
-                why = Refusal.from_number(report.refusal) or "it did not arrive"
-                self._station.tell(f"Mission refused or lost: {why}", ERROR, is_of_mission=True)
+        if sent is not None and not report.busy:
+            self._tell_fate(sent, report)
         if not report.knows_vehicle:
             self._note("the receiver has not heard its autopilot yet, so the station sees no vehicle")
         return report.knows_vehicle and not report.busy
 
-    def _listen(self, seconds: float) -> None:
-        for _ in self._operator.reports(seconds=seconds):
-            pass  # the station is shown the logbook's
+    def _tell_fate(self, sent: Mission, report: Report) -> None:
+        """Tells what became of a mission that was on its way when the gateway last lost the link."""
+        refusal = Refusal.from_number(report.refusal, report.words)
+        outcome = texts.refused("Mission", refusal) if refusal else [Text("Mission did not arrive", ERROR)]
+        if report.mission == mission_name(sent):
+            outcome = texts.succeeded("Mission")
+        with self._lock:
+            self._show()
+            self._server.mission_texts = outcome
+            for text in outcome:
+                self._server.display.tell(text)
 
-    def _rest(self, error: DeliveryError) -> None:
+    def _listen(self, seconds: float) -> None:
+        for report in self._operator.reports(seconds=seconds):
+            with self._lock:
+                self._server.display.count_periodic(report)
+
+    def _rest(self, error: DeliveryError, seconds: float) -> None:
         """Leaves the link to whoever has taken it, or gives it time to come back, until there is new work."""
-        if not self._must_give_way():
+        if str(error) != self._trouble:
+            self._trouble = str(error)
             self._note(f"{error}; trying again")
-        deadline = time.monotonic() + DEFAULT_TIMEOUT
+        self._is_current = False  # another's stop may have changed the mode
+        deadline = time.monotonic() + seconds
         while time.monotonic() < deadline and not self._must_give_way():
             time.sleep(MOMENT)
 
     def _send(self, request: Request) -> None:
-        name = request.kind.capitalize()
-        is_done = False
-        notes: tuple[str, ...] = ()
+        """Sends a request, and concludes it. A mission that gives way to a stop stays, and goes later."""
         try:
-            delivery = self._deliver(request)
-            notes = delivery.notes
-            is_done = delivery.state == "confirmed"
-            self._is_current |= is_done
-            text = f"{name} confirmed" if is_done else f"{name} sent, but never confirmed"
+            outcome = self._outcome(request, self._deliver(request))
         except OrderError as error:
-            text = f"{name} refused: {error.refusal}"
+            self._note(str(error))
+            self._is_current = False  # a refusal carries no report, and often means that the last is stale
+            outcome = texts.refused(request.name, error.refusal)
+        except ModemInUseError:
+            raise  # nothing was sent, so it waits for the modem
+        except InputError as error:
+            outcome = [Text(f"{request.name} not sent: {error}", ERROR)]
         except SparsecmdError as error:
-            text = f"{name} refused or lost: {error}"
-        if not is_done and self._must_give_way():
-            if request.kind == "mission":
-                return  # it goes again after the stop
-            text = CANCELLED.format(name)
+            if self._must_give_way():
+                return
+            self._note(str(error))
+            self._is_current = False
+            outcome = [Text(f"{request.name} not confirmed: see the gateway's log", ERROR)]
         with self._lock:
-            self._show()
-            if is_done and request.kind == "mission":
-                text = "Mission on board"
-            self._station.conclude(request, is_done, text)
-            for note in notes:
-                self._station.tell(note[0].upper() + note[1:], WARNING)
+            self._show()  # the new mode comes before the text
+            self._server.backlog.conclude(request, *outcome)
+            if request.order is None:
+                self._server.mission_texts = outcome
+
+    def _outcome(self, request: Request, delivery: Delivery) -> list[Text]:
+        if delivery.state != "confirmed":
+            if self._must_give_way():
+                raise DeliveryError("it has given way")
+            return [Text(f"{request.name} sent, but not confirmed", WARNING)]
+        self._is_current = True
+        remarks = Remark(delivery.report.remarks if delivery.report else 0)
+        return texts.succeeded(request.name, remarks, delivery.notes)
 
     def _deliver(self, request: Request) -> Delivery:
         operator = self._operator
-        if request.kind in HALTS:
-            return (operator.stop if request.kind == "stop" else operator.return_home)()
-        if request.kind == "start":
-            if time.time() >= request.time + START_SECONDS:
+        if order := request.order:
+            expires = request.time + START_SECONDS if order.kind.expires else None
+            if expires is not None and time.time() >= expires:
                 raise OrderError(Cause.EXPIRED)
-            return operator.start(request.time + START_SECONDS, request.mission)
+            return operator.order(order.name, *order.values, expires=expires, mission=request.mission)
         assert request.mission is not None
         try:
             return operator.replace(request.mission)
@@ -187,5 +210,10 @@ class Gateway:
             if error.refusal.cause != Cause.OTHER_BASE:
                 raise
         with self._lock:
-            self._station.tell("Vehicle holds another mission: sending all of it", WARNING)
+            self._server.display.tell(Text("Vehicle holds another mission: sending all of it", WARNING))
         return operator.send(request.mission)
+
+    def _tell_wait(self, wait: Wait) -> None:
+        with self._lock:
+            if self._sending and wait != Wait.WORK:
+                self._server.display.tell(Text(f"{self._sending.name} waits for {wait}"))

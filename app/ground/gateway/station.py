@@ -1,205 +1,149 @@
-"""What a ground station sees of the gateway: an ordinary vehicle nearby. No I/O, and no clock."""
+"""What a ground station sees of the gateway: an ordinary vehicle nearby. No I/O, and no clock.
 
-from __future__ import annotations
+`StationServer` hands each message to the part that serves it, and beats once a second:
+
+    display     streams the last report, and tells every text
+    lists       serves the mission protocol, and puts each mission in the backlog
+    controls    turns buttons into orders, and puts those in the backlog
+
+It answers the station's questions itself. All is answered at once, since no station waits as long as the
+link takes. So an acknowledgement means that the gateway has something, and a later text what became of it.
+"""
 
 import math
-from dataclasses import dataclass, field
+import struct
 
+from sparsecmd.common.codec.report import Report
 from sparsecmd.common.mavlink import messages, transfer
-from sparsecmd.common.mavlink.firmware import Lists, home_items, lists_of, mission_of
-from sparsecmd.common.mavlink.messages import TICK, Address, Bus, Conversation, Message, Task
-from sparsecmd.common.mavlink.transfer import ITEMS, RALLY, REQUESTS, WAYPOINTS
-from sparsecmd.common.missions import Mission
-from sparsecmd.common.protocol.refusals import LISTS, OrderError
-from sparsecmd.ground.gateway.display import AGE_SECONDS, ERROR, INFO, WARNING, Display
-from sparsecmd.ground.gateway.orders import order_in
+from sparsecmd.common.mavlink.messages import TICK, Address, Bus, Message
+from sparsecmd.common.mavlink.modes import PX4
+from sparsecmd.ground.gateway.backlog import Backlog
+from sparsecmd.ground.gateway.controls import Controls
+from sparsecmd.ground.gateway.display import Display
+from sparsecmd.ground.gateway.lists import ListServer
+from sparsecmd.ground.gateway.meanings import StationCommand, command_in
+from sparsecmd.ground.gateway.texts import ON_ITS_WAY, Text
 
 BEAT_SECONDS = 1.0
-GATHERING_SECONDS = 2.0  # a station begins its next list sooner, or has no more
+GONE_SECONDS = 5 * BEAT_SECONDS  # a station that was silent for so long is greeted anew
 MODE_MESSAGE = 11  # SET_MODE's number, under which ArduPilot acknowledges it
-GO_THERE_NOW = 2  # as an item's `current`, or higher
-# What a station asks for before it uploads: by a message's number, or by a command of its own.
-ASKED_FOR = {148: "AUTOPILOT_VERSION", 300: "PROTOCOL_VERSION"}
-ASKING = {520: "AUTOPILOT_VERSION", 519: "PROTOCOL_VERSION"}
+# What a station may ask for: by a message's number, or by a command of its own.
+ASKED_FOR: dict[float, str] = {148: "AUTOPILOT_VERSION", 242: "HOME_POSITION", 300: "PROTOCOL_VERSION"}
+ASKING = {410: "HOME_POSITION", 519: "PROTOCOL_VERSION", 520: "AUTOPILOT_VERSION"}
+# Stations send these by themselves, for streams, cameras and banners. Their refusal is no news to the user.
+ROUTINE_COMMANDS = (*ASKING, 510, 511, 512, 521, 522, 525, 527, 2504, 2505, 42428)
+ROUTINE_MESSAGES = ("REQUEST_DATA_STREAM", "TIMESYNC", "PING", "COMMAND_ACK", "PARAM_EXT_REQUEST_LIST")
 CAPABILITIES = 4 | 8 | 8192 | 16384 | 32768  # integer items and commands, MAVLink 2, fences, rally points
-# Stations wait for the parameters before all else, so there is one. It cannot be set.
+# Stations wait for the parameters before all else, so there is one, which is plainly not the vehicle's.
 PARAMETER = {"param_id": b"SPARSECMD", "param_value": 1.0, "param_type": 9, "param_count": 1}
+FTP_HEADER = struct.Struct("<HBBBBxxI")  # number, session, opcode, size, the opcode answered, and offset
+FTP_CLOSING, FTP_ACK, FTP_NAK, FILE_NOT_FOUND = (1, 2), 128, 129, 10
 
 
-@dataclass(eq=False)
-class Request:
-    """What the station wants sent: a "mission", "start", "stop" or "return".
-
-    Attributes
-    ----------
-    time : float
-        When it was made.
-    mission : Mission or None
-        The one to send, or to start.
-    askers : set
-        The address and the command of each that waits for the outcome.
-    """
-
-    kind: str
-    time: float
-    mission: Mission | None
-    askers: set[tuple[Address, int]] = field(default_factory=set)
-
-
-class Station:
+class StationServer:
     """Says nothing until its `display` knows the firmware, since that decides what a station uploads.
 
     Attributes
     ----------
-    requests : list of Request
-        Those that have no outcome yet, the oldest first. The owner sends each, and then calls `conclude`.
-    told : list of str
-        The texts on them that the station has been sent. The owner takes them out.
+    backlog : Backlog
+        What the station wants sent. The owner sends each request, and then concludes it.
+    mission_texts : list of Text
+        What became of the last mission, which is repeated to a station that connects later.
     """
 
     def __init__(self, system: int = 1) -> None:
         self.address = (system, messages.AUTOPILOT_COMPONENT)
         self.bus = Bus()
         self.display = Display(self.bus)
-        self.requests: list[Request] = []
-        self.told: list[str] = []
-        self._drafts: Lists = {}  # uploaded, and waiting for the other lists
-        self._transfer: Task | None = None
-        self._transfer_kind = WAYPOINTS
-        self._mission_text: tuple[str, int] | None = None
+        self.backlog = Backlog(self.display.tell)
+        self.mission_texts: list[Text] = []
+        self._lists = ListServer(self.bus, self.display, self.backlog)
+        self._controls = Controls(self.display, self.backlog, self._lists.queue_mission)
         self._heard: dict[Address, float] = {}
         self._beat_at = -math.inf
-        self._gather_until = -math.inf
 
     def hear(self, now: float, message: Message) -> None:
         """`now` is the Unix time."""
         self.bus.now = now
         if not self.display.vehicle.knows_vehicle:
             return
+        self._controls.tick(now)
+        self.bus.peer = message.source
         if not message.is_for(self.address):
             message = TICK
-        if message.name == "HEARTBEAT":
-            self._greet(message.source)
-        elif message.name in ("COMMAND_LONG", "COMMAND_INT", "SET_MODE"):
-            self._obey(message)
-        elif message.name in ("PARAM_REQUEST_LIST", "PARAM_REQUEST_READ", "PARAM_SET"):
-            self._serve_parameter(message)
-        elif message.name.startswith("MISSION_"):
-            self._serve_lists(message)
-        if self._transfer:
-            self._transfer.hear(message if message.source == self.bus.peer else TICK)
-        if now >= self._gather_until:
-            self._queue_mission()
+        command = command_in(message, self.display.vehicle.firmware)
+        is_for_lists = message.name.startswith("MISSION_") and not command
+        if command:
+            self._obey(message, command)
+        elif not is_for_lists:
+            self._serve(message)
+        self._lists.hear(message if is_for_lists else TICK)
         if not self._beat_at - BEAT_SECONDS <= now < self._beat_at:  # the clock may also be set back
             self._beat()
 
-    def conclude(self, request: Request, is_done: bool, text: str) -> None:
-        self.requests.remove(request)
-        self._beat()  # the new mode comes before the acknowledgement
-        for asker in request.askers:
-            self._acknowledge(*asker, messages.ACCEPTED if is_done else messages.FAILED)
-        self.tell(text, INFO if is_done else ERROR, request.kind == "mission")
-
-    def tell(self, text: str, severity: int = INFO, is_of_mission: bool = False) -> None:
-        """A station that connects later is told the last text on a mission."""
-        self.told.append(text)
-        self.display.text(text, severity)
-        if is_of_mission:
-            self._mission_text = (text, severity)
-
-    def _greet(self, station: Address) -> None:
-        if self.bus.now - self._heard.get(station, -math.inf) > AGE_SECONDS:
-            self.display.tell_age_soon()
-            if self._mission_text:
-                self.display.text(*self._mission_text)
-        self._heard[station] = self.bus.now
+    def show(self, now: float, report: Report) -> None:
+        """Streams a new report at once, so that each button is read against what the station then shows."""
+        self.bus.now = now
+        self.display.show(report)
+        if self.display.vehicle.knows_vehicle:
+            self._beat()
 
     def _beat(self) -> None:
         self._beat_at = self.bus.now + BEAT_SECONDS
         self.display.stream()
-        for request in self.requests:
-            for asker in request.askers:
-                self._acknowledge(*asker, messages.IN_PROGRESS)
 
-    # Missions.
+    def _serve(self, message: Message) -> None:
+        if message.name == "HEARTBEAT":
+            self._greet(message.source)
+        elif message.name in ("PARAM_REQUEST_LIST", "PARAM_REQUEST_READ"):
+            if message["param_index"] == 0 or message["param_id"] == "SPARSECMD":
+                self.bus.send("PARAM_VALUE", **PARAMETER)
+        elif message.name == "FILE_TRANSFER_PROTOCOL":
+            self._refuse_file(bytes(message["payload"]))
+        elif message.fields.keys() & {"target", "target_system"} and message.name not in ROUTINE_MESSAGES:
+            self.display.decline(f"Unsupported over this link: {message.name}")
 
-    @property
-    def _firmware(self) -> int:
-        return self.display.vehicle.firmware
+    def _greet(self, station: Address) -> None:
+        if self.bus.now - self._heard.get(station, -math.inf) > GONE_SECONDS:
+            self.display.greet()
+            for text in [ON_ITS_WAY] if self.backlog.mission else self.mission_texts:
+                self.display.send_text(text)
+        self._heard[station] = self.bus.now
 
-    @property
-    def _mission(self) -> Mission | None:
-        """What the station takes the vehicle to hold."""
-        queued = [request.mission for request in self.requests if request.kind == "mission"]
-        return queued[-1] if queued else self.display.held
-
-    def _lists(self) -> Lists:
-        return ({} if self._mission is None else lists_of(self._mission, self._firmware)) | self._drafts
-
-    def _serve_lists(self, message: Message) -> None:
-        kind = message["mission_type"]
-        name = message.name
-        is_under_way = self._transfer and not self._transfer.over and kind == self._transfer_kind
-        if name == "MISSION_ACK" or (is_under_way and name in (*REQUESTS, *ITEMS)):
+    def _obey(self, message: Message, command: StationCommand) -> None:
+        if command.number in ROUTINE_COMMANDS:
+            self._answer_question(command)
             return
-        self.bus.peer = message.source
-        if name in ("MISSION_COUNT", "MISSION_REQUEST_LIST", *REQUESTS) and kind < len(LISTS):
-            giving = transfer.give(self.bus, kind, self._lists().get(kind, ()), insist=False)
-            self._gather_until = self.bus.now + GATHERING_SECONDS  # an upload under way has been given up
-            self._transfer = Task(self._take(kind, message["count"]) if name == "MISSION_COUNT" else giving)
-            self._transfer_kind = kind
-        elif name not in ITEMS or message["current"] >= GO_THERE_NOW:
-            self.bus.send("MISSION_ACK", type=transfer.UNSUPPORTED, mission_type=kind)
-            self.tell(f"Unsupported over this link: {name}", WARNING)
-        elif self._transfer and self._transfer.result == (kind, message["seq"] + 1):
-            self.bus.send("MISSION_ACK", type=transfer.ACCEPTED, mission_type=kind)  # the first was lost
+        result = self._controls.press(command, message.source)
+        if message.name in transfer.ITEMS:
+            is_taken = result == messages.ACCEPTED
+            self.bus.send("MISSION_ACK", type=transfer.ACCEPTED if is_taken else transfer.UNSUPPORTED)
+        elif message.name in ("COMMAND_LONG", "COMMAND_INT", "SET_MODE"):
+            self._acknowledge(MODE_MESSAGE if message.name == "SET_MODE" else command.number, result)
 
-    def _take(self, kind: int, count: int) -> Conversation[tuple[int, int]]:
-        self._gather_until = math.inf
-        try:
-            items = yield from transfer.take(self.bus, kind, count, is_strict=True)
-        except OrderError:
-            self._gather_until = self.bus.now
-            self.tell(f"Upload of the {LISTS[kind]} failed: it is not sent", ERROR)
-            raise
-        self._gather_until = self.bus.now + (0.0 if kind == RALLY else GATHERING_SECONDS)
-        if count > (home_items(self._firmware) if kind == WAYPOINTS else 0):
-            self._drafts[kind] = items
-        elif kind in self._lists():
-            self.tell(f"Empty {LISTS[kind]} list: the vehicle keeps its own", WARNING)
-        return kind, count
-
-    def _queue_mission(self) -> None:
-        if self._drafts:
-            mission = mission_of(self._lists(), self._firmware)
-            self._drafts = {}
-            self.requests.append(Request("mission", self.bus.now, mission))
-            self.tell("Mission queued, not yet on board", INFO, is_of_mission=True)
-
-    # Commands and parameters.
-
-    def _obey(self, message: Message) -> None:
-        command = MODE_MESSAGE if message.name == "SET_MODE" else message["command"]
-        is_asking = command == messages.REQUEST_MESSAGE
-        if answer := ASKED_FOR.get(message["param1"]) if is_asking else ASKING.get(command):
-            self._acknowledge(message.source, command, messages.ACCEPTED)
-            self.bus.send(answer, capabilities=CAPABILITIES)
-        elif kind := order_in(message, self.display.vehicle):
-            self._queue_mission()
-            if not self.requests or self.requests[-1].kind != kind:  # else the station only repeats itself
-                self.requests.append(Request(kind, self.bus.now, self._mission))
-                self.tell(f"{kind.capitalize()} queued, not yet confirmed")
-            self.requests[-1].askers.add((message.source, command))
-            self._acknowledge(message.source, command, messages.IN_PROGRESS)
+    def _answer_question(self, command: StationCommand) -> None:
+        vehicle = self.display.vehicle
+        is_by_number = command.number == messages.REQUEST_MESSAGE
+        name = ASKED_FOR.get(command[1]) if is_by_number else ASKING.get(command.number)
+        # QGroundControl calls a PX4 of no version obsolete. Given no answer, it assumes our capabilities.
+        is_withheld = name == "AUTOPILOT_VERSION" and is_by_number and vehicle.firmware == PX4
+        if name is None or is_withheld or (name == "HOME_POSITION" and not vehicle.home):
+            self._acknowledge(command.number, messages.UNSUPPORTED)
+            return
+        self._acknowledge(command.number, messages.ACCEPTED)
+        if name == "HOME_POSITION":
+            self.display.send_home()
         else:
-            self._acknowledge(message.source, command, messages.UNSUPPORTED)
+            self.bus.send(name, capabilities=CAPABILITIES)
 
-    def _acknowledge(self, asker: Address, command: int, result: int) -> None:
-        target = {"target_system": asker[0], "target_component": asker[1]}
-        self.bus.send("COMMAND_ACK", command=command, result=result, progress=255, **target)
+    def _acknowledge(self, command: int, result: int) -> None:
+        self.bus.send("COMMAND_ACK", command=command, result=result)
 
-    def _serve_parameter(self, message: Message) -> None:
-        if message.name == "PARAM_SET":
-            self.tell("Unsupported over this link: parameters", WARNING)
-        elif message["param_index"] == 0 or message["param_id"] == "SPARSECMD":
-            self.bus.send("PARAM_VALUE", **PARAMETER)
+    def _refuse_file(self, request: bytes) -> None:
+        """Answers that there is no such file, on which stations at once ask in the older way."""
+        number, session, opcode, _, _, offset = FTP_HEADER.unpack_from(request)
+        answer, error = (FTP_ACK, b"") if opcode in FTP_CLOSING else (FTP_NAK, bytes([FILE_NOT_FOUND]))
+        header = FTP_HEADER.pack((number + 1) % 2**16, session, answer, len(error), opcode, offset)
+        self.bus.send("FILE_TRANSFER_PROTOCOL", payload=(header + error).ljust(len(request), b"\0"))
+        if error and not request.startswith(b"@PARAM", FTP_HEADER.size):
+            self.display.decline("Unsupported over this link: files")
