@@ -61,7 +61,7 @@ def main(args: Namespace) -> int:
     with progress() as update:
         operator = MissionOperator(**link, plan=plan, progress=update, note=note)
         delivery = operator.order(order.name, *order.values, expires=args.expires)
-    show_order(str(order), delivery, args)
+    show_order(delivery.outcome, delivery.transfer, delivery.notes, args, str(order))
     return 0
 
 

@@ -77,8 +77,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     if (args.plant is None) == (args.autopilot is None and args.waypoints is None):
         raise InputError("give one of a PLANT, --autopilot URL and --waypoints FILE")
-    if args.allow_arming and args.plant is not None:
-        raise InputError("--allow-arming needs --autopilot")
     return _receive_missions(args) if args.plant is None else _receive_plans(args)
 
 
@@ -144,7 +142,8 @@ def _receive_plans(args: Namespace) -> int:
                     if reception.failure:
                         status = DeliveryError.exit_status
                         aside.note(reception.failure)
-                if receiver.linger():
+                receiver.linger()
+                if receiver.has_stopped:
                     aside.note(STOPPED)
             finally:
                 if player and sys.exception():

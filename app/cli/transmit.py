@@ -99,4 +99,4 @@ def _send_order(args: Namespace, order: str) -> None:
             from sparsecmd.ground.operators.plants import PlantOperator
 
             delivery = getattr(PlantOperator(args.plant, **link, status=args.status), order)()
-    show_order(order, delivery, args)
+    show_order(delivery.outcome, delivery.transfer, delivery.notes, args, order)

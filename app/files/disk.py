@@ -1,5 +1,6 @@
 """Bytes to and from the disk: reads are bounded, and a write happens whole or not at all."""
 
+import errno
 import os
 import stat
 import sys
@@ -16,6 +17,7 @@ FilePath = str | os.PathLike[str]
 
 STANDARD_STREAM = "-"
 MEBIBYTE = 1 << 20
+CANNOT_SYNC = (errno.EACCES, errno.EINVAL, errno.ENOTSUP)  # a folder, on Windows and some file systems
 
 
 def display_name(path: FilePath) -> str:
@@ -102,3 +104,17 @@ def _replace(path: Path, chunks: Iterable[bytes]) -> None:
         os.replace(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
+    sync_folder(path.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    """Puts a folder's names on the disk. Until then, a power cut can undo a rename or a removal in it."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in CANNOT_SYNC:
+            raise

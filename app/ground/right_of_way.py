@@ -1,10 +1,10 @@
 """A stop takes the modem from a `transmit` that is still using it, as it does the emulated link.
 
-The stop leaves a new random notice in a file that is named after the modem. Each transmitter watches that
-file, and lets go of the modem when it changes.
+So does a return or a landing. The stop leaves a new random notice in a file that is named after the modem.
+Each transmitter watches that file, and lets go of the modem when it changes. Without a state folder nobody
+gives way, but all else works. The notice means nothing after a restart, so it is no `StateFile`.
 """
 
-import hashlib
 import os
 import secrets
 import time
@@ -13,13 +13,15 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from sparsecmd.common.protocol.transport import Transport
 from sparsecmd.link.modems import open_modem
+from sparsecmd.link.modems.driver import LineDriver
+from sparsecmd.link.modems.lines import SerialLine
 from sparsecmd.link.modems.port import ModemInUseError
 from sparsecmd.link.modems.url import read_url
-from sparsecmd.state.replay import state_folder
+from sparsecmd.state.store import NO_FOLDER, hash_of, own_file
 
-PATIENCE, RETRY_SECONDS = 10.0, 0.1  # a stop waits so long for a modem that is in use
-NO_FOLDER = (OSError, RuntimeError)  # without a state folder nobody gives way, but all else works
-_RESTED_AT: dict[str, float] = {}  # by each modem's place
+TAKEOVER_SECONDS = 10.0  # how long a stop waits for a modem that is in use
+RETRY_SECONDS = 0.1
+_RESTED_AT: dict[str, float] = {}  # when each modem's duty cycle allows the next frame, by its place
 
 
 @contextmanager
@@ -32,7 +34,7 @@ def shared_modem(
     """
     place = modem_place(url)
     notice = _Notice(place)
-    deadline = time.monotonic() + (PATIENCE if is_stop else 0.0)
+    deadline = time.monotonic() + (TAKEOVER_SECONDS if is_stop else 0.0)
     with ExitStack() as stack:
         while True:
             if is_stop:
@@ -55,20 +57,21 @@ def shared_modem(
 
 def modem_place(url: str) -> str:
     """One name for a device or a folder, by whichever path it is given, or for a HOST:PORT."""
-    place = read_url(url, "transmitter")[0].place
-    return place if ":" in place else os.path.realpath(os.path.expanduser(place))
+    driver = read_url(url, "transmitter")[0]
+    is_socket = isinstance(driver, LineDriver) and driver.line_kind is not SerialLine
+    return driver.place if is_socket else os.path.realpath(os.path.expanduser(driver.place))
 
 
 class _Notice:
     def __init__(self, place: str) -> None:
-        self._name = hashlib.sha256(os.fsencode(place)).hexdigest()[:16] + ".stop"
+        self._modem = hash_of(place)
 
     def renew(self) -> None:
         with suppress(*NO_FOLDER):
-            (state_folder() / self._name).write_bytes(secrets.token_bytes(8))
+            own_file(self._modem, ".stop").write_bytes(secrets.token_bytes(8))
 
     def read(self) -> bytes:
         try:
-            return (state_folder() / self._name).read_bytes()
+            return own_file(self._modem, ".stop").read_bytes()
         except NO_FOLDER:
             return b""

@@ -1,4 +1,8 @@
-"""The transmitter's side of a transfer: numbers, keys and the record of the plan, around the protocol."""
+"""How the shore sends: the settings of a delivery, and the steps that put the protocol's `Sender` on a link.
+
+A `Sending` holds no state of its own. It draws message numbers from the state file, makes a sender for a
+plan, a stop or an order, opens the emulated link or the modem, and runs one transfer to its end.
+"""
 
 from __future__ import annotations
 
@@ -6,8 +10,7 @@ import secrets
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from sparsecmd.common.errors import DeliveryError, InputError
@@ -25,8 +28,8 @@ from sparsecmd.link.transports import Note, open_transport, unheard
 from sparsecmd.options.keywords import pick
 from sparsecmd.options.times import When, unix_time
 from sparsecmd.state.keys import Keys, load_keys
-from sparsecmd.state.records import from_hex, read_record, write_record
-from sparsecmd.state.replay import SENT_SUFFIX, open_counter
+from sparsecmd.state.replay import open_counter
+from sparsecmd.state.store import SENT_SUFFIX
 
 if TYPE_CHECKING:
     from sparsecmd.common.dynamics.plant import Plant
@@ -67,7 +70,7 @@ class Sending:
         return cls(keys, given.get("state"), modem=given.get("modem"), **waiting, **pick(given, cls))
 
     def terms(self) -> Terms:
-        """A time such as +90 counts from this call."""
+        """The options for a message's header. A time such as +90 counts from this call."""
         now = time.time()
         start = None if self.start_at is None else unix_time("start_at", self.start_at, now)
         expires = None if self.expires is None else unix_time("expires", self.expires, now)
@@ -75,7 +78,7 @@ class Sending:
 
     def capacity(self, path: LinkSpec, packets: int) -> int:
         """The most payload bits that go in so many frames, beside the framing, the tag and the times."""
-        framing = len(Message(0, False, b"", self.terms()).seal(b"", self._key))
+        framing = len(Message(0, False, b"", self.terms()).seal(b"", self.key))
         room = cutting.capacity(packets, path.mtu, self.repair) - framing
         if room < 1:
             raise InputError(
@@ -84,14 +87,26 @@ class Sending:
             )
         return 8 * room
 
-    def numbers(self) -> Numbers:
-        """The source of message numbers. The first is drawn now, so a stop sent from now on overtakes it."""
+    def numbers(self, warn: Note | None = None) -> Numbers:
+        """The source of message numbers. The first is drawn now, so a stop sent from now on overtakes it.
+
+        With `warn`, as for a stop, a state file that fails is only a warning. The receiver then says which
+        numbers have been used, and the message goes again with a higher one.
+        """
         # Without a record of the last number, a random one keeps a new command from looking like a repeat.
-        fresh = secrets.randbelow(NUMBERS)
-        draw: Numbers = Counter(fresh)
-        if counter := open_counter(self.state, self.keys, SENT_SUFFIX):
-            counter.highest = counter.highest or fresh
-            draw = counter.next_number
+        in_memory = Counter(secrets.randbelow(NUMBERS))
+
+        def draw(floor: int) -> int:
+            try:
+                if counter := open_counter(self.state, self.keys, SENT_SUFFIX):
+                    in_memory.last = counter.next_number(max(floor, counter.highest or in_memory.last))
+                    return in_memory.last
+            except InputError as error:
+                if warn is None:
+                    raise
+                warn(f"warning: it is sent all the same, but its number is not on record: {error}")
+            return in_memory(floor)
+
         drawn = [draw(0)]
         return lambda floor: drawn.pop() if drawn else draw(floor)
 
@@ -103,25 +118,25 @@ class Sending:
         duration: float = 0.0,
         numbers: Numbers | None = None,
     ) -> Sender:
-        """`duration` is the plan's, which says how long to wait for its `status`."""
+        """The sender of a plan's commands. Its `duration` says how long to wait for the final status."""
         terms = self.terms()
         if terms.start is not None:
             duration += terms.start - time.time()
         return self._sender(plant, payloads, numbers or self.numbers(), terms, after, duration)
 
-    def order(self, plant: Plant, stop: bool) -> Sender:
-        """The sender of a stop, or else of a request for the status."""
-        terms = replace(self.terms(), stop=True) if stop else Terms(report=True)
-        return self._sender(plant, [b""], self.numbers(), terms)
+    def order(self, plant: Plant, stop: bool, note: Note = unheard) -> Sender:
+        """The sender of a stop, or else of a request for the status. Neither has a start or an expiry."""
+        terms = Terms(report=bool(self.status) or not stop, stop=stop)
+        return self._sender(plant, [b""], self.numbers(note if stop else None), terms)
 
     def order_sender(
         self, payload: bytes, terms: Terms, numbers: Numbers | None = None, **options: Any
     ) -> OrderSender:
-        """For a receiver with no plant. `options` are those of `OrderSender` alone."""
+        """The sender of one message to a receiver with no plant. `options` are `OrderSender`'s own."""
         from sparsecmd.common.codec.check import fingerprint_of
         from sparsecmd.common.protocol.orders.sender import OrderSender
 
-        options |= {"key": self._key, "retries": self.retries, "repair": self.repair, "terms": terms}
+        options |= {"key": self.key, "retries": self.retries, "repair": self.repair, "terms": terms}
         return OrderSender(fingerprint_of(None), payload, numbers or self.numbers(), **options)
 
     @contextmanager
@@ -163,7 +178,7 @@ class Sending:
         return transfer, restarted + delivery_notes(sender)
 
     def data_sheet(self, address: str) -> LinkSpec:
-        """The modem's, by its URL; or else that of the link at `address`, which is asked."""
+        """The link's figures: the modem's by its URL, or else those that the link at `address` gives."""
         from sparsecmd.link.modems import modem_settings
         from sparsecmd.transmitter.process import data_sheet
 
@@ -186,7 +201,7 @@ class Sending:
             payloads,
             numbers,
             after=after,
-            key=self._key,
+            key=self.key,
             retries=self.retries,
             repair=self.repair,
             terms=terms,
@@ -194,22 +209,6 @@ class Sending:
         )
 
     @property
-    def _key(self) -> bytes | None:
+    def key(self) -> bytes | None:
+        """The key that authenticates messages, if there is one."""
         return self.keys.command if self.keys else None
-
-
-def save_plan(path: Path, plant: Plant, payloads: Sequence[bytes]) -> None:
-    """Records what the receiver holds, so that a later command can take over from it."""
-    commands = [payload.hex() for payload in payloads]
-    write_record(path, "plan", {"plant": plant.fingerprint.hex(), "commands": commands})
-
-
-def load_plan(path: Path, plant: Plant) -> list[bytes]:
-    record = read_record(path, "plan")
-    if record.get("plant") != plant.fingerprint.hex():
-        raise InputError(f"the plan in {path} was made for a different plant")
-    listed = record.get("commands")
-    payloads = [payload for text in listed if (payload := from_hex(text))] if isinstance(listed, list) else []
-    if not payloads or len(payloads) != len(listed or ()):
-        raise InputError(f"{path} is damaged: it does not list the commands of a plan")
-    return payloads

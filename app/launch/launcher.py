@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from sparsecmd.ground.planning import PlanRequest
     from sparsecmd.ground.sending import Sending
     from sparsecmd.receiver.player import Player
-    from sparsecmd.receiver.process import Accepted
     from sparsecmd.results.result import Result
     from sparsecmd.transmitter.design import Design
+    from sparsecmd.vehicle.plant_receiver import Accepted
 
 
 def run(
@@ -68,10 +68,10 @@ def run_jobs(
     """
     from sparsecmd.common.codec.command import read_command
     from sparsecmd.launch.group import ProcessGroup
-    from sparsecmd.receiver.process import Reception
     from sparsecmd.receiver.supervisor import Supervisor
     from sparsecmd.results.result import Result
     from sparsecmd.vehicle import receiving
+    from sparsecmd.vehicle.plant_receiver import Reception
 
     results: list[Result] = []
 

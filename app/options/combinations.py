@@ -75,6 +75,7 @@ RULES = (
     Rule("after", beside="PLANT", commands="decode inspect"),
     Rule(f"reference output u_max {_MOTION}", beside="autopilot waypoints", commands="receive"),
     Rule("report_every", needs="autopilot"),
+    Rule("allow_arming", needs="autopilot", refusal="is for a receiver with an --autopilot"),
     # Orders and replacements
     Rule(_ORDERS, beside="REFERENCE", refusal="takes no REFERENCE; nothing was sent"),
     Rule(_ORDERS, beside="MISSION", refusal="takes no MISSION: send that first; nothing was sent"),

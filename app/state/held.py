@@ -1,40 +1,66 @@
-"""The record that `--plan` keeps of the mission that the receiver holds."""
+"""The file that `--plan` names: what the receiver holds, so that the next command can build on it.
 
-import os
+For a plant that is the commands of its plan, and otherwise a mission. The user names the file, so a
+damaged one is an error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sparsecmd.common.codec.mission.digest import mission_hash, pack_mission, unpack_mission
 from sparsecmd.common.codec.mission.method import read_mission
-from sparsecmd.common.errors import InputError
 from sparsecmd.common.missions import Mission
 from sparsecmd.files import is_mission_file, load_command, load_mission
 from sparsecmd.files.disk import FilePath
-from sparsecmd.state.records import from_hex, read_record, write_record
+from sparsecmd.state.store import Fields, StateFile, WrongFileError
+
+if TYPE_CHECKING:
+    from sparsecmd.common.dynamics.plant import Plant
 
 RECORD_OPENING_BYTES = 32  # within which a record names its kind
 
 
+def save_plan(path: FilePath, plant: Plant, payloads: Sequence[bytes]) -> None:
+    """Records the commands of a plant's plan."""
+    commands = [payload.hex() for payload in payloads]
+    StateFile(Path(path), "plan").save({"plant": plant.fingerprint.hex(), "commands": commands})
+
+
+def load_plan(path: FilePath, plant: Plant) -> list[bytes]:
+    """The recorded commands, which are none if there is no record yet."""
+
+    def parse(fields: Fields) -> list[bytes]:
+        if fields.get("plant") != plant.fingerprint.hex():
+            raise WrongFileError(f"the plan in {path} was made for a different plant")
+        payloads = [bytes.fromhex(text) for text in fields["commands"]]
+        if not (isinstance(fields["commands"], list) and payloads and all(payloads)):
+            raise ValueError
+        return payloads
+
+    return StateFile(Path(path), "plan").load(parse, ": it does not list the commands of a plan") or []
+
+
 def save_held(path: FilePath, mission: Mission) -> None:
     """Records a mission as it was decoded. After a corridor, that is not the mission of the file."""
-    fields = {"mission": mission_hash(mission).hex(), "items": pack_mission(mission).hex()}
-    write_record(Path(path), "plan", fields)
+    StateFile(Path(path), "plan").save({"mission": mission_hash(mission).hex(), "items": to_text(mission)})
 
 
 def load_held(path: FilePath) -> Mission | None:
     """The recorded mission, or None if there is no record yet."""
-    if not os.path.lexists(path):
-        return None
-    record = read_record(Path(path), "plan")
-    if "plant" in record:
-        raise InputError(f"{path} records a plant's plan; a mission needs a plan file of its own")
-    try:
-        mission = unpack_mission(from_hex(record.get("items")) or b"")
-    except InputError:
-        mission = Mission(())
-    if mission_hash(mission).hex() != record.get("mission"):
-        raise InputError(f"{path} is damaged: its items are not those of the mission that it names")
-    return mission
+
+    def parse(fields: Fields) -> Mission:
+        if "plant" in fields:
+            raise WrongFileError(f"{path} records a plant's plan; a mission needs a plan file of its own")
+        mission = from_text(fields["items"])
+        if mission_hash(mission).hex() != fields["mission"]:
+            raise ValueError
+        return mission
+
+    return StateFile(Path(path), "plan").load(parse, ": its items are not those of the mission that it names")
 
 
 def held_after(path: FilePath, before: Mission | None) -> Mission | None:
@@ -45,3 +71,12 @@ def held_after(path: FilePath, before: Mission | None) -> Mission | None:
         if b'"sparsecmd"' in file.read(RECORD_OPENING_BYTES):
             return load_held(path)
     return read_mission(load_command(path, None), before).mission
+
+
+def to_text(mission: Mission) -> str:
+    """A mission as a field of a state file."""
+    return pack_mission(mission).hex()
+
+
+def from_text(text: str) -> Mission:
+    return unpack_mission(bytes.fromhex(text))

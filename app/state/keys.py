@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sparsecmd.common.errors import InputError
-from sparsecmd.state.records import from_hex, read_record, record_text
+from sparsecmd.state.store import from_hex, read_record, record_text
 
 KEY_BYTES = 32
 LINK_SUFFIX = ".link"
@@ -23,6 +23,8 @@ class Keys:
 
 def make_keys(path: Path) -> Path:
     """Writes a new key file, readable by its owner only, and the link's part of it. Returns the latter."""
+    from sparsecmd.files.disk import sync_folder  # late, so that `--help` loads no numpy
+
     link_path = Path(f"{path}{LINK_SUFFIX}")
     hop = {"hop": os.urandom(KEY_BYTES).hex()}
     written: list[Path] = []
@@ -31,6 +33,9 @@ def make_keys(path: Path) -> Path:
             with open(place, "x", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
                 written.append(place)
                 file.write(record_text("key", record))
+                file.flush()
+                os.fsync(file.fileno())
+        sync_folder(link_path.parent)
     except OSError as error:
         for made in written:
             made.unlink()
@@ -40,6 +45,7 @@ def make_keys(path: Path) -> Path:
 
 
 def load_keys(path: str | os.PathLike[str], for_link: bool = False) -> Keys:
+    """The keys in a file. `for_link`, it takes either file, and leaves the command key unread."""
     record = read_record(Path(path), "key")
     if "command" not in record and not for_link:
         raise InputError(f"{path} is the link's key; the two ends need the one without {LINK_SUFFIX}")

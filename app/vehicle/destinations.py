@@ -6,8 +6,6 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
-from pathlib import Path
 
 from sparsecmd.common.codec.report import Report, mission_name
 from sparsecmd.common.errors import InputError
@@ -23,11 +21,12 @@ from sparsecmd.link.modems import modem_settings
 from sparsecmd.link.transports import Note, open_transport, unheard
 from sparsecmd.receiver.autopilot.companion import Companion
 from sparsecmd.receiver.autopilot.store import Journal
-from sparsecmd.state.journals import OrderRecord, load_journal, save_journal, state_path
+from sparsecmd.state.journal import JournalFile
 from sparsecmd.state.keys import Keys, load_keys
-from sparsecmd.state.replay import SEEN_SUFFIX
-from sparsecmd.vehicle.lookout import Lookout
+from sparsecmd.state.order_record import OrderRecord
+from sparsecmd.state.store import SEEN_SUFFIX, hash_of, numbers_path
 from sparsecmd.vehicle.mission_receiver import Destination, MissionReceiver
+from sparsecmd.vehicle.stop_watcher import StopWatcher
 
 REPORTING = Setting("send a report this often, unasked", float, "SECONDS")
 
@@ -39,14 +38,14 @@ class MissionFile:
     """
 
     def __init__(
-        self, path: FilePath | None = None, journal: Path | None = None, note: Note = unheard
+        self, path: FilePath | None = None, journal: JournalFile | None = None, note: Note = unheard
     ) -> None:
         self._path = path
         self._journal = journal
         self._note = note
         self._results: list[tuple[bytes, OrderResult]] = []
         self._held = self._in_file()
-        if journal and self._held and (kept := load_journal(journal, note)).new == {0: self._held.items}:
+        if journal and self._held and (kept := journal.load(note)).new == {0: self._held.items}:
             self._held = kept.held
 
     def clock(self) -> float:
@@ -68,7 +67,7 @@ class MissionFile:
         self._results.append((message_id, OrderResult()))
         if self._journal and (written := self._in_file()):
             with suppress(OrderError):  # after a restart, an edit is then refused
-                save_journal(self._journal, Journal(mission, new={0: written.items}))
+                self._journal.save(Journal(mission, new={0: written.items}))
 
     def order(self, message_id: bytes, order: Order, seconds: float) -> None:
         self._results.append((message_id, OrderResult(Refusal(Cause.NO_AUTOPILOT))))
@@ -104,17 +103,18 @@ def open_onboard(
     """The arguments are those of `receive_missions`."""
     if waypoints and autopilot:
         raise InputError("missions go to an autopilot or to a file, not to both")
-    if allow_arming and not (autopilot and keys):
-        lacking = named("key") if autopilot else named("autopilot")
-        raise InputError(f"{named('allow_arming')} needs {lacking}")
+    if allow_arming and not keys:
+        raise InputError(f"{named('allow_arming')} needs {named('key')}, or anyone could launch the vehicle")
     if report_every is not None:
         REPORTING.check("report_every", report_every)
     if autopilot and modem and modem_settings(modem).mtu < MIN_REPORT_ROOM:
         raise InputError(f"an autopilot's reports need frames of at least {MIN_REPORT_ROOM} bytes")
     place = autopilot or (waypoints and os.path.realpath(waypoints))
-    path = state_path(state, keys, str(place), SEEN_SUFFIX) if place or state or keys else None
-    journal = Path(f"{path}.mission")
-    record = OrderRecord(path, keys, note)
+    numbers = numbers_path(
+        state, keys.path if keys else None, SEEN_SUFFIX, hash_of(str(place)) if place else None
+    )
+    journal = JournalFile(numbers)
+    record = OrderRecord(numbers, keys, note)
     with ExitStack() as stack:
         destination: Destination
         if autopilot:
@@ -122,17 +122,17 @@ def open_onboard(
             from sparsecmd.vehicle.autopilot import Autopilot
 
             line = stack.enter_context(MavlinkLine(autopilot, "autopilot", note))
-            companion = Companion(load_journal(journal, note), partial(save_journal, journal))
+            companion = Companion(journal.load(note), journal.save)
             destination = stack.enter_context(Autopilot(line, companion, note))
         else:
             destination = MissionFile(waypoints, journal if waypoints else None, note)
         port = stack.enter_context(open_transport("receiver", address, keys, modem, note))
         if autopilot:
-            port = lookout = stack.enter_context(Lookout(port))
+            port = watcher = stack.enter_context(StopWatcher(port))
         key = keys.command if keys else None
         onboard = MissionReceiver(destination, port, record, key, note, report_every, allow_arming)
         if autopilot:
-            lookout.overhear = onboard.overhear
+            watcher.overhear = onboard.overhear
         yield onboard
 
 

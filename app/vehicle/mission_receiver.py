@@ -33,7 +33,7 @@ from sparsecmd.common.protocol.orders.recipient import OrderRecipient
 from sparsecmd.common.protocol.refusals import Cause, OrderError, OrderResult, Refusal, Wait
 from sparsecmd.common.protocol.transport import Transport
 from sparsecmd.link.transports import IDLE_PACE, Note
-from sparsecmd.state.journals import OrderRecord
+from sparsecmd.state.order_record import OrderRecord
 from sparsecmd.vehicle.serving import ServingLoop
 
 WORKING_POLL_SECONDS = 0.1  # between checks for a result

@@ -1,4 +1,4 @@
-"""The receiver's side of a transfer: its keys, and the figures that it reports."""
+"""A receiver with a plant, put together from its link and its state files, and the figures that it gives."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from sparsecmd.link.transports import Note, open_transport, unheard
-from sparsecmd.receiver.process import Receiver, Reception
-from sparsecmd.state.flight_record import FlightRecord
 from sparsecmd.state.keys import Keys
-from sparsecmd.state.replay import SEEN_SUFFIX, open_counter
-from sparsecmd.vehicle.lookout import Lookout
+from sparsecmd.state.replay import open_counter
+from sparsecmd.state.store import SEEN_SUFFIX
+from sparsecmd.vehicle.flight_record import FlightRecord
+from sparsecmd.vehicle.plant_receiver import PlantReceiver, Reception
+from sparsecmd.vehicle.stop_watcher import StopWatcher
 
 if TYPE_CHECKING:
     from sparsecmd.common.dynamics.references import Reference
@@ -28,9 +29,10 @@ def open_receiver(
     modem: str | None = None,
     note: Note = unheard,
     player: Player | None = None,
-) -> Iterator[Receiver]:
-    """On the link at `address`, or on the `modem` with this URL. `note` is told of troubles.
+) -> Iterator[PlantReceiver]:
+    """Opens a receiver on the link at `address`, or on the `modem` with this URL. `note` is told of troubles.
 
+    If its state file shows a restart, it first holds the machine, and takes up any plan that was waiting.
     With a `player`, a stop is heard whatever else is going on.
     """
     counter = open_counter(state, keys, SEEN_SUFFIX)
@@ -42,12 +44,12 @@ def open_receiver(
     with ExitStack() as stack:
         port = stack.enter_context(open_transport("receiver", address, keys, modem, note))
         if player:
-            port = lookout = stack.enter_context(Lookout(port))
-        receiver = Receiver(supervisor, port, keys.command if keys else None, counter, held)
+            port = watcher = stack.enter_context(StopWatcher(port))
+        receiver = PlantReceiver(supervisor, port, keys.command if keys else None, counter, held)
         receiver.restarted = has_restarted
         if player:
             receiver.player = player
-            lookout.overhear = receiver.overhear
+            watcher.overhear = receiver.overhear
         if record:
             record.attach(receiver)
         yield receiver

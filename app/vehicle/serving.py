@@ -67,16 +67,12 @@ class ServingLoop(ABC, Generic[Outcome]):
             if is_finished or (is_dropped and self._has_news):
                 yield self._conclude(is_finished)
 
-    def linger(self) -> bool:
-        """Before leaving: takes nothing new but a stop, and answers until nothing is owed or under way.
-
-        Returns whether something has happened that `transfers` did not give.
-        """
+    def linger(self) -> None:
+        """Before leaving: takes nothing new but a stop, and answers until nothing is owed or under way."""
         self._is_leaving = True
         while self._port.lingering or self._must_stay:
             self._serve(None)
         self._watch()
-        return self._has_news
 
     @abstractmethod
     def overhear(self, frame: bytes) -> None:

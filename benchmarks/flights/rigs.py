@@ -18,8 +18,8 @@ from sparsecmd.ground.outcome import outcome
 from sparsecmd.link.emulator.channel import exchange
 from sparsecmd.link.settings import LinkSettings
 from sparsecmd.receiver.player import Player
-from sparsecmd.receiver.process import Receiver
 from sparsecmd.receiver.supervisor import Supervisor
+from sparsecmd.vehicle.plant_receiver import PlantReceiver
 
 
 class InLoop:
@@ -72,7 +72,7 @@ class OverLink:
         self.player = Player(self.samples.append, RATE, lock_step=True)
         self.player.warn = lambda warning: None
         self.supervisor = Supervisor(self.plant)
-        self.receiver = Receiver(self.supervisor, self, counter=self)
+        self.receiver = PlantReceiver(self.supervisor, self, counter=self)
         self.receiver.write = lambda task, urgent: task()
         self.receiver.player = self.player
 

@@ -171,7 +171,7 @@ def test_receiving_and_playing_are_as_light(system):
     receiver = system.spawn(telling_modules(f"from sparsecmd.cli import main; sys.exit(main({words}))"))
     system.transmit()
     loaded = set(receiver.finish()[1].split())
-    assert len(receiver.samples()) > 10 and "sparsecmd.receiver.process" in loaded
+    assert len(receiver.samples()) > 10 and "sparsecmd.vehicle.plant_receiver" in loaded
     assert not loaded & HEAVY
 
 

@@ -316,6 +316,6 @@ def test_the_receiver_loads_no_transmitter_or_plotting(system, monkeypatch):
     receiver = system.receive("--count", 1)
     system.transmit()
     err = receiver.finish()[1]
-    assert "sparsecmd.receiver.process" in err
+    assert "sparsecmd.vehicle.plant_receiver" in err
     for heavy in ("sparsecmd.transmitter", "numba", "matplotlib", "scipy.optimize"):
         assert heavy not in err

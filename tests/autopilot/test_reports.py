@@ -1,5 +1,6 @@
 """The report's size and error, and when the receiver sends one."""
 
+import math
 import random
 from contextlib import suppress
 from dataclasses import replace
@@ -12,21 +13,38 @@ from hypothesis import strategies as st
 
 from sparsecmd import CommandError, Fix, LinkSettings, Report, load_mission
 from sparsecmd.common.codec.check import fingerprint_of
-from sparsecmd.common.codec.report import mission_name, read_report, write_report
+from sparsecmd.common.codec.report import (
+    HOME_PERIOD,
+    Home,
+    ReportWriter,
+    mission_name,
+    read_report,
+    write_report,
+)
+from sparsecmd.common.codec.report.details import CHOICES
 from sparsecmd.common.protocol.events import Event
 from sparsecmd.common.protocol.frames import MIN_REPORT_ROOM, is_report
 from sparsecmd.common.protocol.message import Message, plant_context
 from sparsecmd.common.protocol.orders import REPORT_BYTES, seal_report
-from sparsecmd.common.protocol.refusals import Cause, Refusal
+from sparsecmd.common.protocol.refusals import Cause, Refusal, Remark
 from sparsecmd.common.protocol.terms import Terms
 from sparsecmd.common.protocol.transport import Update
 from sparsecmd.receiver.autopilot.track_log import TrackLog
-from sparsecmd.state.journals import OrderRecord
+from sparsecmd.state.order_record import OrderRecord
 from sparsecmd.vehicle import mission_receiver, serving
 from sparsecmd.vehicle.destinations import MissionFile
 
 ROOM = REPORT_BYTES - 4
 LAPS = survey(extra=[item(177, first=2, second=4), item(19, 200, 900), item(20)])
+HOME = Home(47.3977, 8.5456, 488.2)
+DETAILS = {
+    **{"phase": "under way", "mission_complete": False, "rc_lost": True, "fence": "on", "gps_fix": 3},
+    **{"allows_arming": True, "ready_to_arm": True, "satellites": 14},
+    **{"speed": 15.3, "heading": 99.0, "voltage": 22.2, "home": HOME},
+}
+FLYING = Report(
+    900, "present", 3, 2, 3, True, item=4, battery=50, track=(Fix(900, 47.41, 8.55, 30),), error=1, **DETAILS
+)
 
 
 def there_and_back(mission, track, room=ROOM, known=True):
@@ -74,6 +92,96 @@ def test_off_the_mission_it_degrades_and_states_its_error(latitude, longitude):
             assert distance(back.track[-1], track[-1]) <= 1
             kinds.add((len(back.track), back.error))
     assert (10, 5) in kinds and len(kinds) >= 3
+
+
+def test_with_every_detail_ten_fixes_still_fit_one_credit():
+    writer, flown, home = ReportWriter(), fly(LAPS, 1200), None
+    for end in range(120, len(flown), 120):
+        track = tuple(Fix(*fix) for fix in flown[end : end - 120 : -12][::-1])
+        report = replace(FLYING, time=end, mission=mission_name(LAPS), track=track, error=5)
+        body = writer.write(report, LAPS, ROOM)
+        back = read_report(body, [LAPS], home)
+        home = back.home
+        assert len(body) <= ROOM
+        assert len(back.track) == 10
+        assert replace(back, track=track) == report
+
+
+def test_a_reader_that_lacks_the_mission_has_the_details():
+    track = tuple(Fix(*fix) for fix in fly(LAPS, 300)[200::10])
+    report = replace(FLYING, mission=mission_name(LAPS), track=track)
+    assert replace(read_report(write_report(report, LAPS, ROOM)), track=track) == report
+
+
+@pytest.mark.parametrize("name", CHOICES)
+def test_each_value_of_a_detail_reads_back(name):
+    for value in CHOICES[name]:
+        report = replace(FLYING, **{name: value})
+        assert read_report(write_report(report, None, ROOM)) == report
+
+
+@pytest.mark.parametrize("name", ["speed", "voltage", "heading", "satellites"])
+@pytest.mark.parametrize("value", [None, math.nan, math.inf])
+def test_a_reading_that_is_no_number_goes_as_unknown(name, value):
+    assert getattr(read_report(write_report(replace(FLYING, **{name: value}), None, ROOM)), name) is None
+
+
+@pytest.mark.parametrize(("heading", "read"), [(0, 0), (1.6, 3), (359, 0), (-90, 270)])
+def test_a_heading_is_good_to_a_degree_and_a_half(heading, read):
+    assert read_report(write_report(replace(FLYING, heading=heading), None, ROOM)).heading == read
+
+
+def homes_sent(writer, count, is_asked=False, room=ROOM, report=FLYING):
+    return [read_report(writer.write(report, None, room, is_asked)).home == report.home for _ in range(count)]
+
+
+def test_home_goes_twice_when_it_is_new_and_then_once_in_eight_reports():
+    writer = ReportWriter()
+    assert homes_sent(writer, 18) == [True, True, *([False] * 7 + [True]) * 2]
+    moved = replace(FLYING, home=HOME._replace(altitude=490))
+    assert homes_sent(writer, 3, report=moved) == [True, True, False]
+
+
+def test_whoever_asks_gets_home_if_there_is_room_and_else_every_other_time():
+    assert homes_sent(ReportWriter(), 5, is_asked=True) == [True] * 5
+    assert homes_sent(ReportWriter(), 6, is_asked=True, room=25) == [True, True, False, True, False, True]
+
+
+def test_a_shore_that_missed_a_new_home_does_not_keep_the_old_one():
+    rng, kept = random.Random(1), 0
+    for _ in range(64):
+        writer, report = ReportWriter(), replace(FLYING, home=Home(47 + rng.randrange(10**5) / 1e5, 8.5, 400))
+        homes_sent(writer, 2, report=report)
+        kept += read_report(writer.write(report, None, ROOM), home=HOME).home is not None
+    assert kept <= 3  # a check of 6 bits misses once in 64 times
+
+
+def test_after_any_losses_home_is_right_again_within_its_period():
+    writer, home = ReportWriter(), HOME._replace(latitude=0)
+    homes_sent(writer, 2)
+    for _ in range(HOME_PERIOD):
+        home = read_report(writer.write(FLYING, None, ROOM), home=home).home
+    assert home == HOME
+
+
+@pytest.mark.parametrize("room", range(MIN_REPORT_ROOM - 4, ROOM + 1))
+def test_in_any_frame_a_report_keeps_its_remarks_and_says_nothing_false(room):
+    report = replace(
+        FLYING, remarks=Remark.FENCE_OFF, refusal=Cause.MODE_REFUSED, words="Missing Takeoff Cmd"
+    )
+    body = write_report(report, None, room)
+    back = read_report(body)
+    assert len(body) <= room
+    assert back.remarks == Remark.FENCE_OFF
+    assert all(getattr(back, name) in (value, None) for name, value in DETAILS.items())
+    assert report.words.startswith(back.words.removesuffix("..."))
+
+
+@given(st.binary(min_size=1, max_size=30))
+def test_any_details_are_read_or_refused(tail):
+    body = write_report(replace(FLYING, refusal=1), None, ROOM)
+    with suppress(CommandError):
+        assert read_report(body[:19] + tail, home=HOME).words.isprintable()
 
 
 def test_a_reader_that_lacks_the_mission_has_the_last_fix():
@@ -124,7 +232,7 @@ class Radio:
         self.destination.clock = lambda: 2e9 + self.now
         self.destination.order = lambda *order: self.halted.append(self.now)
         self.onboard = mission_receiver.MissionReceiver(
-            self.destination, self, OrderRecord(None, None), None, print, every
+            self.destination, self, OrderRecord(None, None, print), None, print, every
         )
 
     def receive(self, timeout):

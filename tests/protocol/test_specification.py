@@ -12,11 +12,14 @@ import pytest
 from processes import ROOT
 
 from sparsecmd import Fix, Mission, MissionItem, Report
-from sparsecmd.common.codec.report import mission_name, write_report
+from sparsecmd.common.codec.order import STOPS, write_order
+from sparsecmd.common.codec.report import Home, ReportWriter, mission_name, write_report
+from sparsecmd.common.mavlink.orders import Order
 from sparsecmd.common.protocol.events import Event
 from sparsecmd.common.protocol.numbering import Counter
 from sparsecmd.common.protocol.orders.recipient import OrderRecipient
-from sparsecmd.common.protocol.refusals import Cause, OrderResult, Refusal, Wait
+from sparsecmd.common.protocol.orders.sender import OrderSender
+from sparsecmd.common.protocol.refusals import Cause, OrderResult, Refusal, Remark, Wait
 from sparsecmd.common.protocol.sender import Sender
 from sparsecmd.common.protocol.terms import Terms
 from sparsecmd.link.settings import LinkSettings
@@ -208,3 +211,117 @@ def test_a_report_and_its_track():
         ground = abs(base + way * step * complex(along, across) - on_map(*fix[1:3]))
         assert math.hypot(ground, altitude + height - bases[0][1] + step * up - fix.altitude) < 5
     assert len(bits.text) < 8 and "1" not in bits.text
+
+
+NAME = mission_name(MISSION)
+EVERY_ORDER = [
+    Order("start", (True,), NAME),
+    Order("land"),
+    Order("disarm"),
+    Order("go-to", (-33.8567844, 151.2152967, 30.5)),
+    Order("item", (7,), NAME),
+    Order("speed", (12.5,)),
+    Order("fence", ("on",)),
+    Order("stop"),
+]
+WORDS = "PreArm: GPS 1 (98%)"
+DETAILED = Report(
+    *(NOW, "present", 3, 2, 6, True),
+    **{
+        "mission": NAME,
+        "track": tuple(TRACK[-1:]),
+        "phase": "in a fail-safe",
+        "reason": "battery",
+        "fence": "on",
+    },
+    **{
+        "mission_complete": False,
+        "rc_lost": True,
+        "allows_arming": True,
+        "ready_to_arm": False,
+        "gps_fix": 6,
+    },
+    **{"speed": 9.8, "voltage": 21.4, "satellites": 17, "heading": 225, "home": Home(47, 8, 400.5)},
+    remarks=Remark.FENCE_OFF,
+)
+
+
+def conversation_of_release_4():
+    """Each new order and a stop, refused with words. Then a first report and a third, unasked."""
+    ids, said, numbers, writer = [], [], Counter(0x1233), ReportWriter()
+    options = {"key": KEY, "clock": lambda: NOW}
+    recipient = OrderRecipient(
+        sha256().digest(), lambda _, id: ids.append(id), None, None, role_of, **options
+    )
+    start = Event("start", path=LinkSettings().path)
+    recipient.handle(start)
+    for order in EVERY_ORDER:
+        terms = Terms(stop=True) if order.name in STOPS else Terms(expires=NOW + 900)
+        sender = OrderSender(sha256().digest(), write_order(order), numbers, key=KEY, terms=terms)
+        (frame,) = sender.handle(start).frames
+        recipient.handle(Event("frame", data=frame.data))
+        (answer,) = recipient.settle(
+            ids.pop(), OrderResult(Refusal(Cause.COMMAND_REFUSED, words=WORDS))
+        ).frames
+        said += [(">", frame.data), ("<", answer.data)]
+    reports = [recipient.unasked(writer.write(DETAILED, MISSION, 46)).frames[0].data for _ in range(3)]
+    return {"orders": said, "reports": [("<", report) for report in reports[::2]]}
+
+
+def test_release_4_still_says_what_it_said():
+    assert conversation_of_release_4() == golden("frames-4.json")
+
+
+def test_each_order_and_its_values():
+    context = sha256(b"\1" + sha256(b"").digest()).digest()
+    *messages, stop = (frame for _, frame in golden("frames-4.json")["orders"][::2])
+    name = int.from_bytes(NAME)
+    fields = [
+        [(6, 0), (1, 1), (16, name)],
+        [(6, 3)],
+        [(6, 4)],
+        [(6, 5), (31, 900_000_000 - 338_567_844), (32, 1_800_000_000 + 1_512_152_967), (1, 1), (18, 110_305)],
+        [(6, 6), (16, 6), (16, name)],
+        [(6, 7), (11, 124)],
+        [(6, 8), (1, 1)],
+    ]
+    for message, expected in zip(messages, fields, strict=True):
+        bits = Bits(command_in(message, context, KEY))
+        assert (message[0], bits.take(8)) == (0xE6, 2)
+        assert [(width, bits.take(width)) for width, _ in expected] == expected
+        assert bits.text == "0" * (len(bits.text) % 8)
+    assert [len(message) for message in messages] == [20, 18, 18, 28, 22, 20, 18]
+    assert (stop[0], command_in(stop, context, KEY)) == (0xEC, b"")
+
+
+def test_a_refusal_and_its_words():
+    (_, message), (_, answer), *_ = golden("frames-4.json")["orders"]
+    check_answer(answer, message, KEY)
+    assert (answer[0], answer[1] % 128 + 128 * answer[2]) == (0x32, 33 - 32 + 1024 * 3)
+    short, middle = " etaoinsrlmd", "bcfghjkpquvwxyzABCDEFGHIKLMNOPRSTUVW012345:.,_-"
+    rest = [letter for letter in map(chr, range(32, 127)) if letter not in short + middle]
+    codes = {
+        letter: f"{first + n:x}"
+        for first, some in ((0, short), (0xC0, middle), (0xF00, rest))
+        for n, letter in enumerate(some)
+    }
+    digits = "".join(map(codes.get, WORDS))
+    assert answer[3:-4].hex() == digits + "f" * (len(digits) % 2)
+
+
+@pytest.mark.parametrize("has_home", [True, False])
+def test_a_reports_details(has_home):
+    bits = Bits(golden("frames-4.json")["reports"][not has_home][1][:-4])
+    bits.take(41), bits.n(2), bits.take(1), bits.n(3), bits.take(5), bits.n(4), bits.take(24), bits.n(0)
+    assert [bits.take(1), bits.n(0)] == [1, 2]
+    north, east, _ = bits.take(25) - 90 * 10**5, bits.take(26) - 180 * 10**5, bits.s(6)
+    assert [bits.take(1), bits.take(1)] == [0, 1]
+    assert [bits.n(0) for _ in range(9)] == [6, 2, 0, 1, 1, 1, 1, 2, 16]
+    assert [bits.take(1), bits.n(6), bits.n(7), bits.n(4), bits.take(7)] == [1, 99, 215, 18, 76]
+    assert bits.n(0) == has_home
+    home = [4_700_000, 800_000, 4005]
+    if has_home:
+        assert [north + bits.s(8), east + bits.s(8), bits.s(12)] == home
+    else:
+        assert bits.take(6) == zlib.crc32(struct.pack(">3i", *home)) % 64
+    assert bits.text == "0" * (len(bits.text) % 8)

@@ -17,10 +17,10 @@ from sparsecmd.common.protocol.numbering import Counter
 from sparsecmd.common.protocol.recipient import Recipient
 from sparsecmd.common.protocol.sender import Sender
 from sparsecmd.files import load_command, load_plant
-from sparsecmd.ground.sending import load_plan, save_plan
 from sparsecmd.link.emulator.channel import exchange
 from sparsecmd.link.emulator.envelope import Notice, Report, parse_notice, parse_report
 from sparsecmd.link.settings import LinkSettings
+from sparsecmd.state.held import load_plan, save_plan
 from sparsecmd.state.keys import load_keys
 from sparsecmd.state.replay import ReplayCounter
 

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 from sparsecmd.cli.output import show
 from sparsecmd.cli.output.motion import write_motion
 from sparsecmd.cli.output.terminal import note
-from sparsecmd.receiver.process import Receiver, Reception
 from sparsecmd.results.figures import figure
 from sparsecmd.results.result import Result
+from sparsecmd.vehicle.plant_receiver import PlantReceiver, Reception
 from sparsecmd.vehicle.receiving import figures
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ class FlightLog:
             self._do(partial(self._write, reception.supervisor))
             self._do(lambda: show(self._result(reception), self._args))
 
-    def watch(self, receiver: Receiver) -> None:
+    def watch(self, receiver: PlantReceiver) -> None:
         supervisor = copy.copy(receiver.supervisor)
         last = supervisor.timeline.arrivals.last
         if last is None or receiver.is_receiving or self._told in (None, _outline(supervisor)):

@@ -1,19 +1,15 @@
-"""A link's account for people: the split of the wire bits, and the log of frames."""
-
-from __future__ import annotations
+"""A link's statistics for people: the split of the wire bits, and the log of frames."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import astuple, fields
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING
+from typing import Any
 
 from sparsecmd.cli.output import table
 from sparsecmd.cli.output.terminal import note
 from sparsecmd.link.transfer import MAX_LOGGED_FRAMES, FrameRecord, Traffic, Transfer
 from sparsecmd.results.figures import figure
-
-if TYPE_CHECKING:
-    from sparsecmd.ground.operators import Delivery
 
 
 def traffic_table(transfer: Transfer) -> str:
@@ -33,17 +29,22 @@ def show_traffic(transfer: Transfer, args: Namespace) -> None:
     write_log(args.log, transfer)
 
 
-def show_order(order: str, delivery: Delivery, args: Namespace) -> None:
-    """The result of an order or of a request for the status, neither of which has a command."""
+def show_order(
+    outcome: dict[str, Any],
+    transfer: Transfer,
+    notes: Sequence[str],
+    args: Namespace,
+    order: str = "delivery",
+) -> None:
+    """Prints the result of an order or of a request for the status, neither of which has a command."""
     from sparsecmd.results.result import RESULTS_VERSION, TRANSFER_KEYS, plain, to_json
 
-    outcome, transfer, notes = delivery.outcome, delivery.transfer, list(delivery.notes)
     for text in notes:
         note(text)
     if args.json:
-        account = transfer.to_dict()
-        counts = {key: account.pop(key) for key in TRANSFER_KEYS} | {"transfer": account}
-        print(to_json(plain({"format_version": RESULTS_VERSION} | outcome | counts | {"notes": notes})))
+        statistics = transfer.to_dict()
+        counts = {key: statistics.pop(key) for key in TRANSFER_KEYS} | {"transfer": statistics}
+        print(to_json(plain({"format_version": RESULTS_VERSION} | outcome | counts | {"notes": list(notes)})))
     else:
         status = dict(outcome.get("status", {}))
         track = status.pop("track", None)

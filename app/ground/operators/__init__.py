@@ -21,6 +21,7 @@ from sparsecmd.link.transports import Note, unheard
 from sparsecmd.options import keywords
 from sparsecmd.state.keys import load_keys
 from sparsecmd.state.replay import ReplayCounter, own_state_file
+from sparsecmd.state.store import NO_FOLDER
 
 if TYPE_CHECKING:
     from sparsecmd.files.disk import FilePath
@@ -117,11 +118,11 @@ class Operator:
             self._count_in_own_file(fingerprint)
 
     def _count_in_own_file(self, fingerprint: bytes) -> None:
-        """By the record of used numbers, a stop tells which commands it overtook."""
+        """Keeps the used numbers in the user's folder. By them, a stop tells which commands it overtook."""
         try:
             path = own_state_file(fingerprint)
             ReplayCounter(path, None)
-        except (OSError, RuntimeError, InputError) as error:
+        except (*NO_FOLDER, InputError) as error:
             self._note(f"without {named('state')}, a stop may not cancel a command that is held up: {error}")
         else:
             self._sending = replace(self._sending, state=str(path))

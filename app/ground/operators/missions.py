@@ -1,4 +1,11 @@
-"""The operator of a vehicle that has an autopilot, or of a receiver that writes missions to a file."""
+"""The operator of a vehicle that has an autopilot, or of a receiver that writes missions to a file.
+
+Each call opens the link, sends one mission, order or request, and waits for its result. Between calls it
+holds a `VehicleRecord`, which every report updates, and the unasked reports that `reports` has yet to give.
+
+- A call takes its message's number before any slow work, so a stop that is sent meanwhile overtakes it.
+- A stop, a return or a landing takes the modem from any other call, and needs no file to be readable.
+"""
 
 from __future__ import annotations
 
@@ -6,21 +13,17 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from sparsecmd.common.codec.check import fingerprint_of
 from sparsecmd.common.codec.order import STOPS, write_order
 from sparsecmd.common.codec.report import Report, mission_name
 from sparsecmd.common.errors import CommandError, DeliveryError, InputError
-from sparsecmd.common.mavlink.modes import FIRMWARE_NAMES
 from sparsecmd.common.mavlink.orders import Order
 from sparsecmd.common.missions import Mission
-from sparsecmd.common.protocol import orders
 from sparsecmd.common.protocol.events import Event, Response
-from sparsecmd.common.protocol.orders import Role
+from sparsecmd.common.protocol.orders import Role, unasked_report
 from sparsecmd.common.protocol.orders.sender import OrderSender
 from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal, Remark, Wait
 from sparsecmd.common.protocol.terms import Terms
@@ -28,24 +31,20 @@ from sparsecmd.common.settings import named
 from sparsecmd.files import load_mission
 from sparsecmd.files.disk import FilePath
 from sparsecmd.ground.operators import Delivery, Operator
+from sparsecmd.ground.operators.vehicle_status import vehicle_status
 from sparsecmd.ground.outcome import outcome
 from sparsecmd.ground.right_of_way import modem_place
 from sparsecmd.ground.sending import Numbers
 from sparsecmd.link.transports import IDLE_PACE
 from sparsecmd.options.times import When
-from sparsecmd.state.held import load_held, save_held
-from sparsecmd.state.journals import Logbook, state_path
-from sparsecmd.state.replay import SENT_SUFFIX
+from sparsecmd.state.store import NO_FOLDER, SENT_SUFFIX, hash_of, numbers_path
+from sparsecmd.state.vehicle_record import UploadFate, VehicleRecord
 
-START_SECONDS = 900.0  # how long a start is good for: some twenty Iridium sessions
-VERDICT_SECONDS = 120.0  # how long the receiver may say that it is working; a take-off takes less
-LISTENING_LOOK = 60.0  # an emulated link ends a transfer in which neither end has a timer
+START_SECONDS = 900.0  # how long an order is good for: some twenty Iridium sessions
+RESULT_SECONDS = 120.0  # how long the receiver may say that it is working; a take-off takes less
+LISTENING_POLL_SECONDS = 60.0  # an emulated link ends a transfer in which neither end has a timer
 CLOCK_TOLERANCE_SECONDS = 120.0
 MAX_UNREAD = 1000
-DETAILS = (  # of a report, which its status has as they are
-    *("phase", "reason", "mission_complete", "fence", "rc_lost", "allows_arming", "ready_to_arm"),
-    *("speed", "heading", "voltage", "gps_fix", "satellites"),
-)
 
 
 class MissionOperator(Operator):
@@ -82,38 +81,36 @@ class MissionOperator(Operator):
         sending = self._sending
         if sending.start_at is not None:
             raise InputError(f"{named('start_at')} needs a plant; an autopilot starts when it is told to")
-        self._patience = patience or link.get("timeout") or VERDICT_SECONDS
+        self._result_timeout = patience or link.get("timeout") or RESULT_SECONDS
         self._on_wait = on_wait
-        self._key = sending.keys.command if sending.keys else None
         self._unread: deque[Report] = deque(maxlen=MAX_UNREAD)
-        self._planned = load_held(self._plan) if self._plan else None
-        self._opened = 0.0
+        self._opened = 0.0  # when the latest call opened the link, as a Unix time
         try:
-            place = modem_place(sending.modem) if sending.modem else self.address
-            path = Path(f"{state_path(link.get('state'), sending.keys, place, SENT_SUFFIX)}.vehicle")
-        except (OSError, RuntimeError):  # there is no state folder, which has been noted
-            path = None
-        self.logbook = Logbook(path, self._note)
+            peer = hash_of(modem_place(sending.modem) if sending.modem else self.address)
+            numbers = numbers_path(
+                link.get("state"), sending.keys.path if sending.keys else None, SENT_SUFFIX, peer
+            )
+        except NO_FOLDER:  # which has been noted
+            numbers = None
+        self.record = VehicleRecord(numbers, self._note, self._plan)
+        self.logbook = self.record  # its name in release 3
 
     @property
     def held(self) -> Mission | None:
         """What the receiver holds or is about to, as far as is known. A `plan` file has the last word."""
-        book = self.logbook
-        if self._plan or book.sent is not None:
-            return self._planned if self._plan else book.sent
-        return book.held if book.report is None or book.report.mission == mission_name(book.held) else None
+        return self.record.expected
 
     def send(
         self, mission: Mission | FilePath, corridor: float | None = None, expires: When | None = None
     ) -> Delivery:
-        """A whole mission. The vehicle pauses for it, and waits for `start`."""
-        return self._carry(mission, corridor, None, expires)
+        """Sends a whole mission. The vehicle pauses for it, and waits for `start`."""
+        return self._upload(mission, corridor, expires, as_edit=False)
 
     def replace(
         self, mission: Mission | FilePath, corridor: float | None = None, expires: When | None = None
     ) -> Delivery:
         """Sends only how the mission differs from `held`. A vehicle in flight goes on from where it was."""
-        return self._carry(mission, corridor, self.held, expires)
+        return self._upload(mission, corridor, expires, as_edit=True)
 
     def order(
         self, name: str, *values: Any, expires: When | None = None, mission: Mission | None = None
@@ -133,11 +130,11 @@ class MissionOperator(Operator):
         """
         order = Order(name, values)
         kind = order.kind
-        numbers = self._sending.numbers()
-        header = Terms(stop=True) if order.name in STOPS else Terms()
+        numbers = self._sending.numbers(self._note if kind.urgent else None)
+        header = Terms(stop=order.name in STOPS)
         if kind.expires:
             standing = None if kind.urgent else self._sending.expires  # which may have passed
-            header = self._terms(expires or standing or START_SECONDS)
+            header = self._header(expires or standing or START_SECONDS)
         if kind.names_mission:
             order = replace(order, mission=self._name_of(mission))
         role = Role.HALTS if kind.urgent else Role.PLAIN
@@ -179,7 +176,98 @@ class MissionOperator(Operator):
             if report := self.status().report:
                 yield report
 
+    # Sending.
+
+    def _upload(
+        self, source: Mission | FilePath, corridor: float | None, expires: When | None, as_edit: bool
+    ) -> Delivery:
+        from sparsecmd.transmitter.mission.method import encode_mission
+
+        numbers = self._sending.numbers()
+        given = load_mission(source)
+        held = self.held
+        is_lone_list = given.applied_to(held) is not given  # a fence or rally points, to go beside the rest
+        base = held if as_edit and not is_lone_list else None
+        command = encode_mission(given, corridor, base, self._follow_encoding)
+        mission = command.mission.applied_to(held)
+        sender = self._sender(command.payload, self._header(expires), "the mission", numbers)
+        self.record.begin_upload(mission)
+        try:
+            delivery = self._deliver(sender, f"{len(command.payload)} bytes")
+        except OrderError as error:
+            if error.refusal.cause == Cause.OTHER_BASE and self._plan:
+                raise OrderError(error.refusal, f"{error}; delete {self._plan} to send it whole") from None
+            raise
+        finally:
+            self.record.end_upload(mission, _fate(sender))
+        waiting = _waiting_note(delivery.report) if given.has_waypoints else ()
+        return replace(delivery, commands=(command,), notes=delivery.notes + waiting)
+
+    def _follow_encoding(self, stage: str, fraction: float) -> None:
+        """Shows the encoder's progress, and ends it if a stop is waiting. A long mission takes seconds."""
+        if self._give_way():
+            raise DeliveryError("the mission has given way before it was sent")
+        self.progress(stage, fraction)
+
+    def _header(self, expires: When | None) -> Terms:
+        return replace(self._sending, expires=expires or self._sending.expires, status=False).terms()
+
+    def _name_of(self, mission: Mission | None) -> bytes:
+        """The name of the mission that an order is meant for. It asks the vehicle if that is not known."""
+        mission = self.held if mission is None else mission
+        name = mission_name(mission) if mission and mission.has_waypoints else b""
+        if not name:
+            report = self.record.report
+            report = report if report and report.mission else self.status().report
+            name = report.mission if report else b""
+        if not name:
+            raise InputError("the vehicle is not known to hold a mission, so send one first")
+        return name
+
+    def _sender(
+        self,
+        payload: bytes,
+        header: Terms,
+        subject: str,
+        numbers: Numbers | None = None,
+        role: Role = Role.PLAIN,
+    ) -> OrderSender:
+        def on_wait(wait: Wait) -> None:
+            self._note(f"{subject} has arrived, and waits for {wait}")
+            self._on_wait(wait)
+
+        options = {"result_timeout": self._result_timeout, "overhear": self._overhear, "on_wait": on_wait}
+        return self._sending.order_sender(payload, header, numbers, subject=subject, role=role, **options)
+
+    def _deliver(self, sender: OrderSender, what: str) -> Delivery:
+        """Runs one transfer, and takes in the report that answers it."""
+        before = self.record.report
+        self._opened = time.time()
+        try:
+            transfer, notes = self._transfer(sender, what)
+        except DeliveryError as error:
+            if sender.refusal:
+                raise OrderError(sender.refusal, str(error)) from None
+            raise
+        if sender.report is None:
+            return Delivery(transfer, outcome(sender), notes)
+        report = self.record.hear_answer(sender.report, is_latest=self.record.report is before)
+        if not sender.asks_only:
+            notes += Remark(report.remarks).texts
+        clock_error = max(self._opened - report.time, report.time - time.time())
+        if clock_error > CLOCK_TOLERANCE_SECONDS and report.knows_vehicle:
+            notes += (
+                f"warning: the receiver's clock is {clock_error:.0f} s out, and an order expires by it",
+            )
+        is_ours = self.record.named(report.mission) is not None
+        return Delivery(
+            transfer, outcome(sender) | {"status": vehicle_status(report, is_ours)}, notes, (), report
+        )
+
+    # Listening.
+
     def _listen(self, end: float, silence: float) -> Iterator[Report]:
+        """Gives unasked reports until the time `end`, or until none has come for `silence` seconds."""
         until = min(end, time.monotonic() + silence)
         with self._sending.link(self.address, self._note) as (port, is_wanted):
             while self._unread or (time.monotonic() < until and not self._give_way()):
@@ -191,172 +279,41 @@ class MissionOperator(Operator):
                 elif update := port.receive(None if port.links else self._sending.timeout):
                     if update.event:
                         self._hear(update.event)
-                    port.answer(Response(timer=LISTENING_LOOK))
+                    port.answer(Response(timer=LISTENING_POLL_SECONDS))
 
     def _hear(self, event: Event) -> None:
         if event.path is not None:
-            self._path = event.path
+            self._link = event.path
         if event.kind == "timer":
             time.sleep(IDLE_PACE)
-        elif body := orders.unasked_report(event.data, self._path, self._key):
+        elif body := unasked_report(event.data, self._link, self._sending.key):
             self._overhear(body)
-
-    def _carry(
-        self, source: Mission | FilePath, corridor: float | None, base: Mission | None, expires: When | None
-    ) -> Delivery:
-        from sparsecmd.transmitter.mission.method import encode_mission
-
-        numbers = self._sending.numbers()
-        command = encode_mission(load_mission(source), corridor, base, self._follow_encoding)
-        mission = command.mission
-        book = self.logbook
-        before = book.sent
-        sender = self._sender(command.payload, self._terms(expires), "the mission", numbers)
-        book.sent = mission
-        book.save()
-        try:
-            delivery = self._deliver(sender, f"{len(command.payload)} bytes")
-            if delivery.state == "confirmed":
-                book.confirm(mission)
-        except OrderError as error:
-            if error.refusal.cause == Cause.OTHER_BASE and self._plan:
-                raise OrderError(error.refusal, f"{error}; delete {self._plan} to send it whole") from None
-            raise
-        finally:
-            if sender.was_turned_away or sender.state == "idle":
-                book.sent = None if sender.refusal else before
-            book.save()
-            if sender.sent or sender.unconfirmed or sender.waits_for is not None:
-                self._record_plan(mission)
-        return replace(delivery, commands=(command,), notes=delivery.notes + _waiting(delivery.report))
-
-    def _follow_encoding(self, stage: str, fraction: float) -> None:
-        """A long mission takes seconds to encode, and a stop must not wait for that."""
-        if self._give_way():
-            raise DeliveryError("the mission has given way before it was sent")
-        self.progress(stage, fraction)
-
-    def _terms(self, expires: When | None) -> Terms:
-        return replace(self._sending, expires=expires or self._sending.expires, status=False).terms()
-
-    def _name_of(self, mission: Mission | None) -> bytes:
-        """The name of the mission that an order is meant for. It asks the vehicle if that is not known."""
-        name = mission_name(self.held if mission is None else mission)
-        if not name:
-            report = self.logbook.report
-            report = report if report and report.mission else self.status().report
-            name = report.mission if report else b""
-        if not name:
-            raise InputError("the vehicle is not known to hold a mission, so send one first")
-        return name
-
-    def _sender(
-        self,
-        payload: bytes,
-        terms: Terms,
-        subject: str,
-        numbers: Numbers | None = None,
-        role: Role = Role.PLAIN,
-    ) -> OrderSender:
-        def on_wait(wait: Wait) -> None:
-            self._note(f"{subject} has arrived, and waits for {wait}")
-            self._on_wait(wait)
-
-        options = {"result_timeout": self._patience, "overhear": self._overhear, "on_wait": on_wait}
-        return self._sending.order_sender(payload, terms, numbers, subject=subject, role=role, **options)
-
-    def _deliver(self, sender: OrderSender, what: str) -> Delivery:
-        before = self.logbook.report
-        self._opened = time.time()
-        try:
-            transfer, notes = self._transfer(sender, what)
-        except DeliveryError as error:
-            if sender.refusal:
-                raise OrderError(sender.refusal, str(error)) from None
-            raise
-        if sender.report is None:
-            return Delivery(transfer, outcome(sender), notes)
-        report = self._take_answer(sender.report, before)
-        if not sender.asks_only:
-            notes += Remark(report.remarks).texts
-        error_seconds = max(self._opened - report.time, report.time - time.time())
-        if error_seconds > CLOCK_TOLERANCE_SECONDS and report.knows_vehicle:
-            notes += (
-                f"warning: the receiver's clock is {error_seconds:.0f} s out, and a start expires by it",
-            )
-        return Delivery(
-            transfer, outcome(sender) | {"status": _status(report, self._knows(report))}, notes, (), report
-        )
-
-    def _take_answer(self, body: bytes, before: Report | None) -> Report:
-        """An answer cannot be a replay. So it stands even if the vehicle's clock has been set back."""
-        book = self.logbook
-        report = book.read(body, self._planned)
-        if book.report is None or book.report is before or book.report.time < report.time:
-            book.enter(body, report)
-        if not report.busy:
-            if book.sent is not None and book.sent == self._planned and self._knows(report) and book.held:
-                self._record_plan(book.held)  # the plan was of a mission that was queued, and then failed
-            book.sent = None
-        with suppress(InputError):  # the order has been confirmed, which matters more
-            book.save()
-        return report
 
     def _overhear(self, body: bytes) -> bool:
         """Takes a report that nobody asked for. Says whether it was sent since the link was opened."""
-        book = self.logbook
         try:
-            report = book.read(body, self._planned)
+            report = self.record.hear_unasked(body)
         except CommandError as error:
             self._note(f"a report is unreadable: {error}")
             return False
-        if book.report is not None and report.time <= book.report.time:
-            return False
-        book.enter(body, report)
-        with suppress(InputError):
-            book.save()
-        self._unread.append(report)
-        return report.time >= self._opened
-
-    def _knows(self, report: Report) -> bool:
-        return report.mission in map(mission_name, filter(None, (self.logbook.held, self._planned)))
-
-    def _record_plan(self, mission: Mission) -> None:
-        if self._plan:
-            save_held(self._plan, mission)
-            self._planned = mission
+        if report is not None:
+            self._unread.append(report)
+        return report is not None and report.time >= self._opened
 
 
-def _status(report: Report, is_known: bool) -> dict[str, Any]:
-    """A vehicle's report as a summary's "status". `is_known` says that its mission was sent from here."""
-    refusal = Refusal.from_number(report.refusal, report.words)
-    status = {
-        "autopilot": report.autopilot,
-        "unix_time": report.time,
-        "mission": report.mission.hex() or None,
-        "mission_is_ours": is_known,
-        "mixed": report.mixed,
-        "busy": report.busy,
-        "refusal": refusal and str(refusal),
-        "remarks": list(Remark(report.remarks).texts),
-    }
-    if not report.knows_vehicle:
-        return status
-    return status | {
-        "firmware": FIRMWARE_NAMES[report.firmware],
-        "mode": report.mode,
-        "armed": report.armed,
-        "fail_safe": report.fail_safe,
-        "item": report.item,
-        "battery": report.battery,
-        **{name: getattr(report, name) for name in DETAILS},
-        "home": report.home and report.home._asdict(),
-        "track": [fix._asdict() for fix in report.track],
-        "track_error": report.error if report.track else None,
-    }
+def _fate(sender: OrderSender) -> UploadFate:
+    """What is known of a mission, from the state in which its sender left off."""
+    if sender.refusal:
+        return UploadFate.REFUSED
+    if sender.was_turned_away or sender.state == "idle":
+        return UploadFate.NOT_SENT
+    if sender.sent and not sender.path.one_way:
+        return UploadFate.CONFIRMED
+    is_pending = sender.sent or sender.unconfirmed or sender.waits_for is not None
+    return UploadFate.PENDING if is_pending else UploadFate.UNKNOWN
 
 
-def _waiting(report: Report | None) -> tuple[str, ...]:
+def _waiting_note(report: Report | None) -> tuple[str, ...]:
     """A note, if the vehicle will not fly a mission that it has been sent until it is told to."""
     is_idle = report and report.modes and report.custom_mode != report.modes.mission
     return (f"the vehicle is in {report.mode}, and waits for a start",) if report and is_idle else ()

@@ -13,9 +13,10 @@ from sparsecmd.common.errors import InputError
 from sparsecmd.files import load_plant
 from sparsecmd.ground.operators import Delivery, Operator
 from sparsecmd.ground.outcome import outcome
-from sparsecmd.ground.sending import Sending, load_plan, save_plan
+from sparsecmd.ground.sending import Sending
 from sparsecmd.options import keywords
 from sparsecmd.options.keywords import Fitting, Reading
+from sparsecmd.state.held import load_plan, save_plan
 
 if TYPE_CHECKING:
     from sparsecmd.ground.planning import PlanRequest
@@ -51,7 +52,7 @@ class PlantOperator(Operator):
 
     def stop(self) -> Delivery:
         """Brakes the machine, and cancels whatever is still under way."""
-        sender = self._sending.order(self.plant, stop=True)
+        sender = self._sending.order(self.plant, stop=True, note=self._note)
         transfer, notes = self._transfer(sender, "a stop")
         return Delivery(transfer, outcome(sender), notes)
 
@@ -106,6 +107,7 @@ class PlantOperator(Operator):
         return self.deliver(job, options.get("packets"), **keywords.pick(options, Sending))[0]
 
     def _payloads(self) -> list[bytes]:
+        """The commands of the plan that the receiver holds, as far as is known."""
         return load_plan(self._plan, self.plant) if self._plan else self._held
 
     def _last_of(self, payloads: list[bytes]) -> Command | None:

@@ -1,4 +1,9 @@
-"""Keeps the link read while the receiver is busy, so that a stop never waits for a decode or a disk."""
+"""Keeps the link read while the receiver is busy, so that a stop never waits for a decode or a disk.
+
+A thread reads the link, shows each frame to `overhear`, and queues it for the receiver. It counts the updates
+that the receiver has yet to answer, and collects the answers. The link must get one answer for each update at
+once. So while the receiver is behind, it gets a timer alone, and the collected frames go with a later event.
+"""
 
 import threading
 from collections.abc import Callable
@@ -12,13 +17,8 @@ from sparsecmd.common.protocol.transport import Transport, Update
 MOMENT = 0.05  # seconds for which the link waits for the receiver, before it is read again
 
 
-class Lookout:
-    """A `Transport` around another, which it reads in a thread. `overhear` sees each frame first, there.
-
-    While the receiver is behind, the link is answered with a timer alone, and the answers go with a later
-    event. That timer is 0, so an emulated link's clock stands still, as it does for any slow answer. But a
-    transmitter that has just come may have a stop, so the clock runs until its first frame is in.
-    """
+class StopWatcher:
+    """A `Transport` around another, for the length of a `with` block."""
 
     def __init__(self, port: Transport) -> None:
         self.overhear: Callable[[bytes], None] = lambda frame: None
@@ -73,6 +73,7 @@ class Lookout:
             self._updates.put(error)
 
     def _hand_on(self, update: Update) -> None:
+        """Queues an update for the receiver, unless it is only one of our own timers."""
         kind = update.event and update.event.kind
         if update.event and update.event.data:
             self.overhear(update.event.data)
@@ -85,6 +86,11 @@ class Lookout:
             self._updates.put(update)
 
     def _answer_to(self, update: Update) -> Response:
+        """The receiver's answers so far if it has caught up, or else a timer.
+
+        That timer is 0, so an emulated link's clock stands still, as it does for any slow answer. But a
+        transmitter that has just come may have a stop, so the clock runs until its first frame is in.
+        """
         with suppress(Empty):
             while self._unanswered:
                 self._collect(self._answers.get(timeout=MOMENT))
@@ -96,6 +102,7 @@ class Lookout:
         return response
 
     def _collect(self, response: Response) -> None:
+        """Joins an answer to those that have yet to go, unless its transfer is over."""
         if self._outdated:
             self._outdated -= 1
         else:

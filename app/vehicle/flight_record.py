@@ -13,19 +13,19 @@ from sparsecmd.common.codec.command import Command, read_command
 from sparsecmd.common.errors import SparsecmdError
 from sparsecmd.common.protocol.terms import EARLIEST_CLOCK
 from sparsecmd.receiver.player import Player
-from sparsecmd.receiver.process import Accepted, Receiver
 from sparsecmd.receiver.status import StopCause
 from sparsecmd.receiver.supervisor import EventKind, Supervisor
-from sparsecmd.state.records import from_hex, read_record, write_record
+from sparsecmd.state.store import StateFile, from_hex
+from sparsecmd.vehicle.plant_receiver import Accepted, PlantReceiver
 
 SUFFIX = ".flight"
 
 
 class FlightRecord:
     def __init__(self, state_file: Path, note: Callable[[str], None]) -> None:
-        self._path = state_file.with_name(state_file.name + SUFFIX)
+        self._file = StateFile.beside(state_file, SUFFIX, "flight")
         self._note = note
-        self._is_written = self._path.exists()
+        self._is_written = self._file.exists
         self._starts: float | None = None
         self._payloads: list[bytes] = []
 
@@ -52,12 +52,12 @@ class FlightRecord:
                 player.recover(may_be_moving=True)
         return list(self._payloads)
 
-    def attach(self, receiver: Receiver) -> None:
+    def attach(self, receiver: PlantReceiver) -> None:
         receiver.on_accept = lambda accepted: self._keep(receiver, accepted)
         receiver.watchers.append(lambda: self._forget_if_over(receiver))
 
     def _read(self, last: bytes) -> None:
-        record = read_record(self._path, "flight") if self._is_written else {}
+        record = self._file.load(dict) or {}
         starts, listed = record.get("starts"), record.get("commands")
         if record.get("last") != last.hex() or not isinstance(starts, float) or not isinstance(listed, list):
             return
@@ -69,7 +69,7 @@ class FlightRecord:
                 "warning: the plan that was waiting is dropped: its start has passed, or the clock is not set"
             )
 
-    def _keep(self, receiver: Receiver, accepted: Accepted) -> None:
+    def _keep(self, receiver: PlantReceiver, accepted: Accepted) -> None:
         if receiver.supervisor.timeline.arrivals.count == 1:
             self._starts = accepted.starts
             self._payloads = []
@@ -84,11 +84,11 @@ class FlightRecord:
         }
         self._is_written = True
         try:
-            receiver.write(lambda: write_record(self._path, "flight", fields))
+            receiver.write(lambda: self._file.save(fields))
         except SparsecmdError as error:
             self._note(f"warning: this plan would not outlast a restart: {error}")
 
-    def _forget_if_over(self, receiver: Receiver) -> None:
+    def _forget_if_over(self, receiver: PlantReceiver) -> None:
         """Removing a file works on a full disk too, so a stopped plan does not come back."""
         if not self._is_written:
             return
@@ -98,4 +98,4 @@ class FlightRecord:
             self._is_written = False
             self._payloads = []
             with suppress(SparsecmdError, OSError):
-                receiver.write(lambda: self._path.unlink(missing_ok=True), urgent=True)
+                receiver.write(self._file.remove, urgent=True)

@@ -1,9 +1,16 @@
-"""The receiver as a process: a transport around the protocol's receiving end, feeding the supervisor."""
+"""The receiver with a plant: it decodes each command, and gives it to the supervisor or to its player.
+
+It holds what the present transfer has brought, and the clock on which a command counts as late. The
+protocol calls `_accept` for each new message, and acknowledges it only if that returns.
+
+- A command is decoded, and its number is on the disk, before it is played.
+- A stop brakes the machine first and is recorded afterwards, so no disk can hold it up.
+"""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import wait
 from dataclasses import dataclass, replace
 from time import monotonic, time
@@ -11,23 +18,24 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from sparsecmd.common.codec.command import Command, read_command
 from sparsecmd.common.dynamics.playback import Playback
-from sparsecmd.common.errors import CommandError, DeliveryError, SparsecmdError
-from sparsecmd.common.protocol.admission import NotRecordedError
+from sparsecmd.common.errors import CommandError, SparsecmdError
+from sparsecmd.common.protocol.admission import Decision, NotRecordedError
 from sparsecmd.common.protocol.cutting import clean_bits
-from sparsecmd.common.protocol.events import Event, LinkSpec, Response
+from sparsecmd.common.protocol.events import Event, Response
 from sparsecmd.common.protocol.frames import Reply
 from sparsecmd.common.protocol.message import Message, mismatch_cause
 from sparsecmd.common.protocol.recipient import Recipient
 from sparsecmd.common.protocol.telemetry import Telemetry
-from sparsecmd.common.protocol.transport import DEFAULT_TIMEOUT, Transport, Update
+from sparsecmd.common.protocol.transport import Transport
 from sparsecmd.receiver.background import Background
 from sparsecmd.receiver.status import MachineStatus, State
 from sparsecmd.receiver.supervisor import Supervisor
+from sparsecmd.vehicle.serving import ServingLoop
 
 if TYPE_CHECKING:
     from sparsecmd.receiver.player import Player
 
-SOONEST_LOOK, LATEST_LOOK = 0.25, 5.0  # seconds between looks at whether a plan has ended
+SHORTEST_POLL_SECONDS, LONGEST_POLL_SECONDS = 0.25, 5.0  # between checks of whether a plan has ended
 DISK_SECONDS = 1.0  # how long a stop's reply waits for the disk
 
 
@@ -60,7 +68,7 @@ class Accepted(NamedTuple):
     starts: float | None
 
 
-class Receiver:
+class PlantReceiver(ServingLoop[Reception]):
     """Takes command after command. A command is acknowledged only once it has been decoded.
 
     `held` are the commands of a plan that was kept across a restart.
@@ -76,8 +84,8 @@ class Receiver:
     plays_elsewhere, speed : bool and float
         There is such a player, as `on_plan` implies, and its speed. A command is late if it has
         passed that command's time, whatever the link's clock says.
-    watchers : list of callables
-        Each is called ten times a second or more, and at once after a stop.
+    has_stopped : bool
+        A stop has come since the last transfer that was given.
     restarted : bool
         For the status. The next plan clears it.
     """
@@ -90,17 +98,16 @@ class Receiver:
         counter: ReplayRecord | None = None,
         held: Sequence[bytes] = (),
     ) -> None:
+        super().__init__(port)
         self.supervisor = supervisor
         self.on_accept: Callable[[Accepted], None] | None = None
         self.on_plan: Callable[[Playback, bool, bool], None] | None = None
         self.speed = 1.0
         self.plays_elsewhere = False
-        self.on_refusal: Callable[[str], None] = lambda reason: None
-        self.watchers: list[Callable[[], None]] = []
+        self.has_stopped = False
         self.restarted = False
         self.disk = Background()
         self._player: Player | None = None
-        self._port = port
         self._key = key
         self._counter = counter
         self._recipient = Recipient(
@@ -114,13 +121,13 @@ class Receiver:
             held=held,
         )
         self._commands: list[Command] = []
-        self._refused = self._stopped = self._asked = self._closing = False
+        self._refused = self._asked = (
+            False  # in this transfer: a command was refused, or the status asked for
+        )
         self._stop_ahead: bytes | None = None  # the frame of a stop that is obeyed, but not yet answered
-        # The link's time within a transfer, and wall time between transfers; zero when the plan's began.
-        self._clock = self._opened = 0.0
-        self._ticked = self._playing_since = self._link_zero = self._looked = monotonic()
-        self._link_lead = 0.0  # how far a virtual clock has run ahead of the wall in this transfer
-        self._path: LinkSpec
+        self._clock = 0.0  # the plan's: zero when the transfer began that brought its first command
+        self._opened = 0.0  # on that clock, when the present transfer began
+        self._ticked = self._playing_since = self._polled_at = monotonic()
 
     @property
     def player(self) -> Player | None:
@@ -137,43 +144,7 @@ class Receiver:
         """Whether commands have come in a transfer that has not ended."""
         return bool(self._commands)
 
-    def transfers(self, timeout: float | None = None) -> Iterator[Reception]:
-        """Gives each transfer as it ends, or once its transmitter has gone missing after a command.
-
-        Raises `DeliveryError` when a peer has been missing for `timeout` seconds and the machine is at rest.
-        Without one, only the first wait for the link has a limit.
-        """
-        port = self._port
-        patience = timeout or DEFAULT_TIMEOUT
-        while True:
-            limit = timeout if port.links else patience
-            try:
-                update = self._serve(None if self._is_needed else limit)
-            except DeliveryError:
-                if self._commands:
-                    yield self._conclude()
-                raise
-            finished = update and update.news == "finished"
-            dropped = update.news == "abandoned" if update else port.alone > patience
-            if finished and self._asked and self._commands:
-                self._asked = False  # another operator's request has come in between a stream's segments
-                yield Reception((), copy.copy(self.supervisor), None)
-            elif finished or (dropped and (self._commands or self._stopped)):
-                yield self._conclude()
-
-    def linger(self) -> bool:
-        """Before leaving: takes no plan, but answers until the machine is at rest and nothing is owed.
-
-        Returns whether a stop came meanwhile.
-        """
-        self._closing = True
-        while self._port.lingering or self._is_needed:
-            self._serve(None)
-        self._watch()
-        return self._stopped
-
     def overhear(self, frame: bytes) -> None:
-        """Brakes at once if this frame, which is yet to be handled, is a stop. Any thread may call it."""
         if self._player and self._recipient.is_stop(frame):
             self._stop_ahead = frame
             self._player.brake()
@@ -187,88 +158,92 @@ class Receiver:
         done.result()
 
     def status(self) -> MachineStatus:
+        """The machine's status now."""
         status = self._player.status() if self._player else self.supervisor.status(self._now())
         return replace(status, restarted=self.restarted)
 
+    # What the loop asks.
+
     @property
-    def _is_needed(self) -> bool:
+    def _is_busy(self) -> bool:
         """Whether the machine is moving, or a status is owed. An emulated link's timer may never ring."""
-        owes_report = self._recipient.admission.awaiting and monotonic() - self._looked < 2 * LATEST_LOOK
-        return bool(owes_report or (self._player and self._player.playing))
+        is_polling = monotonic() - self._polled_at < 2 * LONGEST_POLL_SECONDS
+        owes_status = self._recipient.admission.awaiting and is_polling
+        return bool(owes_status or (self._player and self._player.playing))
 
-    def _serve(self, timeout: float | None) -> Update | None:
-        update = self._port.receive(timeout)
-        if update is not None:
-            self._port.answer(self._handle(update.event) if update.event else Response())
-        self._watch()
-        return update
+    @property
+    def _has_news(self) -> bool:
+        return bool(self._commands or self.has_stopped)
 
-    def _watch(self) -> None:
-        for watcher in self.watchers:
-            watcher()
-
-    def _handle(self, event: Event) -> Response:
-        self._keep_time(event)
-        response = self._recipient.handle(event)
+    def _respond(self, event: Event, response: Response, decision: Decision | None) -> Response:
         if event.data is self._stop_ahead:
             self._stop_ahead = None
-        while self._recipient.refusals:
-            self._refused = True
-            self.on_refusal(self._recipient.refusals.pop(0))
-        admission = self._recipient.admission
-        decision = admission.latest
-        admission.latest = None
         if decision and decision.request:
             self._asked = True
             self._refused = False
         if decision and decision.reply != Reply.REPLAYED:  # its sender will renumber that one
             streaming = self._commands and self._commands[-1].placement.more
-            response = replace(response, finished=self._refused or self._stopped or not streaming)
-        if admission.awaiting and (decision or event.kind == "timer"):
-            response = self._look_for_end(response)
+            response = replace(response, finished=self._refused or self.has_stopped or not streaming)
+        if self._recipient.admission.awaiting and (decision or event.kind == "timer"):
+            response = self._poll_for_end(response)
         return response
 
+    def _conclude(self, is_finished: bool) -> Reception:
+        supervisor = copy.copy(self.supervisor)
+        if is_finished and self._asked and self._commands:
+            self._asked = False  # another operator's request has come in between a stream's segments
+            return Reception((), supervisor, None)
+        reception = Reception(tuple(self._commands), supervisor, self._failure(), self.has_stopped)
+        self._commands = []
+        self._refused = self.has_stopped = self._asked = False
+        return reception
+
+    def _note_refusal(self, reason: str) -> None:
+        self._refused = True
+        super()._note_refusal(reason)
+
     def _keep_time(self, event: Event) -> None:
+        """Also advances the plan's clock: by the link's time in a transfer, and by the wall's between two."""
+        super()._keep_time(event)
         now = monotonic()
         if event.path is not None:
-            self._path = event.path
-            self._link_zero = now - event.time
             self._opened = self._clock + now - self._ticked - event.time
         self._clock = max(self._clock, self._opened + event.time)
         self._ticked = now
-        self._link_lead = max(0.0, event.time - (now - self._link_zero))
 
-    def _look_for_end(self, response: Response) -> Response:
-        """Adds the final status if the plan has ended, or else a timer to look again."""
+    def _poll_for_end(self, response: Response) -> Response:
+        """Adds the final status if the plan has ended, or else a timer to check again."""
         status = self.status()
-        self._looked = monotonic()
+        self._polled_at = monotonic()
         if status.ended or status.state == State.IDLE:
             return replace(response, frames=response.frames + self._recipient.final_report())
         last = self.supervisor.timeline.last
         left = last.origin + last.playback.duration - last.began - status.time
         left /= self._player.speed if self._player else self.speed
-        return replace(response, timer=float(min(max(left, SOONEST_LOOK), LATEST_LOOK)))
+        return replace(response, timer=float(min(max(left, SHORTEST_POLL_SECONDS), LONGEST_POLL_SECONDS)))
 
-    def _accept(self, message: Message, digest: bytes) -> float:
-        """Returns the seconds by which the message was late."""
+    # Taking a message.
+
+    def _accept(self, message: Message, message_id: bytes) -> float:
+        """Obeys a stop or plays a command. Returns the seconds by which the message was late."""
         if message.terms.stop:
-            self._stop(message, digest)
+            self._stop(message, message_id)
             return 0.0
-        if self._closing:
-            raise CommandError("the receiver has had its count of transfers, and is leaving")
+        self._refuse_if_leaving()
         if message.terms.start is not None and self.on_plan:
             raise CommandError("it has a time to start at, and this player cannot wait for one")
         after = self.supervisor.timeline.arrivals.last if message.follows else None
         command = read_command(self.supervisor.plant, message.payload, after)
-        self._record(message, digest)
-        return self._play(command, message, digest)
+        self._record(message, message_id)
+        return self._play(command, message, message_id)
 
-    def _play(self, command: Command, message: Message, digest: bytes) -> float:
+    def _play(self, command: Command, message: Message, message_id: bytes) -> float:
+        """Puts a command on the timeline, at its start if it has one. Returns how late it was."""
         fresh = not command.placement.follows
         starts = message.terms.start if fresh else None
         early = 0.0 if starts is None else starts - time() - self._link_lead
         arrival = self._clock - self._opened + max(early, 0.0) if fresh else self._now()
-        wire_bits = clean_bits(message, self._key, self._path)
+        wire_bits = clean_bits(message, self._key, self._link)
         if self._player:
             plan = self.supervisor.plan_of(command, wire_bits, arrival)
             seconds = 0.0 if starts is None else starts - time()  # the player keeps the wall's time
@@ -282,39 +257,40 @@ class Receiver:
         self._commands.append(command)
         self._refused = self.restarted = False
         if self.on_accept:
-            self.on_accept(Accepted(message.payload, digest, wire_bits, arrival, starts))
+            self.on_accept(Accepted(message.payload, message_id, wire_bits, arrival, starts))
         if self.on_plan:
             self.on_plan(self.supervisor.playback, fresh, command.placement.more)
         return max(-early, self.supervisor.timeline.arrivals.lateness)
 
-    def _stop(self, message: Message, digest: bytes) -> None:
-        """Brakes before the record is written: a full disk must not keep the machine moving."""
+    def _stop(self, message: Message, message_id: bytes) -> None:
+        """Brakes, and then records the stop: a full disk must not keep the machine moving."""
         if self._player:
             self._player.brake()
         else:
             self.supervisor.stop(self._now())
-        self._stopped = True
+        self.has_stopped = True
         self._refused = False
         if self.on_plan and self.supervisor.timeline.arrivals.last:
             self.on_plan(self.supervisor.playback, False, False)
         self._watch()
         try:
-            self._record(message, digest)
+            self._record(message, message_id)
         except (SparsecmdError, OSError) as error:
             self.on_refusal(f"warning: the machine is braking, but the stop is not recorded: {error}")
             raise NotRecordedError from error
 
-    def _record(self, message: Message, digest: bytes) -> None:
+    def _record(self, message: Message, message_id: bytes) -> None:
         if counter := self._counter:
-            self.write(lambda: counter.record(message.number, digest), urgent=message.terms.stop)
+            self.write(lambda: counter.record(message.number, message_id), urgent=message.terms.stop)
 
     def _now(self) -> float:
-        """Without a player here: the link's clock, or that of one elsewhere if it is ahead."""
+        """The plan's time with no player here: the link's, or that of a player elsewhere if it is ahead."""
         if not (self.plays_elsewhere or self.on_plan):
             return self._clock
         return max(self._clock, self.supervisor.began + self.speed * (monotonic() - self._playing_since))
 
     def _telemetry(self) -> Telemetry:
+        """The status, in the form that crosses the link."""
         status = self.status()
         unknown = (float("nan"),) * self.supervisor.plant.outputs
         is_measured = status.measured is not None or status.worst_error is not None
@@ -331,16 +307,9 @@ class Receiver:
             safe_place=status.safe_place,
         )
 
-    def _conclude(self) -> Reception:
-        reception = Reception(
-            tuple(self._commands), copy.copy(self.supervisor), self._failure(), self._stopped
-        )
-        self._commands = []
-        self._refused = self._stopped = self._asked = False
-        return reception
-
     def _failure(self) -> str | None:
-        if self._stopped:
+        """Why the transfer that has ended counts as failed, if it does."""
+        if self.has_stopped:
             return None
         if self._commands and self._commands[-1].placement.more:
             return "the stream ended before its last segment, and the plant holds"
