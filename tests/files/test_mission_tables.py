@@ -45,6 +45,7 @@ def file(tmp_path):
         COMMANDS,
         NUMBERED,
         NUMBERED.replace("command", "type"),
+        NUMBERED.replace("command", "Command (MAV_CMD)"),
         COMMANDS.lower().replace("command", "Action").replace("takeoff", "Take-off"),
         COMMANDS.replace("command", "what").replace("RTL", "Return to launch"),
         COMMANDS.replace("command", "MAV_CMD").replace("WAYPOINT", "MAV_CMD_NAV_WAYPOINT"),
@@ -53,7 +54,7 @@ def file(tmp_path):
         COMMANDS.replace("RTL,0,0,0", "RTL,52.1,5.2,0"),
         pd.read_csv(FILES / "commands.csv").to_json(orient="records"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_command_column_is_obeyed(file, text):
     assert load_mission(file(text)).items == WANTED
@@ -151,6 +152,10 @@ def test_a_trajectory_names_the_columns_that_it_leaves(file):
 )
 def test_each_row_has_the_frame_that_the_table_gives(file, text, frames):
     assert [item.frame for item in load_mission(file(text)).items[1:]] == frames
+
+
+def test_of_two_altitudes_the_relative_one_is_taken(file):
+    assert load_mission(file("lat,lon,alt,rel_alt\n52,5,109,9\n52.1,5,109,9\n"))[1].parameters[6] == 9
 
 
 def test_the_height_of_a_point_of_interest_is_never_flown(file):

@@ -23,7 +23,7 @@ from sparsecmd.files.tables.table import Column, RowError, Table, quoted
 
 # Headings, without their spaces and marks.
 COMMAND = r"(mav|mavlink|nav|mission|wp|waypoint)?(command|cmd)(id|type|name|code|no|num|number)?"
-MAYBE_COMMAND = r"(nav|mission|wp|waypoint|point|item)?(action|type|kind|task|mode)|wp|waypoint|item"
+MAYBE_COMMAND = r".*(command|cmd).*|.*(action|type|kind|task)|wp|waypoint|item"
 FRAME = r"(mav|coord|coordinate)?frame|(alt|altitude|height)(frame|mode|ref|reference|type)"
 LITCHI_FRAME = "altitudemode"
 NUMBERING = r"(wp|waypoint|item)?(seq|sequence|index|idx|no|nr|number|id)"
@@ -81,13 +81,13 @@ class ItemColumns:
 
 
 def name_mavproxys_columns(table: Table) -> None:
-    """MAVProxy's `wp savecsv` writes no header. Its third column has the commands' names."""
+    """Gives a header to what MAVProxy's `wp savecsv` writes, which has commands in its third column."""
     if not any(table.names) and len(table.names) == len(MAVPROXY_HEADINGS) and _holds_commands(table, 2):
         table.names = list(MAVPROXY_HEADINGS)
 
 
 def item_columns(table: Table) -> ItemColumns:
-    """Finds them by their names and contents. Parameters mean nothing without a command, and are left."""
+    """The columns, found by name and contents. Parameters mean nothing without a command, and are left."""
     sure = headed(table, COMMAND)
     likely = [index for index in headed(table, MAYBE_COMMAND) if _names_a_command(table, index)]
     others = [index for index in range(len(table.names)) if _holds_commands(table, index)]
@@ -110,6 +110,7 @@ def item_columns(table: Table) -> ItemColumns:
 
 
 def headed(table: Table, pattern: str) -> list[int]:
+    """The columns whose heading, without its spaces and marks, is this pattern."""
     return [index for index, name in enumerate(table.names) if re.fullmatch(pattern, headings.letters(name))]
 
 
@@ -128,20 +129,21 @@ def _command(word: str) -> int | None:
 
 
 def _holds_commands(table: Table, index: int) -> bool:
+    """Whether it holds nothing but the names of commands, whatever its heading."""
     words = [_word(cell) for cell in table.sample[index]]
     return table.kinds[index] == TEXT and len(words) > 1 and all(word in COMMAND_WORDS for word in words)
 
 
 def _names_a_command(table: Table, index: int) -> bool:
-    """Whether any cell spells one out, or else all are commands' numbers and a waypoint's repeats."""
+    """Whether any cell spells one out, or else all are commands' numbers, with a waypoint's among them."""
     first = table.kinds.index(NUMBER) if NUMBER in table.kinds else index  # it tells data from other rows
     words = [word for cell in table.read([first, index])[0][1] if (word := _word(cell))]
-    are_numbers = all(map(_command, words)) and words.count(str(commands.WAYPOINT)) > 1
+    are_numbers = all(map(_command, words)) and str(commands.WAYPOINT) in words
     return are_numbers or any(COMMAND_WORDS.get(word, HOME_ROW) != HOME_ROW for word in words)
 
 
 def refuse_commands(table: Table, index: int) -> None:
-    """For a route in metres, whose rows can only be waypoints."""
+    """Refuses any command but a waypoint in this column of a route in metres."""
     for cell in whole_columns(table, [index])[0][0]:
         if _word(cell) and _command(_word(cell)) != commands.WAYPOINT:
             raise InputError(
@@ -239,7 +241,7 @@ def _item(command: int, own_frame: int | None, frame: int, parameters: list[floa
 def _behind_home(
     table: Table, orders: dict[int, int], frames: dict[int, int], labelled: list[Labelled]
 ) -> Mission:
-    """The first row is home if it says so, or if it is written as ArduPilot's item 0 is."""
+    """The items behind home. That is the first row if it says so, or is written as ArduPilot's item 0."""
     if any(row and order == HOME_ROW for row, order in orders.items()):
         raise InputError("only its first row can be home; for a return to there, write RTL")
     label, first = labelled[0]

@@ -38,7 +38,8 @@ FRAME_HEADINGS = {  # what the name of an altitude's column says of its frame. O
     AltitudeFrame.HOME: r"\b(rel|relative)\b",
     AltitudeFrame.SEA: r"\b(a?msl|asl|sea|abs|absolute|ele|elev|elevation|depth)\b",
 }
-PLAIN_WORDS = {"deg", "degrees", "m", "ft", "feet", "rel", "relative"}  # these leave an axis the main one
+RELATIVE = {"rel", "relative"}  # beside such an altitude, a plain one is above the sea
+PLAIN_WORDS = {"deg", "degrees", "m", "ft", "feet", *RELATIVE}  # these leave an axis the main one
 LOOKED_AT = {"poi", "roi"}
 AXES = (("east|easting", "north|northing"), ("x", "y"))
 METRES_IN = {"ft": 0.3048, "feet": 0.3048, "km": 1000.0, "cm": 0.01, "mm": 0.001}
@@ -117,7 +118,10 @@ def _in_metres(table: Table, chosen: list[int]) -> Route:
 
 
 def _on_earth(table: Table, chosen: list[int], items: ItemColumns, flies: bool) -> GeoWaypoints | Mission:
-    """The `chosen` columns are latitude, longitude and perhaps an altitude, whose name tells its frame."""
+    """Points or items, from `chosen` columns of latitude, longitude and perhaps an altitude.
+
+    The altitude's name tells its frame, unless a column does. `flies` is False for a vehicle on the surface.
+    """
     if len(chosen) > 3:
         raise InputError(
             f"beside latitude and longitude a route has one altitude, not {listed(table, chosen[2:])}"
@@ -171,6 +175,7 @@ def _column(table: Table, among: Sequence[int], pattern: str) -> int | None:
     found = flown if flown or pattern == UP else found
     plain = "alt|altitude" if pattern == UP else pattern
     bare = [i for i in found if all(re.fullmatch(plain, word) or word in PLAIN_WORDS for word in names[i])]
+    bare = [index for index in bare if RELATIVE.intersection(names[index])] or bare
     found = [index for index in found if table.kinds[index] != TEXT or index in bare]
     if len(found) > 1 and len(bare) != 1:
         raise InputError(
@@ -209,7 +214,7 @@ def _default_columns(
 
 
 def _points(table: Table, chosen: list[int], may_be_empty: bool = False) -> Floats:
-    """In metres or degrees."""
+    """The chosen columns, with any other unit of length converted to metres."""
     points = every_row(table, chosen, may_be_empty)
     for axis, index in enumerate(chosen):
         typed = re.sub(r"[^a-z]", "", "".join(table.sample[index][:1]))

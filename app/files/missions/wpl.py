@@ -25,7 +25,7 @@ LINE = re.compile(r"^.*$", re.MULTILINE)
 
 def parse_wpl(text: str) -> Mission:
     (_, title), *rows = data_rows(text)
-    if not (version := re.match(r'"?QGC WPL (1[12]0)\b', title)):
+    if not (version := re.match(r'"?QGC\s+WPL\s+(1[12]0)\b', title)):
         raise InputError(f"{quoted(title)} is not a version that is read; save it as {TITLE}")
     if not rows:
         raise InputError("it has no items")

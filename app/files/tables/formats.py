@@ -26,7 +26,7 @@ WPL, PLAN, GEOJSON, XML = "a QGC WPL mission", "a QGroundControl plan", "GeoJSON
 FENCE, RALLY = "a fence", "a list of rally points"
 COMMENTS = r"(?:[ \t]*(?:(?:#|```).*)?\n)*+"
 MARKS = {
-    WPL: COMMENTS + r'[ "]*QGC WPL',
+    WPL: COMMENTS + r'[ "]*QGC[ \t]+WPL',
     RALLY: COMMENTS + r'[ \t"]*(?i:RALLY)(?:(?:[^\S\n]|[,;"])+[-+]?\d[-+\d.eE]*){3}',
     XML: r"\s*<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?(?:gpx|kml|html|svg)\b|[\w:]+\s+xmlns|\w+>\s*<)",
     PLAN: r'(?s)\s*\{.*?"(?:fileType"\s*:\s*"(?:Plan|Mission|GeoFence|RallyPoints)'
