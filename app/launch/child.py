@@ -20,6 +20,7 @@ from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from sparsecmd.common.errors import GoalError, SparsecmdError
+from sparsecmd.common.renamed import formerly
 from sparsecmd.common.settings import Progress, Wording
 
 if TYPE_CHECKING:
@@ -66,6 +67,7 @@ def transmit(tell: Tell, plant: Plant, jobs: Sequence[PlanRequest], sending: Sen
         tell("sent", ([_portable(command) for command in commands], transfer, told))
 
 
+@formerly(supervisor="mission")
 def receive(
     tell: Tell,
     supervisor: Supervisor,

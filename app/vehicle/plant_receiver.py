@@ -27,6 +27,7 @@ from sparsecmd.common.protocol.message import Message, mismatch_cause
 from sparsecmd.common.protocol.recipient import Recipient
 from sparsecmd.common.protocol.telemetry import Telemetry
 from sparsecmd.common.protocol.transport import Transport
+from sparsecmd.common.renamed import formerly
 from sparsecmd.receiver.background import Background
 from sparsecmd.receiver.status import MachineStatus, State
 from sparsecmd.receiver.supervisor import Supervisor
@@ -48,6 +49,7 @@ class ReplayRecord(Protocol):
     def record(self, number: int, last: bytes) -> None: ...
 
 
+@formerly(supervisor="mission")
 @dataclass(frozen=True, eq=False)
 class Reception:
     """What one transfer brought. `supervisor` is a copy of the receiver's, as it stood then."""
@@ -68,6 +70,7 @@ class Accepted(NamedTuple):
     starts: float | None
 
 
+@formerly(supervisor="mission", counter="ledger")
 class PlantReceiver(ServingLoop[Reception]):
     """Takes command after command. A command is acknowledged only once it has been decoded.
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
+from sparsecmd.common.renamed import formerly
 from sparsecmd.link.transports import Note, open_transport, unheard
 from sparsecmd.state.keys import Keys
 from sparsecmd.state.replay import open_counter
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from sparsecmd.receiver.supervisor import Supervisor
 
 
+@formerly(supervisor="mission")
 @contextmanager
 def open_receiver(
     supervisor: Supervisor,

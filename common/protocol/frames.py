@@ -10,6 +10,8 @@ from binascii import crc_hqx
 from dataclasses import dataclass
 from enum import IntEnum
 
+from sparsecmd.common.renamed import formerly
+
 TAGS = 16
 DIGEST_BYTES = 4  # of a message's hash, in polls and replies
 MAX_NUMBER_BYTES = 6
@@ -160,6 +162,7 @@ def pack_receipt(number: int, mini: bool = False) -> bytes:
     return ((number * 0x9E37 + 0x5A5A) % (0x2000 if mini else 0x10000)).to_bytes(2)
 
 
+@formerly(reply="outcome")
 def pack_reply(reply: Reply, digest: bytes, key: bytes | None, highest: int = 0) -> bytes:
     """The receiver's last word on one message. `highest` is the number that a `NUMBERED` one carries."""
     body = bytes([reply]) + (pack_number(highest) if reply in NUMBERED else b"")

@@ -1,6 +1,7 @@
 """The folders follow the block diagram, and the ends that must be light are light."""
 
 import ast
+import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -15,8 +16,13 @@ from sparsecmd.cli import COMMANDS
 ROOT = Path(__file__).resolve().parents[2]
 FOLDERS = ("app", "common", "link", "receiver", "transmitter")
 DYNAMICS = ["numerics", "plant", "motion", "tracker", "playback", "manoeuvres", "references", "routes"]
-BASICS = ("common.arrays", "common.errors", "common.settings", "common.words")
+APP = [
+    *("options", "jobs", "ground", "vehicle", "state", "cli", "files", "results", "report"),
+    *("comparison", "identification", "launch", "old_names"),
+]
+BASICS = ("common.arrays", "common.errors", "common.settings", "common.words", "common.renamed")
 MISSIONS = ("common.missions", "common.mavlink")
+SIMULATED_PLANT = "receiver.mismatch"
 MAY_IMPORT = {
     "common/dynamics": ("common.dynamics", "common.missions", *BASICS),  # knows no bits
     "common/codec": ("common.codec", "common.dynamics", *MISSIONS, *BASICS),  # knows no frames
@@ -27,6 +33,10 @@ MAY_IMPORT = {
     "transmitter": ("common", "transmitter"),
     "link": ("common.protocol", "common.mavlink", "link", *BASICS),
     "receiver": ("common", "receiver"),
+    "app/options": ("common", "link.settings", "files", "options", SIMULATED_PLANT),
+    "app/state": ("common", "link", "files", "state", "receiver.autopilot.store"),
+    "app/ground": ("common", "link", "transmitter", "files", "options", "state", "ground"),
+    "app/vehicle": ("common", "link", "receiver", "files", "options", "state", "vehicle"),
 }
 HEAVY = {
     "numba",
@@ -74,7 +84,7 @@ def test_a_part_imports_only_what_it_may(folder):
     paths = list((ROOT / folder).rglob("*.py"))
     assert paths
     for path in paths:
-        package = ["sparsecmd", *path.relative_to(ROOT).parent.parts]
+        package = ["sparsecmd", *(part for part in path.relative_to(ROOT).parent.parts if part != "app")]
         names = imported(path.read_text(), package)
         assert not [name for name in names if not name.startswith(MAY_IMPORT[folder])], path
 
@@ -134,6 +144,7 @@ def test_the_dynamics_are_built_from_the_bottom_up():
 
 
 def test_nothing_lies_loose_in_a_folder_of_folders():
+    assert {path.parent.name for path in (ROOT / "app").glob("*/__init__.py")} == set(APP)
     assert {path.stem for path in (ROOT / "app").glob("*.py")} == {"__init__", "__main__", "api"}
     assert {path.stem for path in (ROOT / "app/cli").glob("*.py")} == {"__init__", *COMMANDS}
     assert {path.stem for path in (ROOT / "common/dynamics").glob("*.py")} == {"__init__"}
@@ -151,6 +162,20 @@ def test_nothing_lies_loose_in_a_folder_of_folders():
 )
 def test_every_way_to_import_is_seen(line):
     assert {name.split(".")[0] for name in imported(line, ["sparsecmd", "receiver"])} == {"link"}
+
+
+def test_the_shore_loads_nothing_of_the_receiver():
+    names = [name.replace(".app.", ".") for name in modules("app/ground")]
+    loaded = loaded_by("import " + ", ".join(names))
+    assert "sparsecmd.ground.gateway" in loaded
+    assert not [name for name in loaded if name.startswith(("sparsecmd.receiver", "sparsecmd.vehicle"))]
+
+
+@pytest.mark.parametrize("folder", ["common", "receiver/autopilot", "receiver/feedback"])
+def test_the_logic_does_no_input_or_output_and_reads_no_clock(folder):
+    for path in (ROOT / folder).rglob("*.py"):
+        used = re.findall(r"^\s*(?:import|from) (\w+)", path.read_text(), re.MULTILINE)
+        assert not {"time", "datetime", "socket", "zmq", "serial", "subprocess"} & set(used), path
 
 
 def test_the_receiver_loads_no_solver_compiler_or_plotting():

@@ -178,6 +178,19 @@ def _lives_in(module, path, name):
     return module.__name__ == path and stem == path.rpartition(".")[2] and name in vars(module)
 
 
+def _missing_from_star(module, path, names):
+    """A module that lists its own `__all__` decides for itself, as it did then."""
+    given = {}
+    try:
+        _watched(exec, f"from {path} import *", given)
+    except AttributeError as error:
+        yield f"{path}: import * fails ({error})"
+        return
+    for name in () if "__all__" in vars(module) else names:
+        if name not in given and _watched(hasattr, module, name)[0]:
+            yield f"{path}.{name}: is not given by import *"
+
+
 def broken_names(recorded):
     for path, names in recorded.items():
         try:
@@ -185,6 +198,7 @@ def broken_names(recorded):
         except ImportError as error:
             yield f"{path}: does not import ({error}); it held {', '.join(names)}"
             continue
+        yield from _missing_from_star(module, path, names)
         for name, old in names.items():
             try:
                 thing, warned = _watched(getattr, module, name)

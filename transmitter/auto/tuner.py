@@ -17,6 +17,7 @@ import numpy as np
 
 from sparsecmd.common.codec.auto.header import Shape
 from sparsecmd.common.codec.auto.predictor import Network
+from sparsecmd.common.renamed import formerly
 from sparsecmd.transmitter.auto.legs import Legs
 from sparsecmd.transmitter.auto.predicted import Predicted
 from sparsecmd.transmitter.auto.target import CurveTrial, FormSearch, Target
@@ -73,6 +74,7 @@ class Tuner:
         self.predicted = Predicted(target, network)
         self.trials: list[CurveTrial] = []
 
+    @formerly(strategy="plan")
     def run(self, strategy: Strategy, any_form: bool) -> None:
         target = self.target
         if self.is_flat():
@@ -99,6 +101,7 @@ class Tuner:
         """Takes in the curves of a search that was run elsewhere."""
         self.trials = _pareto_front(self.trials + trials)
 
+    @formerly(strategy="plan")
     def leader(self, strategy: Strategy) -> CurveTrial:
         """Runs the strategy on predicted curves. Returns the most promising, whose error may be too large."""
         first = self._narrow_pass(self.predicted, *self.predicted.first_guess(), strategy)

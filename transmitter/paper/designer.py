@@ -12,11 +12,13 @@ from sparsecmd.common.codec.bits import BitWriter
 from sparsecmd.common.codec.paper.grid import Grid
 from sparsecmd.common.dynamics.playback import Playback
 from sparsecmd.common.dynamics.playback.splines import Splines
+from sparsecmd.common.renamed import formerly
 from sparsecmd.transmitter.paper.problem import SplineProblem
 
 RIDGE_WEIGHT = 0.05  # in samples: the pull of a knot's value towards the reference's own, against the fit
 
 
+@formerly(problem="scene")
 class Designer(ABC):
     """What a method supplies to the shared search. Each has one weight: μ, κ or ν."""
 

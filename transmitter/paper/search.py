@@ -19,6 +19,7 @@ import numpy as np
 
 from sparsecmd.common.codec.paper.grid import Grid
 from sparsecmd.common.errors import InputError
+from sparsecmd.common.renamed import formerly
 from sparsecmd.common.settings import named
 from sparsecmd.transmitter.paper.designer import Designer
 from sparsecmd.transmitter.paper.knots import even_grid, round_grid, thinned_grid
@@ -81,6 +82,7 @@ def design(task: Task, method: type[Designer]) -> Verdict | None:
     return verdict if beaten or task.ceiling == math.inf else None
 
 
+@formerly(problem="scene")
 class Search:
     def __init__(self, problem: SplineProblem, method: type[Designer]) -> None:
         self.problem = problem

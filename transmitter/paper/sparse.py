@@ -17,6 +17,7 @@ from sparsecmd.common.codec.bits import BitWriter
 from sparsecmd.common.codec.paper import sparse
 from sparsecmd.common.codec.paper.grid import Grid
 from sparsecmd.common.dynamics.playback import Playback
+from sparsecmd.common.renamed import formerly
 from sparsecmd.common.settings import named
 from sparsecmd.transmitter.paper.designer import Designer
 from sparsecmd.transmitter.paper.dictionary import polynomial_stages, spline_stages
@@ -40,6 +41,7 @@ FISTA_WORK = {"fast": 5e6, "default": 5e7, "max": 5e8}  # iterations times value
 FISTA_ITERATIONS = (1_000, 200_000)
 
 
+@formerly(problem="scene")
 class Sparse(Designer):
     method = "sparse"
     knob = "kappa"

@@ -27,6 +27,7 @@ from sparsecmd.common.codec.route.moves import MoveCode
 from sparsecmd.common.codec.route.plan import HeldRoute
 from sparsecmd.common.dynamics.plant import Plant
 from sparsecmd.common.dynamics.routes import Item, Route
+from sparsecmd.common.renamed import formerly
 from sparsecmd.common.settings import Progress
 from sparsecmd.transmitter.route.listing import listings
 from sparsecmd.transmitter.route.outline import Outline, outline
@@ -74,6 +75,7 @@ class WholeRoute:
             return None
         return replace(self, header=replace(self.header, cut_index=index))
 
+    @formerly(recipient="occasion")
     def commands(self, recipient: Recipient) -> list[Command]:
         header = replace(self.header, pace=self.pace, version=recipient.version, reserve=self.ahead.reserve)
         code = MoveCode(bool(header.grid.climb))
@@ -126,9 +128,11 @@ class RouteEdit:
         """An edit keeps the plan's cut."""
         return None
 
+    @formerly(recipient="occasion")
     def commands(self, recipient: Recipient) -> list[Command]:
         return [read_command(recipient.plant, self.written(recipient).payload(), recipient.after)]
 
+    @formerly(recipient="occasion")
     def written(self, recipient: Recipient) -> BitWriter:
         writer = write_preamble("route", recipient.placement)
         coder = Encoder(writer)

@@ -18,6 +18,7 @@ from sparsecmd.common.dynamics.plant.limits import Limits
 from sparsecmd.common.dynamics.routes import Route, delays, speeds
 from sparsecmd.common.dynamics.routes.error import breaches, peaks, sampled
 from sparsecmd.common.dynamics.routes.playback import LAG_STEPS, inverse, tracking_step
+from sparsecmd.common.renamed import formerly
 from sparsecmd.transmitter.route.drafts import Recipient, RouteEdit, WholeRoute
 from sparsecmd.transmitter.route.goal import RouteGoal, rounded_down
 from sparsecmd.transmitter.route.outline import height_error
@@ -63,6 +64,7 @@ class CheckedDraft(Generic[Draft]):
         return math.log(self.bits + TIGHT_BITS * len(self.strays)) + TIME_WEIGHT * math.log(seconds)
 
 
+@formerly(recipient="occasion")
 @dataclass(frozen=True, eq=False)
 class FlightCheck:
     """Decodes drafts as the receiver will, and holds the plant's output to the goal and the limits."""

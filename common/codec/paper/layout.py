@@ -15,6 +15,7 @@ from sparsecmd.common.dynamics.plant import Start
 from sparsecmd.common.dynamics.playback import Playback
 from sparsecmd.common.dynamics.playback.splines import Splines
 from sparsecmd.common.errors import CommandError, InputError
+from sparsecmd.common.renamed import formerly
 
 # Runs of zeros cost almost nothing to send, but every value costs the receiver time and memory. So
 # beyond a free allowance, a command is padded until it has paid one bit for every so many values.
@@ -66,6 +67,7 @@ def write_header(writer: BitWriter, grid: Grid, level: Floats | None, steps: Flo
         decimals.write_positive(writer, step)
 
 
+@formerly(vector="message")
 def write_vector(writer: BitWriter, vector: QuantisedVector) -> None:
     end = len(writer.bits) + least_bits(vector.counts.size)
     write_header(writer, vector.grid, vector.level, vector.steps)

@@ -52,9 +52,17 @@ class Playback:
     (array([2.]), array([7.]))
     """
 
-    def __init__(self, start: Start, *parts: tuple[float, Motion]) -> None:
-        """Each part is a motion and the time it begins; it lasts until the next one does."""
-        self._start = start
+    load_reference = staticmethod(samples_of)  # release 2's name for it
+
+    def __init__(self, start: Any = None, *parts: tuple[float, Motion], plan: Playback | None = None) -> None:
+        """Joins the parts, each a time and the motion that begins then, from the `Start` that is given.
+
+        Given only another playback, first or as `plan`, it is a copy of that.
+        """
+        if not parts:
+            vars(self).update(vars(plan or start))
+            return
+        self._start: Start = start
         self._parts = parts
         begins, last = parts[-1]
         self.plant = last.plant
