@@ -48,7 +48,9 @@ def shared_modem(
                     raise
             time.sleep(RETRY_SECONDS)
         owed_until = _RESTED_AT.get(place, 0.0)
-        port.rested_at = 0.0 if is_stop else owed_until
+        port.rested_at = owed_until
+        if is_stop:
+            port.hurry()
         try:
             yield port, lambda: notice.read() not in (first, b"")
         finally:

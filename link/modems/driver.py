@@ -29,11 +29,14 @@ class Driver(ABC):
         The device, host or folder.
     heard : deque of bytes
         Frames from the other end. The port takes them out.
+    is_urgent : bool
+        The next frame cancels all before it, so a driver that has a queue should empty it first.
     """
 
     side: Side
     place: str
     heard: deque[bytes] = field(default_factory=deque, init=False)
+    is_urgent: bool = field(default=False, init=False)
 
     profile: ClassVar[str | None] = None  # the link, unless the URL names another
     framing: ClassVar[int] = 0  # bytes that the driver adds to a frame, and that the profile does not count

@@ -4,8 +4,8 @@ Frames wait in `to-receiver/` and `to-transmitter/` as `*.frame`, and are taken 
 names. A writer gives a file that name only once it is whole. The reader deletes it. An empty one says
 that a device with a mailbox has called in with nothing to say.
 
-A stop is named `*.stop.frame`, so that a gateway can empty the mailbox ahead of it. When the provider
-will not take `NAME.frame`, the gateway puts the reason in `to-transmitter/NAME.refused`.
+A stop, a return or a landing is named `*.stop.frame`, so that a gateway can empty the mailbox ahead of it.
+When the provider will not take `NAME.frame`, the gateway puts the reason in `to-transmitter/NAME.refused`.
 """
 
 import os
@@ -50,7 +50,8 @@ class Folder(Driver):
     def send(self, frame: bytes) -> None:
         self._stamp = max(self._stamp + 1, time_ns())  # in order, even if the clock is set back
         name = f"{self._stamp:020}-{self._writer}"
-        if self.side == "transmitter" and take_terms(frame)[0].stop:
+        if self.side == "transmitter" and (self.is_urgent or take_terms(frame)[0].stop):
+            self.is_urgent = False
             name += ".stop"
             self._clear_the_way()
         draft = self._outbox / f"{name}.part"

@@ -104,6 +104,11 @@ class ModemPort:
     def rested_at(self, time: float) -> None:
         self._worker.rested_at = time
 
+    def hurry(self) -> None:
+        """Has the next frame go ahead of any that wait in a mailbox, and whatever the duty cycle."""
+        self._driver.is_urgent = True
+        self.rested_at = 0.0
+
     def account(self) -> dict[str, Any]:
         """What has gone to the modem and come from it, as `Transfer.to_dict` gives it."""
         return self._transfer.to_dict()

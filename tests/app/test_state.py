@@ -113,6 +113,15 @@ def test_a_landing_takes_the_modem_as_a_stop_does(tmp_path, monkeypatch, name, t
     assert any((tmp_path / "sparsecmd").glob("*.stop")) == takes_it
 
 
+def test_a_landing_goes_ahead_of_what_waits_in_the_mailbox(tmp_path):
+    waiting = tmp_path / "box/to-receiver/0.frame"
+    waiting.parent.mkdir(parents=True)
+    waiting.write_bytes(b"a start")
+    operator = MissionOperator(modem=f"folder://{tmp_path}/box?mailbox=0.05&latency=0.01", timeout=0.01)
+    operator.order("land")
+    assert [path.suffixes for path in waiting.parent.iterdir()] == [[".stop", ".frame"]]
+
+
 def test_a_device_has_one_name_though_its_path_has_colons(tmp_path):
     (tmp_path / "pci-0000:00:14.0-usb-0:2:1.0-port0").symlink_to(tmp_path / "ttyUSB0")
     by_path = modem_place(f"serial://{tmp_path}/pci-0000:00:14.0-usb-0:2:1.0-port0")

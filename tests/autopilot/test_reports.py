@@ -147,6 +147,10 @@ def test_whoever_asks_gets_home_if_there_is_room_and_else_every_other_time():
     assert homes_sent(ReportWriter(), 6, is_asked=True, room=25) == [True, True, False, True, False, True]
 
 
+def test_with_no_room_to_spare_home_still_goes_once_in_sixteen_reports():
+    assert homes_sent(ReportWriter(), 18, room=25) == [True, True, *[False] * 15, True]
+
+
 def test_a_shore_that_missed_a_new_home_does_not_keep_the_old_one():
     rng, kept = random.Random(1), 0
     for _ in range(64):

@@ -31,9 +31,10 @@ HOME_PERIOD = 8  # reports; after that, one in so many has it, for a shore that 
 class ReportWriter:
     """Writes one vehicle's reports in turn, and decides which of them carry its home.
 
-    It holds the last home and how many reports have gone without it. Home is *due* when it is new, and once
-    in `HOME_PERIOD` reports. Whoever asks for a report may be new, so an answer has home if there is room
-    to spare, and at least every other time.
+    It holds the last home and how many reports have gone without it. Home is *due* when it is new, and then
+    goes even if the track must be coarser. It is *welcome* once in `HOME_PERIOD` reports, and in each answer
+    to a request, since the asker may be new. Then it goes if there is room to spare. If there is none for as
+    long again, it is due.
     """
 
     def __init__(self) -> None:
@@ -50,7 +51,8 @@ class ReportWriter:
         if rounded_home(report.home) != self._home:
             self._home = rounded_home(report.home)
             self._copies = 0
-        is_due = self._copies < HOME_COPIES or self._without >= (1 if is_asked else HOME_PERIOD - 1)
+        periods = (self._without + 1) / (1 if is_asked else HOME_PERIOD)
+        is_due = self._copies < HOME_COPIES or periods >= 2
         writer = _write_state(report)
         free = 8 * room - len(writer.bits)
         if not has_details(report):
@@ -66,7 +68,7 @@ class ReportWriter:
         if needed:
             free = 8 * room - len(writer.bits)
             has_home, has_instruments = needed
-            has_home |= is_asked and len(write_details(report, True, has_instruments).bits) <= free
+            has_home |= periods >= 1 and len(write_details(report, True, has_instruments).bits) <= free
             writer.bits += write_details(report, has_home, has_instruments, free).bits
         self._copies += has_home
         self._without = 0 if has_home else self._without + 1
