@@ -95,6 +95,13 @@ def test_a_battery_above_65_volts_spills_into_the_next_cell():
     assert voltages[:3] == [65_534, 34_466, 0xFFFF]
 
 
+def test_a_track_that_reaches_back_before_the_last_position_does_not_double_back():
+    desk = seated()
+    desk.heard.clear()
+    show(desk, replace(COPTER, track=(Fix(NOW - 9, 47.3, 8.5, 30), Fix(NOW, 47.5, 8.5, 30))))
+    assert {one.lat for one in desk.heard if one.get_type() == "GLOBAL_POSITION_INT"} == {475_000_000}
+
+
 def test_px4_counts_its_items_from_the_first_after_home():
     assert seated(report=PX4).shown["MISSION_CURRENT"].seq == 3
 

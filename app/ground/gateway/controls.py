@@ -129,7 +129,9 @@ class Controls:
         if held and modes and held.mode == modes.mission:
             self._give(START)
         elif held and not (last and last.name == "go-to"):
-            self._display.decline("Guided not sent: it needs a point to go to")
+            is_armed = self._display.vehicle.armed
+            advice = "it needs a point to go to" if is_armed else "to launch, Arm and choose Auto"
+            self._display.decline(f"Guided not sent: {advice}")
 
     def _give(self, order: Order, launches: bool = False) -> None:
         """Queues an order. A start arms the vehicle if it `launches` or follows Arm, and that is allowed."""

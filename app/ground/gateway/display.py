@@ -66,7 +66,9 @@ class Display:
             self.vehicle = report
         self._autopilot = report.autopilot
         heard_at = min(self._bus.now, report.time + CLOCK_TOLERANCE_SECONDS)  # it may be from a mailbox
-        for fix in report.track:
+        shown = self._fix.time if self._fix else -math.inf
+        # A track may reach back before the fix of an answer, and the vehicle must not seem to double back.
+        for fix in [one for one in report.track if one.time > shown] or report.track[-1:]:
             self._fix = fix
             self._fix_heard_at = heard_at - (report.time - fix.time)
             self._send_position()

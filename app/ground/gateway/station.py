@@ -25,7 +25,7 @@ from sparsecmd.ground.gateway.meanings import StationCommand, command_in
 from sparsecmd.ground.gateway.texts import ON_ITS_WAY, Text
 
 BEAT_SECONDS = 1.0
-GONE_SECONDS = 5 * BEAT_SECONDS  # a station that was silent for so long is greeted anew
+GONE_SECONDS = 30.0  # a station that was silent for so long is greeted anew. A busy one pauses for less
 MODE_MESSAGE = 11  # SET_MODE's number, under which ArduPilot acknowledges it
 # What a station may ask for: by a message's number, or by a command of its own.
 ASKED_FOR: dict[float, str] = {148: "AUTOPILOT_VERSION", 242: "HOME_POSITION", 300: "PROTOCOL_VERSION"}
