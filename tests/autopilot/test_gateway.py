@@ -137,6 +137,7 @@ def test_the_gateway_tells_of_refusals_and_keeps_the_mission_across_its_restart(
     trip = voyage("copter", MavProxy, arming=False)
     desk = trip.desk
     desk.write_list(FAR)
+    assert desk.outcome("Mission").startswith("Mission on board")
     desk.command(MISSION_START)
     assert desk.outcome("Start") == "Start refused: the vehicle is disarmed"
     assert "Start on its way, but arming is not allowed" in desk.texts
@@ -164,7 +165,12 @@ def test_a_pause_overtakes_a_mission_and_the_gateway_outlasts_anothers_stop(voya
     assert desk.outcome("Mission").startswith("Mission on board")
     assert desk.texts[-2].startswith("Stop")
     assert not trip.vehicle.armed
-    trip.system.call("transmit", "--stop", *trip.ashore)
-    until(lambda: "a stop has taken over the modem" in trip.gateway.err.read_text())
+    with trip.slow_link():
+        desk.command(207, 1)
+        desk.command(MISSION_START)
+        until(trip.sent)
+        stop = trip.system.start("transmit", "--stop", *trip.ashore)
+        assert desk.outcome("Start") == "Start not sent: the link was taken or lost"
+    stop.finish()
     trip.vehicle.armed = True
     desk.wait("HEARTBEAT", where=lambda _: desk.armed)

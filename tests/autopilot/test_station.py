@@ -252,6 +252,28 @@ def test_an_upload_that_is_left_half_done_queues_nothing_and_says_so():
     assert desk.texts == ["Upload failed at mission item 1: not sent"]
 
 
+def test_no_values_in_an_upload_break_the_gateway():
+    chance = random.Random(1)
+    values = (0, 1, -1, 3, 47.4, 1e30, NAN, math.inf)
+    for report in (COPTER, PX4) * 20:
+        desk = seated(report=report)
+        desk.mav.mission_count_send(1, 1, 3)
+        for number in range(3):
+            frame, command = chance.choice((0, 2, 3, 255)), chance.choice((0, 16, 177, 203, 65_535))
+            desk.mav.mission_item_send(
+                1, 1, number, frame, command, 0, chance.choice((1, 7)), *chance.choices(values, k=7)
+            )
+        is_taken = desk.wait("MISSION_ACK").type == 0
+        assert queued(desk, after=2.2) == ["mission"] * is_taken
+        assert bool(desk.read_list()) == is_taken
+
+
+def test_lists_that_are_too_long_together_are_refused():
+    desk = seated(held=MISSION)
+    desk.mav.mission_count_send(1, 1, 65_535, 1)
+    assert desk.wait("MISSION_ACK").type == mavlink.MAV_MISSION_NO_SPACE
+
+
 def test_a_lost_acknowledgement_is_repeated():
     desk = seated()
     desk.write_list(MISSION)
@@ -498,7 +520,10 @@ def test_mission_planners_fly_to_here_is_one_order():
 # Arming.
 
 
-@pytest.mark.parametrize("report", [PARKED, PARKED_PX4, replace(PARKED, vehicle_type=11)])
+@pytest.mark.parametrize(
+    "report",
+    [PARKED, PARKED_PX4, replace(PARKED, vehicle_type=11), replace(PARKED_PX4, custom_mode=0x4040000)],
+)
 def test_qgroundcontrols_start_launches_a_disarmed_vehicle(report):
     desk = seated(QGroundControl, report)
     desk.start()

@@ -33,9 +33,7 @@ from sparsecmd.link.transports import Note
 
 FIRST_ASKING_SECONDS = 2.0  # while the vehicle's autopilot is unknown; it doubles, since asking costs
 LAST_ASKING_SECONDS = 900.0
-FIRST_REST_SECONDS = (
-    1.0  # after the link is lost. It doubles too, unless another program merely has the modem
-)
+FIRST_REST_SECONDS = 1.0  # after the link is lost; it doubles, unless another program has the modem
 
 
 class Gateway:
@@ -85,7 +83,7 @@ class Gateway:
 
     def _show(self) -> None:
         """Brings the display up to date with what the operator has heard."""
-        record = self._operator.logbook
+        record = self._operator.record
         report = record.report
         self._server.display.held = record.named(report.mission) if report else None
         if report is not None and report is not self._shown:
@@ -124,7 +122,7 @@ class Gateway:
 
     def _ask(self) -> bool:
         """Asks for a report. Returns whether one has come from a vehicle that knows its autopilot."""
-        sent = self._operator.logbook.sent
+        sent = self._operator.record.sent
         report = self._operator.status().report
         if report is None:
             return False
@@ -165,36 +163,34 @@ class Gateway:
 
     def _send(self, request: Request) -> None:
         """Sends a request, and concludes it. A mission that gives way to a stop stays, and goes later."""
+        name = request.name
+        is_cut_off = False  # by the loss of the link, or by another program's stop
         try:
-            outcome = self._outcome(request, self._deliver(request))
-        except OrderError as error:
-            self._note(str(error))
-            self._is_current = False  # a refusal carries no report, and often means that the last is stale
-            outcome = texts.refused(request.name, error.refusal)
+            delivery = self._deliver(request)
+            if delivery.state != "confirmed":
+                raise DeliveryError(f"it is {delivery.state}")
+            self._is_current = True
+            outcome = texts.succeeded(name, Remark((delivery.report or Report()).remarks), delivery.notes)
         except ModemInUseError:
             raise  # nothing was sent, so it waits for the modem
         except InputError as error:
-            outcome = [Text(f"{request.name} not sent: {error}", ERROR)]
+            outcome = [Text(f"{name} not sent: {error}", ERROR)]
         except SparsecmdError as error:
-            if self._must_give_way():
+            refusal = error.refusal if isinstance(error, OrderError) else None
+            if refusal is None and self._must_give_way():
                 return
-            self._note(str(error))
-            self._is_current = False
-            outcome = [Text(f"{request.name} not confirmed: see the gateway's log", ERROR)]
+            self._note(f"{name.lower()}: {error}")
+            self._is_current = False  # no report has come, and the last may well be stale
+            is_cut_off = refusal is None or refusal.cause == Cause.OVERTAKEN
+            lost = [Text(f"{name} not confirmed: see the gateway's log", ERROR)]
+            outcome = texts.refused(name, refusal) if refusal else lost
         with self._lock:
             self._show()  # the new mode comes before the text
             self._server.backlog.conclude(request, *outcome)
+            if is_cut_off:
+                self._server.backlog.drop_routine_orders()
             if request.order is None:
                 self._server.mission_texts = outcome
-
-    def _outcome(self, request: Request, delivery: Delivery) -> list[Text]:
-        if delivery.state != "confirmed":
-            if self._must_give_way():
-                raise DeliveryError("it has given way")
-            return [Text(f"{request.name} sent, but not confirmed", WARNING)]
-        self._is_current = True
-        remarks = Remark(delivery.report.remarks if delivery.report else 0)
-        return texts.succeeded(request.name, remarks, delivery.notes)
 
     def _deliver(self, request: Request) -> Delivery:
         operator = self._operator

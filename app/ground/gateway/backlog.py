@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from sparsecmd.common.mavlink.orders import Order
 from sparsecmd.common.missions import Mission
-from sparsecmd.ground.gateway.texts import Text
+from sparsecmd.ground.gateway.texts import ERROR, Text
 
 SAME_DEGREES = 2.0**-16  # the step of a 32-bit float at 180, in which older messages carry a position
 
@@ -62,6 +62,11 @@ class Backlog:
             self.conclude(earlier, Text(f"{earlier.name} replaced by a later {request.name}"))
         self.requests.append(request)
         self._tell(text)
+
+    def drop_routine_orders(self) -> None:
+        """Drops each order that is not urgent, lest it undo a stop that another program has sent since."""
+        for request in [one for one in self.requests if one.order and not one.is_urgent]:
+            self.conclude(request, Text(f"{request.name} not sent: the link was taken or lost", ERROR))
 
     def conclude(self, request: Request, *texts: Text) -> None:
         """Ends a request with these texts, unless it has been replaced meanwhile."""

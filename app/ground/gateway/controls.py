@@ -2,7 +2,7 @@
 
 Most presses are one command. Three are only the first half of an order, and are held for the second:
 
-    Arm                           is never sent alone. A start that soon follows it arms the vehicle
+    Arm                           is never sent alone, but with a start, or in the mission mode as one
     the guided mode               leads up to a Go To, or on a disarmed vehicle to QGroundControl's Start
     the mission mode, disarmed    is a plain start, unless it turns out to be QGroundControl's Start
 
@@ -100,12 +100,11 @@ class Controls:
             return messages.DENIED
         self._arm_at = self._now
         self._release_mode()
-        if self._backlog.last_order in (START, ARM_AND_START):
+        would_move_off = vehicle.custom_mode == vehicle.modes.mission and not vehicle.armed
+        if would_move_off or self._backlog.last_order in (START, ARM_AND_START):
             self._give(START)
         else:
-            self._display.tell(
-                Text(f"Arm waits {ARM_SECONDS:.0f} s for a Start or the mission mode", WARNING)
-            )
+            self._display.tell(Text(f"Arm waits {ARM_SECONDS:.0f} s for a Start or mode Auto", WARNING))
         return messages.ACCEPTED
 
     def _hold_mode(self, mode: int, source: Address) -> int:
@@ -136,9 +135,8 @@ class Controls:
     def _give(self, order: Order, launches: bool = False) -> None:
         """Queues an order. A start arms the vehicle if it `launches` or follows Arm, and that is allowed."""
         text = Text(f"{order.name if order.name == 'go-to' else order} on its way".capitalize())
-        if order == START and (
-            launches or self._arm_at is not None or self._backlog.last_order == ARM_AND_START
-        ):
+        follows_arm = self._arm_at is not None or self._backlog.last_order == ARM_AND_START
+        if order == START and (launches or follows_arm):
             self._arm_at = None
             if self._display.vehicle.allows_arming:
                 order, text = ARM_AND_START, Text("Arm and start on its way: stand clear", WARNING)

@@ -22,13 +22,14 @@ from sparsecmd.common.mavlink.messages import (
 )
 from sparsecmd.common.mavlink.modes import ARDUPILOT
 from sparsecmd.common.mavlink.transfer import ITEMS, RALLY, REQUESTS, WAYPOINTS, Items
-from sparsecmd.common.missions import UNSET_HOME, Mission, MissionItem, commands
+from sparsecmd.common.missions import MAX_ITEMS, UNSET_HOME, Mission, MissionItem, commands
 from sparsecmd.common.protocol.refusals import LISTS, OrderError
 from sparsecmd.ground.gateway.backlog import Backlog, Request
 from sparsecmd.ground.gateway.display import Display
 from sparsecmd.ground.gateway.texts import ON_ITS_WAY, WARNING, Text
 
 GATHERING_SECONDS = 2.0  # a station sends its next list or item sooner, or has no more
+NO_SPACE = 4  # MAV_MISSION_RESULT
 WRITES = ("MISSION_COUNT", "MISSION_WRITE_PARTIAL_LIST")
 
 
@@ -108,6 +109,9 @@ class ListServer:
         if is_partial and not (old and 0 <= first <= last <= len(old)):
             self._refuse(kind, transfer.ERROR, "Partial write refused: no such items known here")
             return None
+        if last + sum(len(items) for other, items in self._lists().items() if other != kind) + 2 > MAX_ITEMS:
+            self._refuse(kind, NO_SPACE, "Upload refused: it has too many items")
+            return None
         new: Items = ()
         for number in range(first, last + 1):
             # Mission Planner and MAVProxy end a partial write one item too late, and may not send that.
@@ -118,7 +122,7 @@ class ListServer:
             if item is None and is_optional:
                 break
             if item is None or item.mission_type != kind:
-                result = transfer.CANCELLED if item is None else transfer.UNSUPPORTED
+                result = transfer.ERROR if item is None else transfer.UNSUPPORTED
                 self._refuse(kind, result, f"Upload failed at {LISTS[kind]} item {number}: not sent")
                 return None
             new += (item,)
@@ -137,9 +141,12 @@ class ListServer:
         ask = partial(self._bus.send, name, seq=number, mission_type=kind)
         try:
             answer = yield from self._bus.expect(is_answer, ask, seconds)
-        except OrderError:
+            if answer.name not in ITEMS:
+                return None
+            item_fields(item := item_in(answer))  # one that came in floats may not fit the integers
+        except (OrderError, OverflowError):
             return None
-        return item_in(answer) if answer.name in ITEMS else None
+        return item
 
     def _draft(self, kind: int, items: Items) -> None:
         self._gather_until = self._bus.now + (0.0 if kind == RALLY else GATHERING_SECONDS)
