@@ -1,4 +1,9 @@
-"""The clock and the line around the `Companion`. It has a thread of its own, so no modem keeps it waiting."""
+"""Runs the `Companion` against a real autopilot: it supplies the clock and the MAVLink line.
+
+A thread of its own reads the line and writes the companion's answers, so no modem keeps the autopilot
+waiting. The serving loop calls the other methods. One lock guards the companion, and is never held while
+the line is read or written.
+"""
 
 from __future__ import annotations
 
@@ -7,13 +12,11 @@ from collections.abc import Callable
 from time import monotonic, sleep, time
 from typing import Self
 
-from sparsecmd.common.codec.report import Report, mission_name
-from sparsecmd.common.codec.report.track import FIXES
-from sparsecmd.common.mavlink.firmware import home_items
+from sparsecmd.common.codec.report import Report
 from sparsecmd.common.mavlink.messages import TICK
 from sparsecmd.common.mavlink.orders import Order
 from sparsecmd.common.missions import Mission
-from sparsecmd.common.protocol.refusals import Cause, OrderResult, Refusal, Wait
+from sparsecmd.common.protocol.refusals import OrderResult, Wait
 from sparsecmd.common.protocol.terms import EARLIEST_CLOCK
 from sparsecmd.link.mavlink_line import MavlinkLine
 from sparsecmd.link.modems.lines import MOMENT
@@ -37,13 +40,14 @@ class Autopilot:
         self._bug: Exception | None = None
 
     def __enter__(self) -> Self:
-        """An autopilot that is there gets time to be heard, so that the first answer is not "absent"."""
+        """Starts the thread, and waits a moment to hear the autopilot, lest the first answer be "absent"."""
         self._thread.start()
         companion = self._companion
         self._wait(lambda: companion.state == "idle" and companion.vehicle.speed >= 0, FIRST_WORD_SECONDS)
         return self
 
     def __exit__(self, *failure: object) -> None:
+        """Stops the thread, once any upload or arming that is under way has ended."""
         try:
             self._wait(lambda: not self._companion.is_changing, LAST_WORD_SECONDS)
         finally:
@@ -51,7 +55,7 @@ class Autopilot:
             self._thread.join()
 
     def clock(self) -> float:
-        """A small computer may have no clock that outlasts its power, and the autopilot has GPS."""
+        """The Unix time. It is the autopilot's GPS time if this computer's clock was never set."""
         epoch = self._companion.monitor.epoch
         return time() if time() >= EARLIEST_CLOCK or epoch is None else epoch + monotonic()
 
@@ -64,51 +68,28 @@ class Autopilot:
             self._companion.load(name, mission, base)
 
     def order(self, name: bytes, order: Order, seconds: float) -> None:
+        """Passes on an order that expires in so many `seconds`."""
         with self._lock:
-            if order == Order("start", mission=order.mission):
-                self._companion.start(name, order.mission, monotonic() + seconds)
-            elif order.name in ("stop", "return"):
-                self._companion.halt(name, order.name == "return")
-            else:
-                self._companion.verdicts.append((name, Refusal(Cause.UNSUPPORTED)))
+            self._companion.order(name, order, monotonic() + seconds)
 
     def waits_for(self) -> Wait:
         with self._lock:
             return self._companion.waits_for
 
     def results(self) -> list[tuple[bytes, OrderResult]]:
+        """Takes out the results that are new. It raises any error that has ended the thread."""
         if self._bug:
             raise self._bug
         with self._lock:
-            verdicts = self._companion.verdicts
-            self._companion.verdicts = []
-        return [(name, OrderResult(refusal)) for name, refusal in verdicts]
+            results = self._companion.results
+            self._companion.results = []
+        return results
 
     def report(self, with_track: bool) -> tuple[Report, Mission | None]:
+        """The vehicle now, and the mission that the report names."""
         companion = self._companion
-        vehicle = companion.vehicle
         with self._lock:
-            epoch = self.clock() - monotonic()
-            track = companion.monitor.track_log.fixes(epoch, FIXES if with_track else 1)
-            if with_track:
-                companion.monitor.track_log.cut(epoch)
-            held = companion.store.journal.held
-            report = Report(
-                autopilot=companion.monitor.presence,
-                firmware=vehicle.firmware,
-                vehicle_type=vehicle.vehicle_type,
-                custom_mode=vehicle.mode,
-                armed=vehicle.armed,
-                on_ground=vehicle.on_ground,
-                fail_safe=vehicle.fail_safe,
-                busy=companion.is_busy,
-                mixed=companion.store.is_mixed and companion.state != "writing",
-                item=vehicle.item + 1 - home_items(vehicle.firmware),
-                battery=vehicle.battery,
-                mission=mission_name(held),
-                track=track,
-            )
-        return report, held
+            return companion.report(self.clock() - monotonic(), with_track), companion.store.journal.held
 
     def _wait(self, condition: Callable[[], bool], seconds: float) -> None:
         deadline = monotonic() + seconds

@@ -1,16 +1,25 @@
-"""How each firmware holds a mission: its three lists, and what it makes of an item that it stores.
+"""How each firmware holds a mission: its lists, what it makes of an item, and what it forgets in a pause.
 
 Sources: `AP_Mission.cpp` and `MissionItemProtocol_*.cpp` of ArduPilot, and `mavlink_mission.cpp` of PX4.
 """
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
-from sparsecmd.common.mavlink.items import PARAMETERS, item_fields
+from sparsecmd.common.mavlink.items import PARAMETERS, command_message, item_fields
+from sparsecmd.common.mavlink.messages import Message
 from sparsecmd.common.mavlink.modes import ARDUPILOT, PX4, WINGED
 from sparsecmd.common.mavlink.transfer import FENCE, RALLY, WAYPOINTS, Items
 from sparsecmd.common.missions import UNSET_HOME, Mission, MissionItem, retargeted
-from sparsecmd.common.missions.commands import NO_FRAME, WAYPOINT
+from sparsecmd.common.missions.commands import (
+    CHANGE_SPEED,
+    CONDITION_DELAY,
+    DELAY,
+    LOITER_TURNS,
+    NO_FRAME,
+    WAYPOINT,
+)
 
 Lists = dict[int, Items]  # by mission_type, and numbered as the autopilot numbers them
 
@@ -31,6 +40,15 @@ KEPT: dict[int, dict[int, tuple[int, ...]]] = {
 }
 COARSEST_SHARE = 0.04  # ArduPilot keeps a radius above 255 m in tens
 CENTIMETRE = 0.0101
+MOST_TURNS, WIDEST_TURN_METRES = 255, 2550  # ArduPilot has one byte for each
+
+MOUNT_CONTROL, TRIGGER_DISTANCE, START_CAPTURE = 205, 206, 2000
+MOUNT_BY_ANGLES = 2  # MAV_MOUNT_MODE
+# What each firmware undoes on leaving its mission mode, besides the speed. Of each, the last item counts.
+FORGOTTEN = {
+    ARDUPILOT: (195, 197, 201, MOUNT_CONTROL, 1000),  # where the camera points
+    PX4: (TRIGGER_DISTANCE, START_CAPTURE, 2001, 2003),  # whether it takes pictures
+}
 
 
 def home_items(firmware: int) -> int:
@@ -59,6 +77,32 @@ def mission_of(lists: Lists, firmware: int) -> Mission:
     return Mission((*waypoints, *lists.get(FENCE, ()), *lists.get(RALLY, ())))
 
 
+def setting_key(item: MissionItem, firmware: int) -> object:
+    """What the item sets that a pause undoes, or None. A later item with the same key takes its place."""
+    if item.command == CHANGE_SPEED:
+        return repr(item.parameters[0])  # which speed
+    return "camera" if item.command in FORGOTTEN.get(firmware, ()) else None
+
+
+def setting_message(item: MissionItem) -> Message | None:
+    """The command that sets again what the item set, without taking a picture, if there is one."""
+    parameters = list(item.parameters)
+    if item.command == START_CAPTURE and parameters[2] > 0:  # a burst, which is over
+        return None
+    if item.command == TRIGGER_DISTANCE:
+        parameters[2] = 0
+    if item.command == MOUNT_CONTROL:  # the item reads back without its mode, and 0 would stow the camera
+        parameters[6] = MOUNT_BY_ANGLES
+    return command_message(replace(item, parameters=tuple(parameters)))
+
+
+def is_cut(item: MissionItem, firmware: int) -> bool:
+    """Whether it is a loiter with more turns, or a wider one, than the firmware can store."""
+    turns, _, radius = item.parameters[:3]
+    is_large = turns > MOST_TURNS or abs(radius) > WIDEST_TURN_METRES
+    return firmware == ARDUPILOT and item.command == LOITER_TURNS and is_large
+
+
 def changes(kind: int, sent: Items, back: Items, firmware: int, vehicle_type: int) -> Iterator[int]:
     """The numbers at which a list that was read back differs by more than the firmware's own rewrites."""
     first = home_items(firmware) if kind == WAYPOINTS else 0  # it puts its own home there
@@ -69,6 +113,13 @@ def changes(kind: int, sent: Items, back: Items, firmware: int, vehicle_type: in
 
 
 def _stands_for(kind: int, sent: MissionItem, back: MissionItem, firmware: int, vehicle_type: int) -> bool:
+    """Whether the item that was read back is the firmware's way to store the one that was sent."""
+    if (firmware, sent.command, back.command) == (PX4, CONDITION_DELAY, DELAY):
+        sent = replace(sent, command=DELAY)
+    if is_cut(sent, firmware):
+        turns, second, radius, *others = sent.parameters
+        radius = math.copysign(min(abs(radius), WIDEST_TURN_METRES), radius)
+        sent = replace(sent, parameters=(min(turns, MOST_TURNS), second, radius, *others))
     ours = item_fields(sent)
     theirs = item_fields(back)
     frames = [PLAIN_FRAMES.get(item.frame, item.frame) for item in (sent, back)]

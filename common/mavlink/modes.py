@@ -118,7 +118,6 @@ SUB = _modes(
     holds="POSHOLD",
     pauses="POSHOLD",
     launches="AUTO GUIDED CIRCLE SURFACE",
-    lands="SURFACE",
 )
 ARDUPILOT_MODES = {
     **dict.fromkeys(ROTORS, COPTER),

@@ -131,6 +131,8 @@ class OrderKind:
     acts, waits, leaves : tuple of FlightPhase
         The phases in which it is carried out, is kept until the phase ends, and succeeds by leaving the
         autopilot alone. In any other it is refused.
+    rotors_act : bool
+        A rotorcraft does it at once in the phases in which a wing waits.
     urgent : bool
         It waits for no upload, and cancels every order before it.
     steers : bool
@@ -150,6 +152,7 @@ class OrderKind:
     leaves: tuple[FlightPhase, ...] = ()
     arguments: tuple[Argument, ...] = ()
     fixed: Mapping[int, float] = field(default_factory=dict)
+    rotors_act: bool = False
     urgent: bool = False
     steers: bool = False
     expires: bool = True
@@ -194,9 +197,10 @@ ORDERS = {
     ),
     "land": OrderKind(
         code=3,
-        help="land here",
+        help="land here; a Plane with no rotors flies its mission's landing sequence",
         command=commands.LAND,
         confirmed_by="a landing mode",
+        rotors_act=True,  # it adds no power, and nothing else ends a take-off to a mistaken height
         acts=(UNDER_WAY, FAIL_SAFE),
         waits=(TAKING_OFF, UNSURE),
         leaves=(LANDING,),
@@ -208,7 +212,7 @@ ORDERS = {
         command=messages.ARM_DISARM,
         fixed={1: 0},
         confirmed_by="being disarmed",
-        acts=(DISARMED, ON_GROUND, UNDER_WAY, FAIL_SAFE),  # the last two only for one that does not fly
+        acts=tuple(FlightPhase),  # but an aircraft must stand on the ground, as it may while still landing
     ),
     "go-to": OrderKind(
         code=5,

@@ -148,6 +148,7 @@ class Remark(IntFlag):
     LAPS_RESTART = 1 << 10
     TURNS_CUT = 1 << 11
     INFEASIBLE = 1 << 12
+    FENCE_LIMITS = 1 << 13
 
     @property
     def texts(self) -> tuple[str, ...]:
@@ -170,6 +171,7 @@ REMARKS = {  # each fits a ground station's text of 50 characters
     Remark.LAPS_RESTART: "warning: the count of laps begins anew",
     Remark.TURNS_CUT: "warning: a loiter is cut to 255 turns or 2,550 m",
     Remark.INFEASIBLE: "warning: the autopilot will not fly this mission",
+    Remark.FENCE_LIMITS: "warning: a fence radius or ceiling cuts the route",
 }
 UNKNOWN_REMARK = "warning: a remark of a later release is not shown"
 

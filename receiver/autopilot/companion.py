@@ -1,8 +1,16 @@
-"""What the companion computer does with a mission or an order, as a table of states.
+"""What the companion computer does with missions and orders, as a table of states.
 
-- One job is under way at a time. Each begins by reading what the autopilot holds.
-- A stop or a return waits for no job. It runs beside an upload, which must end whole.
-- A job resumes the mission only while its `resumes` is true, and nothing but its own pause sets that again.
+It holds a queue of jobs, each an `Upload` or an order's `Procedure`, and runs one at a time. An urgent order
+(stop, return or land) has a lane of its own beside the queue, so it waits for no job. Messages from the
+autopilot and the passing of time move both on.
+
+What must stay true:
+
+- Each job and each urgent order gets exactly one result.
+- An upload ends whole: the autopilot holds the new lists or the old ones, or the result says `mixed`.
+- An urgent order cancels every order that came before it, and no upload resumes the mission after it.
+- A stop outlasts its result. If it left a landing alone, it acts when the mission flies on after all. And
+  when the vehicle disarms, it is parked, so that arming alone does not start it.
 """
 
 from __future__ import annotations
@@ -10,71 +18,69 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from sparsecmd.common.codec.report import mission_name
-from sparsecmd.common.mavlink.firmware import Lists, home_items
+from sparsecmd.common.codec.report import Report
+from sparsecmd.common.codec.report.track import FIXES
 from sparsecmd.common.mavlink.messages import TICK, Bus, Conversation, Message, Task
-from sparsecmd.common.mavlink.transfer import FENCE, WAYPOINTS
+from sparsecmd.common.mavlink.modes import PX4
+from sparsecmd.common.mavlink.orders import FlightPhase, Order
+from sparsecmd.common.mavlink.transfer import FENCE
 from sparsecmd.common.missions import Mission
-from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal, Wait
-from sparsecmd.receiver.autopilot import fence
-from sparsecmd.receiver.autopilot.edits import continuation
-from sparsecmd.receiver.autopilot.helm import Helm
-from sparsecmd.receiver.autopilot.monitor import Monitor
+from sparsecmd.common.protocol.refusals import Cause, OrderError, OrderResult, Refusal, Remark, Wait
+from sparsecmd.receiver.autopilot.alarms import SAME_MOMENT_SECONDS
+from sparsecmd.receiver.autopilot.commander import ModeCommander
+from sparsecmd.receiver.autopilot.monitor import AutopilotMonitor
+from sparsecmd.receiver.autopilot.procedures import QUOTING, Procedure
+from sparsecmd.receiver.autopilot.reporting import describe
+from sparsecmd.receiver.autopilot.situation import Situation
 from sparsecmd.receiver.autopilot.store import Journal, Store
+from sparsecmd.receiver.autopilot.upload import Upload
 
 REPAIR_SECONDS = 5.0  # before lists that could not be put back are tried again; it doubles each time
 
-# "done" and "failed" end the state's conversation. "found" and "lost" are about the autopilot, which is
-# also lost when it reboots. "overruled" says that a pilot, a fail-safe or a stop has taken the vehicle.
+# Each state runs one conversation, which ends in the event "done" or "failed". "found" and "lost" are about
+# the autopilot, which is also lost when it reboots. "overruled" says that a pilot, a fail-safe or an urgent
+# order has taken the vehicle. An order goes from "reading" to "ordering", and a mission down the rest.
 State = Literal[
-    "absent", "idle", "reading", "waiting", "pausing", "writing", "restoring", "seeking", "resuming"
+    "absent",
+    "idle",
+    "reading",
+    "ordering",
+    "waiting",
+    "pausing",
+    "writing",
+    "restoring",
+    "seeking",
+    "resuming",
+    "reviewing",
 ]
 ACTIONS: dict[State, dict[str, str]] = {
-    "absent": {"found": "_inspect"},
-    "idle": {"tick": "_take_job", "lost": "_put_off"},
-    "reading": {"done": "_decide", "failed": "_finish", "lost": "_put_off"},
+    "absent": {"found": "_read"},
+    "idle": {"tick": "_take_job", "lost": "_requeue"},
+    "reading": {"done": "_decide", "failed": "_finish", "lost": "_requeue"},
+    "ordering": {"done": "_finish", "failed": "_finish", "lost": "_requeue"},
     # For a stop, a take-off or a landing to end.
-    "waiting": {"done": "_pause", "failed": "_finish", "lost": "_put_off"},
-    "pausing": {"done": "_write", "failed": "_finish", "lost": "_put_off", "overruled": "_wait"},
+    "waiting": {"done": "_pause", "failed": "_finish", "lost": "_requeue"},
+    "pausing": {"done": "_write", "failed": "_finish", "lost": "_requeue", "overruled": "_wait"},
     "writing": {"done": "_seek", "failed": "_restore", "lost": "_abandon", "overruled": "_stay"},
     "restoring": {"done": "_seek", "failed": "_finish", "lost": "_abandon", "overruled": "_stay"},
-    # The current item is being set.
-    "seeking": {"done": "_resume", "failed": "_end_unmoved", "lost": "_abandon", "overruled": "_stay"},
-    "resuming": {"done": "_finish", "failed": "_end_unmoved", "lost": "_abandon", "overruled": "_give_way"},
+    # The current item is being set. From here on the mission is on board, whatever fails.
+    "seeking": {"done": "_resume", "failed": "_review", "lost": "_abandon", "overruled": "_stay"},
+    "resuming": {"done": "_review", "failed": "_review", "lost": "_abandon", "overruled": "_review"},
+    "reviewing": {"done": "_finish", "lost": "_abandon"},
 }
 
 
 @dataclass
 class Job:
-    """A mission to load, a start, or with neither a look at what the autopilot holds.
+    """Work, and the ids under which its result is given. With no work, it reads what the autopilot holds."""
 
-    Attributes
-    ----------
-    name : bytes
-        Under which its verdict is given.
-    base : Mission or None
-        What the mission is an edit of.
-    starts : bytes or None
-        The name of the mission to start, until the time `expires`.
-    resumes : bool
-        It is to end with the vehicle flying its mission.
-    lists : Lists
-        Those that it has to write.
-    refusal : Refusal or None
-        Why the upload failed, while the old lists are put back.
-    """
-
-    name: bytes = b""
-    mission: Mission | None = None
-    base: Mission | None = None
-    starts: bytes | None = None
-    expires: float = math.inf
-    resumes: bool = False
-    lists: Lists = field(default_factory=dict)
-    refusal: Refusal | None = None
+    ids: list[bytes] = field(default_factory=list)
+    work: Upload | Procedure | None = None
+    began: float = 0.0
 
 
 class Companion:
@@ -84,83 +90,102 @@ class Companion:
 
     Attributes
     ----------
-    verdicts : list
-        The name of each job or order that has ended, with its `Refusal` or None. The owner takes them out.
+    results : list
+        The id of each mission or order that has ended, with its `OrderResult`. The owner takes them out.
     """
 
     def __init__(self, journal: Journal, keep: Callable[[Journal], None]) -> None:
         self.state: State = "absent"
-        self.verdicts: list[tuple[bytes, Refusal | None]] = []
+        self.results: list[tuple[bytes, OrderResult]] = []
         self.bus = Bus()
-        self.monitor = Monitor(self.bus)
+        self.monitor = AutopilotMonitor(self.bus)
         self.vehicle = self.monitor.vehicle
         self.store = Store(self.bus, self.vehicle, journal, keep)
-        self._helm = Helm(self.bus, self.vehicle, lambda: self.store.found.get(WAYPOINTS, ()))
+        self.situation = Situation(self.bus, self.vehicle, self.store)
+        self._commander = ModeCommander(self.bus, self.situation, self.store)
         self._queue: deque[Job] = deque()
         self._job = Job()
         self._task: Task | None = None
-        self._halts: list[bytes] = []  # the names of the stop or the return that is under way
-        self._halt: Callable[[], Conversation[None]] = self._helm.stop
-        self._halting: Task | None = None
-        self._is_stopped = False  # a halt has come, and no start or change of mode since
-        self._repair_at = 0.0
+        self._urgent = Job()
+        self._urgent_task: Task | None = None
+        self._is_stopped = False  # by an urgent order or a new mission, and not started or parked since
+        self._deferred: Order | None = None  # the urgent order that has left a landing alone
+        self._flew_mission = False  # at the last message
+        self._version = self.vehicle.mission_version  # of the autopilot's mission, at the last message
+        self._read_at = math.inf  # when its lists are next to be read, or put back
         self._repair_wait = REPAIR_SECONDS
 
     @property
     def missions(self) -> list[Mission]:
         """Those that an edit may be of: the one held and those still to be loaded, the latest first."""
-        missions = (self.store.journal.held, *(job.mission for job in (self._job, *self._queue)))
-        return [mission for mission in reversed(missions) if mission is not None]
+        missions = [] if self.store.journal.held is None else [self.store.journal.held]
+        for job in (self._job, *self._queue):
+            if isinstance(job.work, Upload):
+                missions.append(job.work.mission.applied_to(missions[-1] if missions else None))
+        return missions[::-1]
 
     @property
     def is_busy(self) -> bool:
-        return bool(self._job.name or self._queue or self._halts)
+        return bool(self._job.ids or self._queue or self._urgent.ids)
 
     @property
     def is_changing(self) -> bool:
-        """Whether to leave off now would leave the vehicle paused by us, or its lists mixed."""
-        return self.state in ("pausing", "writing", "restoring", "seeking")
+        """Whether to leave off now would leave the vehicle paused or armed by us, or its lists mixed."""
+        is_arming = isinstance(self._job.work, Procedure) and self._job.work.has_armed
+        return is_arming or self.state in ("pausing", "writing", "restoring", "seeking", "resuming")
 
     @property
     def waits_for(self) -> Wait:
         if self.state == "absent":
             return Wait.CONTACT
-        return Wait.TAKE_OFF_OR_LANDING if self._takes_off_or_lands() else Wait.WORK
+        return next(
+            (job.work.wait for job in (self._urgent, self._job) if job.work and job.work.wait), Wait.WORK
+        )
 
-    def load(self, name: bytes, mission: Mission, base: Mission | None = None) -> None:
-        self._queue.append(Job(name, mission, base))
+    def report(self, epoch: float = 0.0, with_track: bool = False) -> Report:
+        """The vehicle now, with its last fix, or else its track since the last report that had one.
 
-    def start(self, name: bytes, mission: bytes, expires: float = math.inf) -> None:
-        """`mission` is the name of the one to fly. A start is not kept for an autopilot that is absent."""
-        if self.state == "absent":
-            self.verdicts.append((name, Refusal(Cause.NO_AUTOPILOT)))
+        `epoch` is the Unix time at which the bus's clock read zero.
+        """
+        track = self.monitor.track_log.fixes(epoch, FIXES if with_track else 1)
+        if with_track:
+            self.monitor.track_log.cut(epoch)
+        is_mixed = self.store.is_mixed and self.state != "writing"
+        report = describe(self.situation, self.store.journal.held)
+        return replace(
+            report, autopilot=self.monitor.presence, busy=self.is_busy, mixed=is_mixed, track=track
+        )
+
+    def load(self, id: bytes, mission: Mission, base: Mission | None = None) -> None:
+        """Queues a mission. `base` is the one that it is an edit of."""
+        self._queue.append(Job([id], Upload(self._commander, mission, base)))
+
+    def order(self, id: bytes, order: Order, expires: float = math.inf) -> None:
+        """Queues an order, or begins an urgent one. With an empty `id` it gets no result."""
+        procedure = Procedure(self._commander, order, expires)
+        job = Job([id] if id else [], procedure)
+        if self.state == "absent" and order.kind.expires:
+            self._answer(job, Refusal(Cause.NO_AUTOPILOT))
+        elif self.state != "absent" and not procedure.is_supported:  # so it must cancel nothing
+            self._answer(job, Refusal(Cause.UNSUPPORTED))
+        elif order.kind.urgent:
+            self._overtake(job, order)
         else:
-            self._queue.append(Job(name, starts=mission, expires=expires, resumes=True))
-
-    def halt(self, name: bytes, go_home: bool = False) -> None:
-        """A stop, or a return. It cancels every start before it, and takes the place of another halt."""
-        halt = self._helm.return_home if go_home else self._helm.stop
-        if halt != self._halt:
-            self._end_halt(Refusal(Cause.OVERTAKEN))
-        self._halts.append(name)
-        self._halt = halt
-        self._is_stopped = True
-        self._halting = None
-        for job in (self._job, *self._queue):
-            job.resumes = False
-        self.handle("overruled")
-        self.hear(self.bus.now, TICK)
+            self._queue.append(job)
 
     def hear(self, now: float, message: Message) -> None:
         self.bus.now = now
         if not self.monitor.is_ours(message):
             message = TICK
-        for event in self.monitor.hear(message):
-            self._is_stopped &= event != "mode"
-            if event != "mode" or self.vehicle.mode != self._helm.own_mode:
-                self._helm.own_mode = None
-                self.handle("overruled" if event == "mode" else event)
-        self._go_on_halting(message)
+        events = self.monitor.hear(message)
+        if self.situation.hear(message):
+            events.append("overruled")
+        for event in events:
+            self.handle(event)
+        self._watch_mission()
+        if self.state != "absent":
+            self._keep_stopped()
+            self._run_urgent(message)
         self.handle("tick")
         if self._task:
             self._task.hear(message)
@@ -170,7 +195,7 @@ class Companion:
             self.handle("failed" if task.refusal else "done", task.refusal)
 
     def handle(self, event: str, refusal: Refusal | None = None) -> None:
-        """Any event that the table lacks is ignored in that state."""
+        """Takes the table's action. Any event that the table lacks is ignored in that state."""
         action = ACTIONS[self.state].get(event)
         if action and event == "failed":
             getattr(self, action)(refusal)
@@ -179,83 +204,106 @@ class Companion:
 
     # The actions of the table.
 
-    def _inspect(self) -> None:
-        self._job = self._queue.popleft() if self._queue else Job()
-        self._enter("reading", self.store.read(self.store.lists_of(self._job.mission)))
-
     def _take_job(self) -> None:
-        if self._queue or (self.store.is_mixed and self.bus.now >= self._repair_at):
-            self._inspect()
+        is_next = self._queue and not (self._urgent.work and isinstance(self._queue[0].work, Procedure))
+        if is_next or (self.bus.now >= self._read_at and not self._queue):
+            self._read()
+        elif self.vehicle.flies_mission and self.store.journal.item is not None and not self.store.is_mixed:
+            with suppress(OrderError):  # another has started the mission, so our choice of item is stale
+                self.store.note(replace(self.store.journal, item=None))
+
+    def _read(self) -> None:
+        self._job = self._queue.popleft() if self._queue else Job()
+        self._job.began = self.bus.now
+        self._enter("reading", self._read_lists(self._job.work))
 
     def _decide(self) -> None:
-        if self._job.mission is not None:
+        if isinstance(self._job.work, Upload):
             self._wait()
-        elif self._job.starts is not None:
-            self._enter("seeking", self._prepare_start())
-        elif self.store.is_mixed and not (self.vehicle.flies_mission or self._takes_off_or_lands()):
+        elif self._job.work:
+            self._enter("ordering", self._job.work.run())
+        elif self.store.is_mixed and not (self.vehicle.flies_mission or self.situation.busy_with):
             self._enter("restoring", self.store.restore())
         else:
             self._finish()
 
     def _wait(self) -> None:
-        self._job.resumes = False
-        self._enter("waiting", self._prepare_upload())
+        self._enter("waiting", self._upload.prepare(lambda: self._urgent.work is not None))
 
     def _pause(self) -> None:
-        if WAYPOINTS in self._job.lists and self.vehicle.flies_mission:
-            self._job.resumes = not self._is_stopped
-            self._enter("pausing", self._helm.hold())
-        else:
-            self._write()
+        self._enter("pausing", self._upload.pause(may_resume=not self._is_stopped))
 
     def _write(self) -> None:
-        self._enter("writing", self._upload())
+        self._enter("writing", self._upload.write())
 
     def _restore(self, refusal: Refusal) -> None:
-        self._job.refusal = refusal
+        self._upload.refusal = refusal
         self._enter("restoring", self.store.restore())
 
     def _seek(self) -> None:
-        self._enter("seeking", self._set_item())
+        self._enter("seeking", self._commander.set_pending_item(to_fly=self._resumes))
 
     def _resume(self) -> None:
-        if self._job.resumes:
-            self._enter("resuming", self._fly())
+        if self._resumes:
+            self._enter("resuming", self._commander.resume())
         else:
-            self._give_way()
+            self._review()
 
     def _stay(self) -> None:
-        if self._job.starts is None:  # a start is meant to take the vehicle from whatever mode it is in
-            self._job.resumes = False
+        if self._job.work:
+            self._upload.resumes = False
 
-    def _give_way(self) -> None:
-        self._end_unmoved(Refusal(Cause.OTHER_MODE if self._job.resumes else Cause.OVERTAKEN))
+    def _review(self, refusal: Refusal | None = None) -> None:
+        """Ends the steps that move the vehicle. Their `refusal` fails no upload, but shows in its remarks."""
+        if self._job.work and not self._upload.refusal:
+            self._is_stopped |= self._upload.is_new and self.vehicle.armed
+            self._enter("reviewing", self._upload.review())
+        else:
+            self._finish()
 
-    def _end_unmoved(self, refusal: Refusal) -> None:
-        """That fails a start. A mission is on board all the same, and the report shows the mode."""
-        self._finish(None if self._job.starts is None else refusal)
-
-    def _put_off(self) -> None:
-        """Nothing has been written yet, so a mission can wait for the autopilot. A start cannot."""
-        jobs = [job for job in (self._job, *self._queue) if job.name]
-        self.verdicts += [(job.name, Refusal(Cause.NO_AUTOPILOT)) for job in jobs if job.mission is None]
-        self._queue = deque(job for job in jobs if job.mission is not None)
+    def _requeue(self) -> None:
+        """Keeps missions, stops and returns for the autopilot that was lost, and refuses the other orders."""
+        jobs = (self._job, *self._queue)
+        for job in jobs:
+            if isinstance(job.work, Procedure):
+                self._answer(job, Refusal(Cause.NO_AUTOPILOT))
+        if isinstance(self._urgent.work, Procedure) and self._urgent.work.order.kind.expires:
+            self._end_urgent(Refusal(Cause.NO_AUTOPILOT))
+        self._queue = deque(job for job in jobs if isinstance(job.work, Upload))
         self._job = Job()
-        self._halting = None
+        self._urgent_task = None
         self._enter("absent")
 
     def _abandon(self) -> None:
-        is_loaded = self._job.mission is not None and self.store.journal.held == self._job.mission
-        self._finish(None if is_loaded and not self.store.is_mixed else Refusal(Cause.NO_ANSWER))
-        self._put_off()
+        """Ends an upload whose autopilot was lost part of the way. It succeeds if its lists were written."""
+        held = self.store.journal.held
+        is_loaded = (
+            self._job.work and held == self._upload.mission.applied_to(held) and not self.store.is_mixed
+        )
+        self._finish(None if is_loaded else Refusal(Cause.NO_ANSWER))
+        self._requeue()
 
     def _finish(self, refusal: Refusal | None = None) -> None:
-        refusal = self._job.refusal or refusal
-        if self._job.name and not refusal:
+        job = self._job
+        if (
+            isinstance(job.work, Upload)
+            and (refusal := job.work.refusal or refusal)
+            and refusal.cause in QUOTING
+        ):
+            refusal = replace(refusal, words=self.situation.alarms.texts.since(job.began))
+        if job.work and not refusal:
             self.monitor.acknowledge_reboot()
-        if self._job.name:
-            self.verdicts.append((self._job.name, refusal and replace(refusal, mixed=self.store.is_mixed)))
-        self._repair_at = self.bus.now + self._repair_wait
+            if (
+                isinstance(job.work, Procedure)
+                and job.work.order.name == "start"
+                and not job.work.is_overtaken
+            ):
+                self._is_stopped = False
+        self._answer(job, refusal and replace(refusal, mixed=self.store.is_mixed))
+        if self.store.is_mixed:
+            self._read_at = self.bus.now + self._repair_wait
+        elif _needs_lists(job.work):
+            self._read_at = math.inf
         self._repair_wait = 2 * self._repair_wait if self.store.is_mixed else REPAIR_SECONDS
         self._job = Job()
         self._enter("idle")
@@ -264,92 +312,98 @@ class Companion:
         self.state = state
         self._task = None if conversation is None else Task(conversation)
 
-    # The conversations of the states.
+    def _answer(self, job: Job, refusal: Refusal | None) -> None:
+        remarks = job.work.remarks if job.work and not refusal else Remark.NONE
+        self.results += [(id, OrderResult(refusal, remarks)) for id in job.ids]
 
-    def _prepare_upload(self) -> Conversation[None]:
-        job = self._job
-        assert job.mission is not None
-        if job.base is not None and job.base != self.store.journal.held:
-            raise OrderError(Cause.OTHER_BASE)
-        job.lists = self.store.to_write(job.mission)
-        yield from self._helm.heartbeat()
-        while self._halts or (job.lists and self._takes_off_or_lands()):
-            yield from self._helm.heartbeat()
-        self._check_fence()
+    @property
+    def _upload(self) -> Upload:
+        assert isinstance(self._job.work, Upload)
+        return self._job.work
 
-    def _upload(self) -> Conversation[None]:
-        job = self._job
-        assert job.mission is not None
-        self._check_fence()  # the vehicle has moved while it was pausing
-        item = None
-        is_part_way = job.resumes or self._helm.is_part_way(self.store.item)
-        if WAYPOINTS in job.lists and job.base is not None and is_part_way:
-            first = home_items(self.vehicle.firmware)
-            item = continuation(self.store.old_waypoints, job.lists[WAYPOINTS], self.store.item, first)
-        # The same waypoints, sent whole again, begin anew too. But they do not disturb a flight.
-        is_resent = job.base is None and WAYPOINTS in self.store.lists_of(job.mission)
-        is_new = item is None and (WAYPOINTS in job.lists or (is_resent and not self.vehicle.flies_mission))
-        yield from self.store.write(job.mission, job.lists, 0 if is_new else item)
-        job.resumes &= not is_new
+    @property
+    def _resumes(self) -> bool:
+        return isinstance(self._job.work, Upload) and self._job.work.resumes
 
-    def _prepare_start(self) -> Conversation[None]:
-        yield from self._helm.heartbeat()
-        while self._halts:
-            yield from self._helm.heartbeat()
-        self._check_start()
-        yield from self._set_item()
+    # The autopilot's lists, which another station may change.
 
-    def _set_item(self) -> Conversation[None]:
-        journal = self.store.journal
-        if journal.item is not None and self.vehicle.modes is not None:
-            yield from self._helm.seek(journal.item)
-            yield from self._helm.heartbeat()
-        self.store.note(replace(journal, item=None))
+    def _read_lists(self, work: Upload | Procedure | None) -> Conversation[None]:
+        if _needs_lists(work):
+            yield from self.store.read(self.store.lists_of(work.mission) if isinstance(work, Upload) else ())
+        if work is None and self.vehicle.firmware == PX4:  # only its list shows a breach
+            with suppress(OrderError):
+                yield from self.store.fetch(FENCE)
 
-    def _fly(self) -> Conversation[None]:
-        if self._job.starts is not None:
-            self._check_start()
-            self._is_stopped = False
-        yield from self._helm.resume()
-        if self._job.starts is not None:
-            yield from self._helm.get_under_way()
+    def _watch_mission(self) -> None:
+        """Has the lists read again when they may have changed, since the phase is told from their items."""
+        has_begun = self.vehicle.flies_mission and not self._flew_mission
+        if has_begun:
+            self._is_stopped &= self._urgent.work is not None
+        if has_begun or self.vehicle.mission_version != self._version:
+            self._read_at = self.bus.now + SAME_MOMENT_SECONDS  # the other station may not have finished
+        self._flew_mission = self.vehicle.flies_mission
+        self._version = self.vehicle.mission_version
 
-    def _check_start(self) -> None:
-        job = self._job
-        vehicle = self.vehicle
-        modes = self._helm.modes
-        objections = {
-            Cause.OVERTAKEN: not job.resumes,
-            Cause.EXPIRED: self.bus.now > job.expires,
-            Cause.MIXED: self.store.is_mixed,
-            Cause.OTHER_MISSION: job.starts != mission_name(self.store.journal.held),
-            Cause.DISARMED: not vehicle.armed,
-            Cause.FAIL_SAFE: vehicle.fail_safe and vehicle.mode not in (self._helm.own_mode, modes.mission),
-        }
-        for cause, applies in objections.items():
-            if applies:
-                raise OrderError(cause)
+    # The lane of the urgent orders.
 
-    def _check_fence(self) -> None:
-        position = self.vehicle.position
-        new = self._job.lists.get(FENCE)
-        if new and self.vehicle.armed and not (position and fence.admits(new, *position[:2])):
-            raise OrderError(Cause.OUTSIDE_FENCE)
+    def _overtake(self, job: Job, order: Order) -> None:
+        """Begins an urgent order. It replaces another, or shares its result with a repeat of itself."""
+        before = self._urgent.work
+        if isinstance(before, Procedure) and before.order == order:
+            job.ids += self._urgent.ids
+        else:
+            self._end_urgent(Refusal(Cause.OVERTAKEN))
+        for queued in [one for one in self._queue if isinstance(one.work, Procedure)]:
+            self._queue.remove(queued)
+            self._answer(queued, Refusal(Cause.OVERTAKEN))
+        if isinstance(self._job.work, Procedure):
+            self._job.work.is_overtaken = True
+        self._urgent = job
+        self._urgent_task = None
+        self._is_stopped = True
+        self._deferred = None
+        self.handle("overruled")
+        self.hear(self.bus.now, TICK)
 
-    def _takes_off_or_lands(self) -> bool:
-        waypoints = self.store.found.get(WAYPOINTS, ())
-        return self.vehicle.is_low(waypoints) or self.vehicle.is_on_approach(waypoints)
+    def _run_urgent(self, message: Message) -> None:
+        procedure = self._urgent.work
+        if not isinstance(procedure, Procedure):
+            return
+        if self._urgent_task is None:
+            self._urgent_task = Task(procedure.run())
+        else:
+            self._urgent_task.hear(message)
+        if self._urgent_task.over:
+            self._deferred = procedure.order if procedure.has_left_landing else None
+            self._is_stopped &= self.vehicle.armed or procedure.has_left_landing
+            self._end_urgent(self._urgent_task.refusal)
 
-    def _go_on_halting(self, message: Message) -> None:
-        """A halt is kept for an autopilot that is absent."""
-        if self._halts and self.state != "absent":
-            if self._halting is None:
-                self._halting = Task(self._halt())
-            else:
-                self._halting.hear(message)
-            if self._halting.over:
-                self._end_halt(self._halting.refusal)
+    def _end_urgent(self, refusal: Refusal | None) -> None:
+        self._answer(self._urgent, refusal)
+        self._urgent = Job()
+        self._urgent_task = None
 
-    def _end_halt(self, refusal: Refusal | None) -> None:
-        self.verdicts += [(name, refusal) for name in self._halts if name]
-        self._halts = []
+    def _keep_stopped(self) -> None:
+        """Repeats an urgent order that has had its result, if the vehicle has since disarmed or flown on."""
+        if (
+            not self._is_stopped
+            or self._urgent.work
+            or self.state == "ordering"
+            or self.vehicle.modes is None
+        ):
+            return
+        if not self.vehicle.armed:
+            order = Order("stop")
+        elif self._deferred and self.situation.phase != FlightPhase.LANDING:
+            order = self._deferred
+            self._deferred = None
+            if not self.vehicle.flies_mission:  # a pilot has taken it
+                return
+        else:
+            return
+        self._urgent = Job(work=Procedure(self._commander, order, is_repeat=True))
+
+
+def _needs_lists(work: Upload | Procedure | None) -> bool:
+    """Whether a job begins by reading the autopilot's lists."""
+    return not isinstance(work, Procedure) or work.order.kind.names_mission

@@ -4,7 +4,7 @@ from difflib import SequenceMatcher
 
 from sparsecmd.common.mavlink.transfer import Items
 from sparsecmd.common.missions import MissionItem
-from sparsecmd.receiver.autopilot.vehicle import LANDINGS, TAKE_OFFS
+from sparsecmd.common.missions.commands import JUMP, LANDINGS, TAKE_OFFS
 
 ON_THE_FIELD = (*TAKE_OFFS, *LANDINGS)
 
@@ -29,11 +29,24 @@ def continuation(old: Items, new: Items, current: int, first: int) -> int | None
     return None
 
 
+def restarts_laps(old: Items, new: Items, current: int, by_number: bool) -> bool:
+    """Whether the autopilot forgets how often it has taken the jump of a loop that the vehicle is in.
+
+    PX4 forgets at every upload. ArduPilot keeps its counts `by_number`, so only if the jump has moved.
+    """
+    for number, item in enumerate(old):
+        target, repeats = item.parameters[:2]
+        has_moved = not by_number or number >= len(new) or new[number].command != JUMP
+        if item.command == JUMP and repeats > 0 and target <= current < number and has_moved:
+            return any(one.command == JUMP for one in new)
+    return False
+
+
 def _places(items: Items) -> set[tuple[float, ...]]:
-    """Missions from one field share their take-off and landing, so those say nothing."""
+    """The places that a mission goes to, without its take-off and landing, which a whole field shares."""
     return {_identity(item) for item in items if item.is_on_earth and item.command not in ON_THE_FIELD}
 
 
 def _identity(item: MissionItem) -> tuple[float, ...]:
-    """An item stays itself when only its altitude or its other parameters change."""
+    """What an item is recognised by. Its altitude and its other parameters may change."""
     return (item.command, *item.parameters[4:6]) if item.is_on_earth else (item.command,)

@@ -1,4 +1,10 @@
-"""Keeps the autopilot's three lists whole: reads them, writes and checks them, and puts them back."""
+"""The autopilot's three lists (waypoints, fence, rally points): reads, writes, checks and restores them.
+
+An upload is not atomic, and ArduPilot keeps whatever part of one has arrived. So the old list goes into a
+`Journal` on disk before a new one is written, and leaves it only once every list has read back as sent.
+While the journal has old lists, the autopilot may hold a mix, and `restore` can undo that even after a
+power cut. A list that another station has loaded since is never written over.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
@@ -33,7 +39,7 @@ class Journal:
 
 
 class Store:
-    """`keep` is given each new journal before it counts. It may raise `OrderError`."""
+    """The lists as last read, and the journal. `keep` saves each new journal, or raises `OrderError`."""
 
     def __init__(self, bus: Bus, vehicle: Vehicle, journal: Journal, keep: Callable[[Journal], None]) -> None:
         self.journal = journal
@@ -65,15 +71,20 @@ class Store:
         found = {}
         for kind in sorted({WAYPOINTS, *kinds, *journal.old}):
             found[kind] = yield from download(self._bus, kind)
-        self.found = found
+        self.found |= found
         old = {kind: items for kind, items in journal.old.items() if self._is_our_mix(kind)}
         journal = replace(journal, old=old, new={kind: journal.new[kind] for kind in old})
-        ours = self.lists_of(journal.held).get(WAYPOINTS)
-        is_ours = journal.held is not None and (ours is None or self._matches(WAYPOINTS, ours))
+        is_ours = journal.held is not None and self._matches(
+            WAYPOINTS, self.lists_of(journal.held).get(WAYPOINTS, ())
+        )
         if not (is_ours or WAYPOINTS in old):
             theirs = mission_of({WAYPOINTS: found[WAYPOINTS]}, self._vehicle.firmware)
             journal = replace(journal, held=theirs if len(theirs) > 1 else None, item=None)
         self.note(journal)
+
+    def fetch(self, kind: int) -> Conversation[None]:
+        """Reads one list into `found`."""
+        self.found[kind] = yield from download(self._bus, kind)
 
     def to_write(self, mission: Mission) -> Lists:
         """The lists that must change for the autopilot to hold this mission, and no mix."""
@@ -90,24 +101,27 @@ class Store:
         return dict(sorted(lists.items()))
 
     def write(self, mission: Mission, lists: Lists, item: int | None) -> Conversation[None]:
-        """`item` is to be the current one afterwards, if that must change."""
+        """Writes these lists of the mission. `item` is to be the current one afterwards, if it is given."""
         for kind, items in lists.items():
             journal = self.journal
             old = {kind: self.found[kind]} | journal.old
             before = self.item if WAYPOINTS in old else journal.item
             self.note(Journal(journal.held, old, journal.new | {kind: items}, before))
             yield from self._put(kind, items)
-        self.note(Journal(mission, item=self.journal.item if item is None else item))
+        self.note(
+            Journal(mission.applied_to(self.journal.held), item=self.journal.item if item is None else item)
+        )
 
     def restore(self) -> Conversation[None]:
-        """A list that the autopilot refused outright is as it was, and may be refused again."""
+        """Puts the old lists back. One that is unchanged is not written, since that may be refused again."""
         for kind, items in sorted(self.journal.old.items()):
-            self.found[kind] = yield from download(self._bus, kind)
+            yield from self.fetch(kind)
             if self.found[kind] != items:
                 yield from self._put(kind, items)
         self.note(replace(self.journal, old={}, new={}))
 
     def note(self, journal: Journal) -> None:
+        """Makes this the journal, once it has been saved."""
         if journal != self.journal:
             self._keep(journal)
             self.journal = journal
@@ -117,7 +131,7 @@ class Store:
             yield from give(self._bus, kind, items)
         except OrderError as error:
             raise self._numbered(error.refusal) from None
-        self.found[kind] = yield from download(self._bus, kind)
+        yield from self.fetch(kind)
         for number in self._changes(kind, items):
             raise self._numbered(Refusal(Cause.ITEM_CHANGED, kind, number))
 
@@ -136,7 +150,7 @@ class Store:
         return not any(number < len(self.found[kind]) for number in foreign)
 
     def _numbered(self, refusal: Refusal) -> OrderError:
-        """With the item numbered as in a mission file, where home is item 0."""
+        """The error for this refusal, with the item numbered as in a mission file, where home is item 0."""
         shift = 1 - home_items(self._vehicle.firmware) if refusal.mission_type == WAYPOINTS else 0
         names_item = refusal.cause in (Cause.ITEM_REFUSED, Cause.ITEM_CHANGED, Cause.ITEM_TOO_LARGE)
         return OrderError(replace(refusal, item=refusal.item + shift * names_item))

@@ -1,41 +1,63 @@
-"""What is known of the vehicle, from what its autopilot streams."""
+"""The latest of what the autopilot streams, in SI units. Nothing is concluded from it here."""
 
 import math
-from dataclasses import dataclass
+import struct
+from dataclasses import dataclass, field
 
+from sparsecmd.common.codec.report import Home
 from sparsecmd.common.mavlink import messages
 from sparsecmd.common.mavlink.messages import Message
-from sparsecmd.common.mavlink.modes import (
-    COPTER,
-    COPTER_AUTO_RTL,
-    FIRMWARE_NAMES,
-    GENERIC,
-    ROTORS,
-    WINGED,
-    Modes,
-    modes_of,
-)
-from sparsecmd.common.mavlink.transfer import Items
-from sparsecmd.common.missions.commands import LAND, LAND_START, TAKE_OFF, VTOL_LAND, VTOL_TAKE_OFF
+from sparsecmd.common.mavlink.modes import FIRMWARE_NAMES, GENERIC, PX4, ROTORS, WINGED, Modes, modes_of
 
-TAKE_OFFS = (TAKE_OFF, VTOL_TAKE_OFF)
-LANDINGS = (LAND, VTOL_LAND)
+UNKNOWN_16 = 2**16 - 1  # of a heading or a voltage
+UNKNOWN_8 = 2**8 - 1  # of a count of satellites
+INT32 = 6  # MAV_PARAM_TYPE
 
 
 @dataclass
 class Vehicle:
-    """`item` is numbered as the autopilot does. `speed` is in m/s, and `position` None without a fix."""
+    """`hear` fills it in. None or NaN means that a value is not known.
+
+    Attributes
+    ----------
+    critical : bool
+        The heartbeat says that some fail-safe has been triggered, though perhaps one set to do nothing.
+    item : int
+        The current item, numbered as the autopilot does.
+    mission_version : tuple
+        The autopilot's count of items and its checksums of them and of the fence, as far as it gives those.
+    position : tuple of float
+        Latitude, longitude, and height above home. `altitude` is above the sea.
+    velocity : tuple of float
+        North, east and up.
+    sensors : tuple of int
+        SYS_STATUS's three sets of bits: present, enabled and healthy.
+    parameters : dict
+        Those of the autopilot's that have been heard, by name.
+    """
 
     firmware: int = GENERIC
     vehicle_type: int = 0
     mode: int = 0
     armed: bool = False
-    fail_safe: bool = False
+    critical: bool = False
     landed_state: int = 0
+    vtol_state: int = 0
     item: int = 0
-    battery: int | None = None
+    mission_state: int = 0
+    mission_version: tuple[int, ...] = (0, 0, 0)
     position: tuple[float, float, float] | None = None
-    speed: float = math.nan
+    altitude: float = math.nan
+    velocity: tuple[float, float, float] = (math.nan,) * 3
+    airspeed: float = math.nan
+    heading: float | None = None
+    home: Home | None = None
+    battery: int | None = None
+    voltage: float | None = None
+    gps_fix: int | None = None
+    satellites: int | None = None
+    sensors: tuple[int, ...] = (0, 0, 0)
+    parameters: dict[str, float] = field(default_factory=dict)
 
     def hear(self, message: Message) -> None:
         match message.name:
@@ -44,19 +66,41 @@ class Vehicle:
                 self.vehicle_type = message["type"]
                 self.mode = message["custom_mode"]
                 self.armed = bool(message["base_mode"] & messages.ARMED)
-                self.fail_safe = message["system_status"] in (messages.CRITICAL, messages.EMERGENCY)
+                self.critical = message["system_status"] in (messages.CRITICAL, messages.EMERGENCY)
             case "GLOBAL_POSITION_INT":
-                position = message["lat"] / 1e7, message["lon"] / 1e7, message["relative_alt"] / 1e3
-                is_fix = any(position[:2]) and abs(position[0]) <= 90 and abs(position[1]) <= 180
-                self.position = position if is_fix else None
-                self.speed = math.hypot(message["vx"], message["vy"], message["vz"]) / 100
+                place = _place(message["lat"], message["lon"])
+                self.position = place and (*place, message["relative_alt"] / 1e3)
+                self.altitude = message["alt"] / 1e3
+                self.velocity = message["vx"] / 100, message["vy"] / 100, -message["vz"] / 100
+                self.heading = None if message["hdg"] == UNKNOWN_16 else message["hdg"] / 100 % 360
             case "MISSION_CURRENT":
                 self.item = message["seq"]
+                self.mission_state = message["mission_state"]
+                self.mission_version = message["total"], message["mission_id"], message["fence_id"]
             case "EXTENDED_SYS_STATE":
                 self.landed_state = message["landed_state"]
+                self.vtol_state = message["vtol_state"]
             case "SYS_STATUS":
                 percent = message["battery_remaining"]
+                millivolts = message["voltage_battery"]
                 self.battery = percent if 0 <= percent <= 100 else None
+                self.voltage = millivolts / 1e3 if 0 < millivolts < UNKNOWN_16 else None
+                names = ("present", "enabled", "health")
+                self.sensors = tuple(message[f"onboard_control_sensors_{name}"] for name in names)
+            case "GPS_RAW_INT":
+                count = message["satellites_visible"]
+                self.gps_fix = message["fix_type"]
+                self.satellites = None if count == UNKNOWN_8 else count
+            case "VFR_HUD":
+                self.airspeed = message["airspeed"]
+            case "HOME_POSITION":
+                place = _place(message["latitude"], message["longitude"])
+                self.home = place and Home(*place, message["altitude"] / 1e3)
+            case "PARAM_VALUE":
+                value = message["param_value"]
+                if self.firmware == PX4 and message["param_type"] == INT32:  # in the bytes of the float
+                    (value,) = struct.unpack("<i", struct.pack("<f", value))
+                self.parameters[message["param_id"]] = value
 
     @property
     def modes(self) -> Modes | None:
@@ -67,25 +111,39 @@ class Vehicle:
         return self.vehicle_type in WINGED
 
     @property
-    def on_ground(self) -> bool:
-        """Of an aircraft. A copter that does not say so is taken to be, within a metre of home's height."""
-        if self.landed_state or self.modes is not COPTER:
-            return self.landed_state == messages.ON_GROUND and self.vehicle_type in (*ROTORS, *WINGED)
-        return self.position is not None and abs(self.position[2]) < 1
+    def is_aircraft(self) -> bool:
+        return self.is_winged or self.vehicle_type in ROTORS
 
     @property
     def flies_mission(self) -> bool:
+        """Whether it is armed, and in its mission mode."""
         return self.armed and self.modes is not None and self.mode == self.modes.mission
 
-    def is_low(self, waypoints: Items) -> bool:
-        """Whether it is taking off or landing. Older firmware says so only by its current item."""
-        command = waypoints[self.item].command if self.flies_mission and self.item < len(waypoints) else None
-        says_so = self.landed_state in (messages.TAKING_OFF, messages.LANDING)
-        return self.armed and (says_so or command in (*TAKE_OFFS, *LANDINGS))
+    @property
+    def speed(self) -> float:
+        """In all three dimensions."""
+        return math.hypot(*self.velocity)
 
-    def is_on_approach(self, waypoints: Items) -> bool:
-        """Whether it is in the mission's landing sequence. A wing's runs from DO_LAND_START to a landing."""
-        if not (self.is_winged and self.flies_mission):
-            return self.armed and self.modes is COPTER and self.mode == COPTER_AUTO_RTL
-        marks = [item.command for item in waypoints[: self.item] if item.command in (LAND_START, *LANDINGS)]
-        return marks[-1:] == [LAND_START] and any(item.command in LANDINGS for item in waypoints[self.item :])
+    @property
+    def ground_speed(self) -> float:
+        return math.hypot(*self.velocity[:2])
+
+    @property
+    def height(self) -> float:
+        return self.position[2] if self.position else math.nan
+
+    def is_enabled(self, sensor: int) -> bool:
+        return bool(self.sensors[1] & sensor)
+
+    def is_healthy(self, sensor: int) -> bool:
+        return bool(self.sensors[2] & sensor)
+
+    def has_failed(self, sensor: int) -> bool:
+        """Whether the sensor or function with this bit is there, and is not healthy."""
+        return bool(self.sensors[0] & sensor) and not self.is_healthy(sensor)
+
+
+def _place(latitude: int, longitude: int) -> tuple[float, float] | None:
+    """Degrees, from MAVLink's integers. An autopilot with no fix sends zeros."""
+    is_fix = (latitude or longitude) and abs(latitude) <= 90e7 and abs(longitude) <= 180e7
+    return (latitude / 1e7, longitude / 1e7) if is_fix else None

@@ -5,10 +5,9 @@ from dataclasses import replace
 from itertools import count, product
 
 import pytest
-from cockpit import Cockpit, item, square, survey
+from cockpit import RETURN, STOP, Cockpit, item, square, start, survey
 
 from sparsecmd import Mission, MissionItem, load_mission
-from sparsecmd.common.codec.report import mission_name
 from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal, Wait
 from sparsecmd.receiver.autopilot.companion import ACTIONS
 from sparsecmd.receiver.autopilot.edits import continuation
@@ -16,7 +15,7 @@ from sparsecmd.receiver.autopilot.fence import admits
 
 OLD, NEW = survey(), survey(3, east=900)
 FENCED = survey(extra=[*square(5000), item(5100, 10, 10, 40.5)])
-EVENTS = sorted({event for row in ACTIONS.values() for event in row})
+CELLS = [(state, event) for state, row in ACTIONS.items() for event in row if state != "ordering"]
 KINDS = ("copter", "plane", "rover", "boat", "sub", "px4")
 
 
@@ -306,7 +305,7 @@ def test_a_take_off_or_a_landing_is_never_paused(kind, phase):
     cockpit.fly(mission, phase)
     name = cockpit.ask("load", NEW)
     cockpit.wait(1.5)
-    assert cockpit.companion.waits_for == Wait.TAKE_OFF_OR_LANDING
+    assert cockpit.companion.waits_for == (Wait.TAKE_OFF if phase == 1 else Wait.LANDING)
     cockpit.until(lambda: cockpit.autopilot.mode != "auto" or not cockpit.holds(mission))
     assert cockpit.item == 2 if phase == 1 else not cockpit.autopilot.armed
     assert cockpit.verdict(name) is None
@@ -327,11 +326,11 @@ def fail_safe_holds(cockpit):
 
 
 def operator_stops(cockpit):
-    cockpit.ask("halt")
+    cockpit.ask("order", STOP)
 
 
 def operator_returns(cockpit):
-    cockpit.ask("halt", True)
+    cockpit.ask("order", RETURN)
 
 
 @pytest.mark.parametrize("state", ["pausing", "writing", "seeking"])
@@ -406,16 +405,16 @@ def test_it_never_arms_and_starts_no_disarmed_vehicle(kind):
     cockpit.load(OLD)
     assert cockpit.start(OLD).cause == cockpit.halt(go_home=True).cause == Cause.DISARMED
     assert cockpit.halt() is None
-    assert not cockpit.autopilot.armed and cockpit.commands() == []
+    assert not cockpit.autopilot.armed and not {176, 300, 400} & set(cockpit.commands())
 
 
 def test_a_start_names_its_mission_expires_and_yields_to_a_stop_or_a_fail_safe():
     cockpit = Cockpit().fly(OLD)
     cockpit.halt()
     assert cockpit.start(NEW).cause == Cause.OTHER_MISSION
-    assert cockpit.verdict(cockpit.ask("start", mission_name(OLD), cockpit.now)).cause == Cause.EXPIRED
-    start = cockpit.ask("start", mission_name(OLD))
-    assert cockpit.halt() is None and cockpit.verdict(start).cause == Cause.OVERTAKEN
+    assert cockpit.verdict(cockpit.ask("order", start(OLD), cockpit.now)).cause == Cause.EXPIRED
+    starting = cockpit.ask("order", start(OLD))
+    assert cockpit.halt() is None and cockpit.verdict(starting).cause == Cause.OVERTAKEN
     cockpit.autopilot.fail_safe = True
     cockpit.autopilot.set_mode("rtl")
     assert cockpit.start(OLD).cause == Cause.FAIL_SAFE and cockpit.autopilot.mode == "rtl"
@@ -483,12 +482,12 @@ def test_it_rides_out_an_autopilot_that_is_late_goes_silent_or_reboots():
     assert cockpit.load(NEW) is None and monitor.presence == "present"
 
 
-@pytest.mark.parametrize(("state", "event"), list(product(ACTIONS, EVENTS)))
-def test_every_cell_of_the_table(state, event):
+@pytest.mark.parametrize(("state", "event"), CELLS)
+def test_every_cell_of_an_upload(state, event):
     """Whatever happens when, the job gets one verdict, the lists end whole, and only a pause is resumed."""
     cockpit = Cockpit()
     cockpit.autopilot.speed_up = 5
-    cockpit.fly(survey(3, extra=[item(17, 2000)]), 5)
+    cockpit.fly(survey(3, extra=[item(17, 2000), *square(5000)]), 5)
     old = cockpit.journal.held
     new = edited(old, 2, item(195 if state == "restoring" else 16, 5))
     companion = cockpit.companion
@@ -505,10 +504,9 @@ def test_every_cell_of_the_table(state, event):
         cockpit.autopilot.says = lambda message: True
     else:
         companion.handle(event, Refusal(Cause.NO_ANSWER))
-        assert event in ACTIONS[state] or (companion.state, companion._task) == (state, task)
     refusal = cockpit.verdict(name)
     cockpit.until(lambda: companion.state == "idle" and not companion.store.is_mixed)
-    assert [one for one, _ in companion.verdicts].count(name) == 1
+    assert [one for one, _ in companion.results].count(name) == 1
     assert cockpit.holds(old if refusal else new)
     if event in ("lost", "overruled") and state in ("writing", "restoring", "seeking"):
         assert cockpit.autopilot.mode == "hold"

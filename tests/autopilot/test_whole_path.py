@@ -158,6 +158,7 @@ def test_late_reordered_and_repeated_orders_and_a_restart(keyed, copter, tmp_pat
     with box.receiver():
         until(lambda: box.deliver()["autopilot"] == "present")
         assert box.deliver(late_start, start, mission)["mode"] == "BRAKE" and len(copter.stand_in.flown) == 8
+        copter.stand_in.position[0] = 1e5  # so that the return does not end in a landing
         old_stop, go_home = box.hold("stop"), box.hold("return_home")
         assert box.deliver(go_home)["mode"] == box.deliver(old_stop, stop)["mode"] == "RTL"
         stale = box.hold("start", 0.3)
@@ -264,7 +265,7 @@ def test_a_receiver_with_no_clock_goes_by_the_autopilots_gps(copter, tmp_path, m
     copter.stand_in.gps_epoch = time.time() - time.monotonic()
     box = Mailbox(tmp_path, copter, False)
     with box.receiver():
-        assert box.operator().send(OLD).notes == ("the vehicle is in STABILIZE, and waits for a start",)
+        assert box.operator().send(OLD).notes[-1] == "the vehicle is in STABILIZE, and waits for a start"
         assert box.operator().start().report.mode == "AUTO"
         copter.stand_in.gps_epoch -= 3600
         until(lambda: "clock is 3" in "".join(box.operator().status().notes))

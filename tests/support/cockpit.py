@@ -6,6 +6,7 @@ from stand_in import StandIn
 
 from sparsecmd.common.codec.report import mission_name
 from sparsecmd.common.mavlink.messages import TICK
+from sparsecmd.common.mavlink.orders import Order
 from sparsecmd.common.missions import Mission, MissionItem
 from sparsecmd.link.mavlink_line import MavlinkLine
 from sparsecmd.receiver.autopilot.companion import Companion
@@ -13,6 +14,11 @@ from sparsecmd.receiver.autopilot.store import Journal
 
 HOME = (47.3977, 8.5456, 488.0)
 STEP = 0.25
+STOP, RETURN = Order("stop"), Order("return")
+
+
+def start(mission, arm=False):
+    return Order("start", (arm,), mission_name(mission))
 
 
 def place(north, east):
@@ -86,7 +92,7 @@ class Cockpit:
         for message in self.line.read() or [TICK]:
             self.companion.hear(self.now, message)
         self.line.write(self.companion.bus.take(), self.companion.monitor.address)
-        self.verdicts |= dict(self.companion.verdicts)
+        self.verdicts |= {name: result.refusal for name, result in self.companion.results}
 
     def until(self, condition, seconds=300):
         end = self.now + seconds
@@ -111,10 +117,10 @@ class Cockpit:
         return self.verdict(self.ask("load", mission, base))
 
     def start(self, mission):
-        return self.verdict(self.ask("start", mission_name(mission)))
+        return self.verdict(self.ask("order", start(mission)))
 
     def halt(self, go_home=False):
-        return self.verdict(self.ask("halt", go_home))
+        return self.verdict(self.ask("order", RETURN if go_home else STOP))
 
     def fly(self, mission, to_item=3):
         """Loads and starts it, and flies until this item is current, counted from home."""
