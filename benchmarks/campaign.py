@@ -13,10 +13,10 @@ from random import Random
 from statistics import mean
 
 from sparsecmd.common.protocol.events import Event
+from sparsecmd.common.protocol.header import EARLIEST_CLOCK, HeaderOptions
 from sparsecmd.common.protocol.numbering import Counter
 from sparsecmd.common.protocol.recipient import Recipient
 from sparsecmd.common.protocol.sender import Sender
-from sparsecmd.common.protocol.terms import EARLIEST_CLOCK, Terms
 from sparsecmd.link.emulator.channel import exchange
 from sparsecmd.link.settings import PROFILES, LinkSettings
 
@@ -139,7 +139,7 @@ def mixed_faults(count):
 def stop_and_go_on(machine, link, numbers, key, dice):
     """A stop overtakes what was held back. Then comes a new plan, and then every old frame once more."""
     machine.cut_after, before = float("inf"), list(machine.played)
-    stop = Sender(FINGERPRINT, [STOP], numbers, key=key, terms=Terms(stop=True))
+    stop = Sender(FINGERPRINT, [STOP], numbers, key=key, header=HeaderOptions(stop=True))
     exchange(stop, machine, replace(link, seed=link.seed + 1))
     if machine.played == before:
         return "FALSE SUCCESS" if stop.sent and not link.one_way else "stop lost, and not confirmed"
@@ -164,7 +164,9 @@ def operation(seed):
     stops = dice.random() < 0.2
     machine = Machine(key, dice.choice([0, 1, 3, 10]) if stops else float("inf"))
     numbers = Counter(dice.getrandbits(14))
-    sender = Sender(FINGERPRINT, payloads, numbers, key=key, repair=repair, terms=Terms(expires=expires))
+    sender = Sender(
+        FINGERPRINT, payloads, numbers, key=key, repair=repair, header=HeaderOptions(expires=expires)
+    )
     exchange(sender, machine, link)
     if expires and machine.played and machine.times[0] > expires:
         return "PLAYED AFTER ITS EXPIRY"

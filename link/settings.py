@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.protocol.events import MAX_MTU, MIN_MTU, LinkSpec
+from sparsecmd.common.renamed import alias
 from sparsecmd.common.settings import Setting, check_settings, declared, documented, named
 
 _LORA = {"overhead": 13, "duty_cycle": 0.01, "half_duplex": True}
@@ -111,12 +112,14 @@ class LinkSettings:
         return cls(**PROFILES[name] | own_rate | overrides)
 
     @property
-    def path(self) -> LinkSpec:
-        """What the two ends are told."""
+    def spec(self) -> LinkSpec:
+        """The data sheet, which is all that the two ends are told."""
         shared = {one.name: getattr(self, one.name) for one in fields(LinkSpec) if hasattr(self, one.name)}
         shared["latency"] += self.jitter
         outage = math.fsum(end - start for start, end in self.outages)
         return LinkSpec(**shared, outage=outage, reorders=self.reorder > 0)
+
+    path = alias("spec")  # its name until release 3
 
 
 def _windows(outages: Any) -> tuple[tuple[float, float], ...]:

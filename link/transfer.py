@@ -1,4 +1,4 @@
-"""The link's account of one transfer. It is plain data: `dataclasses.asdict` gives JSON."""
+"""The link's statistics of one transfer. They are plain data: `dataclasses.asdict` gives JSON."""
 
 import math
 from collections.abc import Sequence

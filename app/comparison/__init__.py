@@ -98,7 +98,7 @@ def compare(
     if isinstance(reference, Route):
         return [_route_entry(plant, PlanRequest(reference, Design(**settings)), link, progress, packets)]
     designs = [Design(**settings)] if "method" in settings else [_own(name, settings) for name in METHODS]
-    designs = [PlanRequest(reference, one).fitted(packets, Sending(), link.path).design for one in designs]
+    designs = [PlanRequest(reference, one).fitted(packets, Sending(), link.spec).design for one in designs]
     if designs[0].has_goal:
         return evaluate(plant, reference, designs, link, progress)
     entries = evaluate(plant, reference, [one for one in designs if one.has_knobs], link, progress)
@@ -145,7 +145,7 @@ def _route_entry(
 
     assert isinstance(job.reference, Route)
     goal = f"corridor {route_goal(job.reference, job.design).corridor:g}"
-    (command,) = job.fitted(packets, Sending(), link.path).encode(plant, progress)
+    (command,) = job.fitted(packets, Sending(), link.spec).encode(plant, progress)
     result = _sent(Result(command, plant, job.reference, design=job.design), link)
     return Entry(job.design, goal, result, None, 32 * job.reference.points.size, None)
 

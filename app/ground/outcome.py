@@ -19,7 +19,7 @@ def outcome(sender: Sender, plan: Playback | None = None) -> dict[str, Any]:
     """Keys for a summary: "delivery", and "status" if one came. With the `plan`, that has "planned"."""
     state = "queued, not confirmed" if sender.unconfirmed else "confirmed"
     delivery: dict[str, Any] = {
-        "state": "sent one way" if sender.path.one_way else state,
+        "state": "sent one way" if sender.link.one_way else state,
         "late_seconds": sender.late,
     }
     if sender.unrecorded:
@@ -32,7 +32,7 @@ def outcome(sender: Sender, plan: Playback | None = None) -> dict[str, Any]:
 def delivery_notes(sender: Sender) -> list[str]:
     notes = []
     if sender.unconfirmed:
-        until = "" if sender.terms.expires is None else ", until it expires"
+        until = "" if sender.header.expires is None else ", until it expires"
         notes.append(f"queued, not confirmed: it may still take effect when the device checks in{until}")
     if sender.unrecorded:
         notes.append(
@@ -41,7 +41,7 @@ def delivery_notes(sender: Sender) -> list[str]:
         )
     if sender.late is not None:
         notes.append(f"the receiver says that the command came {sender.late:g} s after its time")
-    if sender.terms.report and sender.telemetry is None and not (sender.unconfirmed or sender.asks_only):
+    if sender.header.report and sender.telemetry is None and not (sender.unconfirmed or sender.asks_only):
         notes.append("everything was acknowledged, but the receiver's status did not come")
     return notes
 

@@ -16,11 +16,12 @@ from typing import TYPE_CHECKING, Any
 from sparsecmd.common.errors import DeliveryError, InputError
 from sparsecmd.common.protocol import cutting
 from sparsecmd.common.protocol.events import LinkSpec
+from sparsecmd.common.protocol.header import HeaderOptions
 from sparsecmd.common.protocol.message import NUMBERS, Message
 from sparsecmd.common.protocol.numbering import Counter
 from sparsecmd.common.protocol.sender import REPAIRING, RETRIES, RETRYING, Sender
-from sparsecmd.common.protocol.terms import Terms
 from sparsecmd.common.protocol.transport import DEFAULT_TIMEOUT, Transport
+from sparsecmd.common.renamed import formerly
 from sparsecmd.common.settings import Progress, Setting, check_settings, named
 from sparsecmd.ground.outcome import delivery_notes
 from sparsecmd.link.transfer import Transfer
@@ -38,12 +39,13 @@ if TYPE_CHECKING:
 Numbers = Callable[[int], int]
 
 
+@formerly(waits_for_mailbox="patient")
 @dataclass(frozen=True)
 class Sending:
     """How to send.
 
     `state` is the file of used numbers, if not the one beside the key. `modem` is a URL, which takes the
-    place of the link's address. If `patient`, `timeout` does not cut short the wait for a mailbox.
+    place of the link's address. If `waits_for_mailbox`, `timeout` does not cut short the wait for a mailbox.
     """
 
     keys: Keys | None = None
@@ -55,35 +57,41 @@ class Sending:
     expires: When | None = Setting("do not play it if it arrives after this", str, "TIME")()
     status: bool = Setting("stay for the machine's status at the end of the plan", bool)(False)
     modem: str | None = None
-    patient: bool = True
+    waits_for_mailbox: bool = True
 
     def __post_init__(self) -> None:
         check_settings(self)
-        self.terms()
+        self.header()
 
     @classmethod
     def from_options(cls, given: Mapping[str, Any]) -> Sending:
         """The way of sending that these keywords or flags ask for. It reads the file of any "key"."""
         keys = None if given.get("key") is None else load_keys(given["key"])
         timeout = given.get("timeout")
-        waiting: dict[str, Any] = {"timeout": timeout or DEFAULT_TIMEOUT, "patient": timeout is None}
+        waiting: dict[str, Any] = {
+            "timeout": timeout or DEFAULT_TIMEOUT,
+            "waits_for_mailbox": timeout is None,
+        }
         return cls(keys, given.get("state"), modem=given.get("modem"), **waiting, **pick(given, cls))
 
-    def terms(self) -> Terms:
+    def header(self) -> HeaderOptions:
         """The options for a message's header. A time such as +90 counts from this call."""
         now = time.time()
         start = None if self.start_at is None else unix_time("start_at", self.start_at, now)
         expires = None if self.expires is None else unix_time("expires", self.expires, now)
-        return Terms(start, expires, bool(self.status))
+        return HeaderOptions(start, expires, bool(self.status))
 
-    def capacity(self, path: LinkSpec, packets: int) -> int:
+    terms = header  # its name in release 2
+
+    @formerly(link="path")
+    def capacity(self, link: LinkSpec, packets: int) -> int:
         """The most payload bits that go in so many frames, beside the framing, the tag and the times."""
-        framing = len(Message(0, False, b"", self.terms()).seal(b"", self.key))
-        room = cutting.capacity(packets, path.mtu, self.repair) - framing
+        framing = len(Message(0, False, b"", self.header()).seal(b"", self.key))
+        room = cutting.capacity(packets, link.mtu, self.repair) - framing
         if room < 1:
             raise InputError(
                 f"{named('packets', packets)} leaves no room for a command: a frame of this link holds "
-                f"{path.mtu} bytes, and the framing takes {framing}"
+                f"{link.mtu} bytes, and the framing takes {framing}"
             )
         return 8 * room
 
@@ -119,28 +127,28 @@ class Sending:
         numbers: Numbers | None = None,
     ) -> Sender:
         """The sender of a plan's commands. Its `duration` says how long to wait for the final status."""
-        terms = self.terms()
-        if terms.start is not None:
-            duration += terms.start - time.time()
-        return self._sender(plant, payloads, numbers or self.numbers(), terms, after, duration)
+        header = self.header()
+        if header.start is not None:
+            duration += header.start - time.time()
+        return self._sender(plant, payloads, numbers or self.numbers(), header, after, duration)
 
     def order(self, plant: Plant, stop: bool, note: Note = unheard) -> Sender:
         """The sender of a stop, or else of a request for the status. Neither has a start or an expiry."""
-        terms = Terms(report=bool(self.status) or not stop, stop=stop)
-        return self._sender(plant, [b""], self.numbers(note if stop else None), terms)
+        header = HeaderOptions(report=bool(self.status) or not stop, stop=stop)
+        return self._sender(plant, [b""], self.numbers(note if stop else None), header)
 
     def order_sender(
-        self, payload: bytes, terms: Terms, numbers: Numbers | None = None, **options: Any
+        self, payload: bytes, header: HeaderOptions, numbers: Numbers | None = None, **options: Any
     ) -> OrderSender:
         """The sender of one message to a receiver with no plant. `options` are `OrderSender`'s own."""
         from sparsecmd.common.codec.check import fingerprint_of
         from sparsecmd.common.protocol.orders.sender import OrderSender
 
-        options |= {"key": self.key, "retries": self.retries, "repair": self.repair, "terms": terms}
+        options |= {"key": self.key, "retries": self.retries, "repair": self.repair, "header": header}
         return OrderSender(fingerprint_of(None), payload, numbers or self.numbers(), **options)
 
     @contextmanager
-    def link(
+    def open_link(
         self, address: str, note: Note, is_stop: bool = False, asks_only: bool = False
     ) -> Iterator[tuple[Transport, Callable[[], bool]]]:
         """The modem, or else the link at `address`, and a test of whether another's stop asks for it."""
@@ -164,12 +172,17 @@ class Sending:
         """Runs the transfer, until `give_way` says otherwise. Returns its counts, and notes for the user."""
         from sparsecmd.transmitter.process import deliver
 
-        with self.link(address, note, sender.is_urgent, sender.asks_only) as (port, is_wanted):
-            account = deliver(
-                sender, port, self.timeout, progress, self.patient, lambda: is_wanted() or give_way()
+        with self.open_link(address, note, sender.is_urgent, sender.asks_only) as (port, is_wanted):
+            statistics = deliver(
+                sender,
+                port,
+                self.timeout,
+                progress,
+                self.waits_for_mailbox,
+                lambda: is_wanted() or give_way(),
             )
         try:
-            transfer = Transfer.from_dict(account)
+            transfer = Transfer.from_dict(statistics)
         except (KeyError, TypeError, InputError):
             raise DeliveryError(
                 f"everything was sent, but the counts from {address} are unreadable"
@@ -183,7 +196,7 @@ class Sending:
         from sparsecmd.transmitter.process import data_sheet
 
         if self.modem is not None:
-            return modem_settings(self.modem).path
+            return modem_settings(self.modem).spec
         with open_transport("transmitter", address, self.keys, None, unheard) as port:
             return data_sheet(port, self.timeout)
 
@@ -192,7 +205,7 @@ class Sending:
         plant: Plant,
         payloads: Sequence[bytes],
         numbers: Numbers,
-        terms: Terms,
+        header: HeaderOptions,
         after: Sequence[bytes] = (),
         duration: float = 0.0,
     ) -> Sender:
@@ -204,7 +217,7 @@ class Sending:
             key=self.key,
             retries=self.retries,
             repair=self.repair,
-            terms=terms,
+            header=header,
             duration=duration,
         )
 

@@ -34,7 +34,7 @@ class PlantJob(Job):
         self.notes = self.target.notes
 
     def encode(self, progress: Progress, after: Command | None = None) -> Result:
-        request = self._request().fitted(self.given.get("packets"), self._sending(), self.link.path)
+        request = self._request().fitted(self.given.get("packets"), self._sending(), self.link.spec)
         (command,) = request.encode(self.plant, progress, after)
         return Result(command, self.plant, self.target, design=request.design)
 
@@ -52,7 +52,7 @@ class PlantJob(Job):
 
         sending = self._sending()
         trial = trial_from(self.given, self.plant)
-        request = self._request().fitted(self.given.get("packets"), sending, self.link.path)
+        request = self._request().fitted(self.given.get("packets"), sending, self.link.spec)
         (result,) = run_jobs(self.plant, [request], self.link, sending, progress, player=player)
         return result.tried(trial)
 

@@ -98,7 +98,7 @@ def transmit_mission(
 
     command = encode_mission(mission, corridor, progress=_progress(tell))
     sender = sending.order_sender(
-        command.payload, replace(sending.terms(), report=False), subject="the mission"
+        command.payload, replace(sending.header(), report=False), subject="the mission"
     )
     transfer, notes = sending.send(sender, address, _progress(tell))
     tell("sent", (command, transfer, outcome(sender) | {"notes": notes}))

@@ -49,7 +49,7 @@ def run(
     from sparsecmd.state.keys import load_keys
 
     sending = Sending(None if key is None else load_keys(key), **settings)
-    job = PlanRequest(reference, design, segments, tuple(replacements)).fitted(packets, sending, link.path)
+    job = PlanRequest(reference, design, segments, tuple(replacements)).fitted(packets, sending, link.spec)
     return run_jobs(plant, [job], link, sending, progress)[0]
 
 

@@ -74,6 +74,6 @@ class MissionResult:
         }
         if self.transfer is not None:
             summary |= transfer_figures(self.transfer)
-            carried["mavlink_seconds"] = mavlink_upload.seconds(messages, self.transfer.link.path)
+            carried["mavlink_seconds"] = mavlink_upload.seconds(messages, self.transfer.link.spec)
         notes = list(dict.fromkeys([*command.notes, *self.extra.get("notes", ())]))
         return plain(summary | self.extra | {"notes": notes})

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.protocol.message import Message
-from sparsecmd.common.protocol.orders import Role
+from sparsecmd.common.protocol.orders import OrderRole
 from sparsecmd.common.protocol.refusals import Cause, OrderResult, Refusal, Remark
 from sparsecmd.state.keys import Keys
 from sparsecmd.state.replay import ReplayCounter
@@ -46,12 +46,12 @@ class OrderRecord:
         if self.last:  # under a new key there is none, and the old numbers do not count
             self._file.recover(self._parse, note)
 
-    def begin(self, message: Message, message_id: bytes, role: Role) -> None:
+    def begin(self, message: Message, message_id: bytes, role: OrderRole) -> None:
         """Records a message that has been accepted. Raises `InputError` if the disk fails."""
         self.highest = max(self.highest, message.number) if self._is_keyed else message.number
         self.last = message_id
-        self.last_order = self.last_order if role is Role.PLAIN else message.number
-        self.last_halt = message.number if role is Role.HALTS else self.last_halt
+        self.last_order = self.last_order if role is OrderRole.PLAIN else message.number
+        self.last_halt = message.number if role is OrderRole.HALTS else self.last_halt
         self.result = RESTARTED
         self._save()
         if self._counter:

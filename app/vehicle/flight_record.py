@@ -11,7 +11,7 @@ from pathlib import Path
 
 from sparsecmd.common.codec.command import Command, read_command
 from sparsecmd.common.errors import SparsecmdError
-from sparsecmd.common.protocol.terms import EARLIEST_CLOCK
+from sparsecmd.common.protocol.header import EARLIEST_CLOCK
 from sparsecmd.receiver.player import Player
 from sparsecmd.receiver.status import StopCause
 from sparsecmd.receiver.supervisor import EventKind, Supervisor

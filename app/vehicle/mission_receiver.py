@@ -28,7 +28,7 @@ from sparsecmd.common.protocol.admission import REMEMBERED, Decision, remember
 from sparsecmd.common.protocol.events import Event, Frame, Response
 from sparsecmd.common.protocol.frames import Reply
 from sparsecmd.common.protocol.message import Message
-from sparsecmd.common.protocol.orders import Role, answer_room
+from sparsecmd.common.protocol.orders import OrderRole, answer_room
 from sparsecmd.common.protocol.orders.recipient import OrderRecipient
 from sparsecmd.common.protocol.refusals import Cause, OrderError, OrderResult, Refusal, Wait
 from sparsecmd.common.protocol.transport import Transport
@@ -73,7 +73,7 @@ class Arrival:
     """One mission or order, and what became of it. `command` is a mission's, if that could be read."""
 
     what: str
-    role: Role = Role.PLAIN
+    role: OrderRole = OrderRole.PLAIN
     command: MissionCommand | None = None
     result: OrderResult = OrderResult()
 
@@ -84,13 +84,13 @@ class Arrival:
         return "; ".join((done, *self.result.remarks.texts))
 
 
-def role_of(message: Message) -> Role:
+def role_of(message: Message) -> OrderRole:
     """How a message ranks against a stop, by the table of orders."""
     try:
-        kind = read_order(message.payload, message.terms.stop).kind
+        kind = read_order(message.payload, message.header.stop).kind
     except UnknownOrderError:  # a mission, or an order of a later release
-        return Role.PLAIN
-    return Role.HALTS if kind.urgent else Role.STEERS if kind.steers else Role.PLAIN
+        return OrderRole.PLAIN
+    return OrderRole.HALTS if kind.urgent else OrderRole.STEERS if kind.steers else OrderRole.PLAIN
 
 
 class MissionReceiver(ServingLoop[list[Arrival]]):
@@ -180,7 +180,7 @@ class MissionReceiver(ServingLoop[list[Arrival]]):
         """Also holds a virtual clock back, because an autopilot works in real time."""
         if event.kind == "timer":
             sleep(max(self._poll_at - monotonic(), 0.0))
-        if event.path is not None:
+        if event.link is not None:
             self._report_at = monotonic() + self._period
             self._rested_at = 0.0
         super()._keep_time(event)
@@ -203,7 +203,7 @@ class MissionReceiver(ServingLoop[list[Arrival]]):
 
     def _accept(self, message: Message, message_id: bytes) -> None:
         role = role_of(message)
-        if role is Role.HALTS:
+        if role is OrderRole.HALTS:
             self._halt(message, message_id)
             return
         self._refuse_if_leaving()
@@ -221,12 +221,12 @@ class MissionReceiver(ServingLoop[list[Arrival]]):
     def _halt(self, message: Message, message_id: bytes) -> None:
         self._give_order(message, message_id)
         try:
-            self._record.begin(message, message_id, Role.HALTS)
+            self._record.begin(message, message_id, OrderRole.HALTS)
         except InputError as error:
             self.on_refusal(f"warning: the {self._working[message_id].what} is not on record: {error}")
 
     def _hand_on(self, message: Message, message_id: bytes) -> None:
-        if message.terms.start is not None:
+        if message.header.start is not None:
             raise CommandError("a message has a time to start at, which only a plant's plan may have")
         if is_order(message.payload):
             self._give_order(message, message_id)
@@ -240,11 +240,11 @@ class MissionReceiver(ServingLoop[list[Arrival]]):
         raise OrderError(Cause.OTHER_BASE)
 
     def _give_order(self, message: Message, message_id: bytes) -> None:
-        order = read_order(message.payload, message.terms.stop)
+        order = read_order(message.payload, message.header.stop)
         self._working[message_id] = Arrival(order.title, role_of(message))
         if order.arms and not self._allows_arming:
             raise OrderError(Cause.ARMING_NOT_ALLOWED)
-        expires = message.terms.expires
+        expires = message.header.expires
         self._destination.order(message_id, order, math.inf if expires is None else expires - self._clock())
 
     # Answering.
@@ -270,7 +270,7 @@ class MissionReceiver(ServingLoop[list[Arrival]]):
 
     def _send_report(self, now: float) -> tuple[Frame, ...]:
         """The periodic report, if it is due and the link is free for it."""
-        is_halting = any(arrival.role is Role.HALTS for arrival in self._working.values())
+        is_halting = any(arrival.role is OrderRole.HALTS for arrival in self._working.values())
         is_halting &= self._destination.waits_for() == Wait.WORK
         is_free = now >= self._rested_at and not (self._port.backlog or self._link.one_way or is_halting)
         is_stamped = 0 <= self._stamp - int(self._destination.clock()) < MAX_STAMP_LEAD  # this second has one

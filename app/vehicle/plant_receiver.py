@@ -209,7 +209,7 @@ class PlantReceiver(ServingLoop[Reception]):
         """Also advances the plan's clock: by the link's time in a transfer, and by the wall's between two."""
         super()._keep_time(event)
         now = monotonic()
-        if event.path is not None:
+        if event.link is not None:
             self._opened = self._clock + now - self._ticked - event.time
         self._clock = max(self._clock, self._opened + event.time)
         self._ticked = now
@@ -229,11 +229,11 @@ class PlantReceiver(ServingLoop[Reception]):
 
     def _accept(self, message: Message, message_id: bytes) -> float:
         """Obeys a stop or plays a command. Returns the seconds by which the message was late."""
-        if message.terms.stop:
+        if message.header.stop:
             self._stop(message, message_id)
             return 0.0
         self._refuse_if_leaving()
-        if message.terms.start is not None and self.on_plan:
+        if message.header.start is not None and self.on_plan:
             raise CommandError("it has a time to start at, and this player cannot wait for one")
         after = self.supervisor.timeline.arrivals.last if message.follows else None
         command = read_command(self.supervisor.plant, message.payload, after)
@@ -243,7 +243,7 @@ class PlantReceiver(ServingLoop[Reception]):
     def _play(self, command: Command, message: Message, message_id: bytes) -> float:
         """Puts a command on the timeline, at its start if it has one. Returns how late it was."""
         fresh = not command.placement.follows
-        starts = message.terms.start if fresh else None
+        starts = message.header.start if fresh else None
         early = 0.0 if starts is None else starts - time() - self._link_lead
         arrival = self._clock - self._opened + max(early, 0.0) if fresh else self._now()
         wire_bits = clean_bits(message, self._key, self._link)
@@ -284,7 +284,7 @@ class PlantReceiver(ServingLoop[Reception]):
 
     def _record(self, message: Message, message_id: bytes) -> None:
         if counter := self._counter:
-            self.write(lambda: counter.record(message.number, message_id), urgent=message.terms.stop)
+            self.write(lambda: counter.record(message.number, message_id), urgent=message.header.stop)
 
     def _now(self) -> float:
         """The plan's time with no player here: the link's, or that of a player elsewhere if it is ahead."""

@@ -120,8 +120,8 @@ class ServingLoop(ABC, Generic[Outcome]):
 
     def _keep_time(self, event: Event) -> None:
         """Relates the link's clock, which an emulator may run fast, to the wall's."""
-        if event.path is not None:
-            self._link = event.path
+        if event.link is not None:
+            self._link = event.link
             self._link_zero = monotonic() - event.time
         self._link_lead = max(0.0, event.time - (monotonic() - self._link_zero))
 

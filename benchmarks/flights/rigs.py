@@ -10,9 +10,9 @@ from machines import RATE
 
 import sparsecmd
 from sparsecmd.common.protocol.events import Event
+from sparsecmd.common.protocol.header import HeaderOptions
 from sparsecmd.common.protocol.numbering import Counter
 from sparsecmd.common.protocol.sender import Sender
-from sparsecmd.common.protocol.terms import Terms
 from sparsecmd.common.protocol.transport import Update
 from sparsecmd.ground.outcome import outcome
 from sparsecmd.link.emulator.channel import exchange
@@ -85,10 +85,10 @@ class OverLink:
         return self._deliver(payload, after=after).sent == 1
 
     def stop(self):
-        return self._deliver(b"", terms=Terms(stop=True)).sent == 1
+        return self._deliver(b"", header=HeaderOptions(stop=True)).sent == 1
 
     def status(self):
-        return SimpleNamespace(**outcome(self._deliver(b"", terms=Terms(report=True)))["status"])
+        return SimpleNamespace(**outcome(self._deliver(b"", header=HeaderOptions(report=True)))["status"])
 
     def tick(self, y):
         self.player.measure(y)

@@ -1,4 +1,7 @@
-"""Whether a message that has arrived is acted on, and the record of what was decided.
+"""Decides whether a message that has arrived is acted on, and remembers what was decided.
+
+It holds the decision on each recent message, the highest number accepted, the hash of the plan that is
+playing, and the `Precedence` of stops and plans. Only `judge` changes them. It keeps to these rules:
 
 - A message is handed on only if it passes the end-to-end check, and only once.
 - With a key, its number must be above every number accepted before.
@@ -16,6 +19,7 @@ from typing import TypeVar
 from sparsecmd.common.errors import SparsecmdError
 from sparsecmd.common.protocol.events import MAX_MTU, LinkSpec
 from sparsecmd.common.protocol.frames import MAX_LATE_TENTHS, Reply
+from sparsecmd.common.protocol.header import EARLIEST_CLOCK, HeaderOptions
 from sparsecmd.common.protocol.message import (
     NUMBERS,
     Message,
@@ -26,7 +30,7 @@ from sparsecmd.common.protocol.message import (
     unseal,
 )
 from sparsecmd.common.protocol.precedence import Precedence
-from sparsecmd.common.protocol.terms import EARLIEST_CLOCK, Terms
+from sparsecmd.common.renamed import formerly
 
 REMEMBERED = 64  # messages; far more than can overtake a late copy when each waits for its reply
 
@@ -49,7 +53,7 @@ class Decision:
 
 
 class Admission:
-    """The parameters are those of `Recipient`.
+    """Judges whole messages, and hands on those that pass. The parameters are those of `Recipient`.
 
     Attributes
     ----------
@@ -58,7 +62,7 @@ class Admission:
     awaiting : bytes or None
         The hash of the message that asked for the status at the end of the plan.
     latest : Decision or None
-        On the last new message that passed its check. The owner takes it out.
+        The decision on the last new message that passed its check. The owner takes it out.
     """
 
     precedence_type = Precedence
@@ -80,101 +84,119 @@ class Admission:
         self._key = key
         self._highest = highest
         self._clock = clock
-        self._plant = plant_context(fingerprint)
+        self._plant = plant_context(fingerprint)  # the two contexts in which a message may be sealed
         self._plan = plan_context(self._plant, held)
-        self._orders = {last: Decision(Reply.ACCEPTED)} if last else {}
+        self._decisions = {last: Decision(Reply.ACCEPTED)} if last else {}
         self._requests: dict[bytes, Decision] = {}  # kept apart, so that they push no command out
-        self.decided = ChainMap(self._orders, self._requests)
-        self._early: dict[bytes, bytes] = {}
+        self.decided = ChainMap(self._decisions, self._requests)
+        self._early: dict[bytes, bytes] = {}  # on a one-way link, segments that may have come out of turn
         self._precedence = self.precedence_type()
-        stops = (Message(highest, False, b"", Terms(report=report, stop=True)) for report in (False, True))
+        stops = (
+            Message(highest, False, b"", HeaderOptions(report=report, stop=True)) for report in (False, True)
+        )
         if any(digest(stop.seal(self._plant, key)) == last for stop in stops):
             self._precedence.stopped(highest)  # the last thing before a restart was a stop
         elif last:
             self._precedence.last_command = highest
 
     def intact(self, data: bytes) -> bool:
+        """Whether these bytes are a message that passes its check, or did when it first came."""
         return digest(data) in self.decided or self._unseal(data) is not None
 
     def stop_in(self, data: bytes) -> Message | None:
         """The message, if `judge` would obey it as a stop. It changes nothing, so any thread may ask."""
         message = unseal(data, self._plant, self._plant, self._key, self._clock())
-        if message is None or not message.terms.stop or digest(data) in self.decided:
+        if message is None or not message.header.stop or digest(data) in self.decided:
             return None
         return None if self._is_replay(message) or self._precedence.superseded(message) else message
 
-    def is_early(self, name: bytes) -> bool:
-        return name in self._early
+    @formerly(message_id="name")
+    def is_early(self, message_id: bytes) -> bool:
+        """Whether a message is being kept until the one that it follows has come."""
+        return message_id in self._early
 
-    def judge(self, data: bytes, name: bytes, path: LinkSpec, under_way: Iterable[int]) -> Decision:
-        """`name` is the message's hash, and `under_way` the numbers of those that have partly arrived."""
-        if name in self.decided:
-            return self.decided[name]
+    @formerly(message_id="name", link="path")
+    def judge(self, data: bytes, message_id: bytes, link: LinkSpec, under_way: Iterable[int]) -> Decision:
+        """The decision on a sealed message, which is acted on if it is new and passes.
+
+        `message_id` is its hash, and `under_way` are the numbers of other messages that have partly arrived.
+        """
+        if message_id in self.decided:
+            return self.decided[message_id]
         message = self._unseal(data)
         if message is None:
-            if path.one_way and peek(data)[1] and len(data) <= MAX_MTU:
-                remember(self._early, name, data, REMEMBERED)  # it may have overtaken the one it follows
+            if link.one_way and peek(data)[1] and len(data) <= MAX_MTU:
+                remember(
+                    self._early, message_id, data, REMEMBERED
+                )  # it may have overtaken the one it follows
             return Decision(Reply.MISMATCH)
         if message.is_request:
             self.latest = Decision(Reply.ACCEPTED, request=True)
             self.awaiting = None
-            remember(self._requests, name, self.latest, REMEMBERED)
+            remember(self._requests, message_id, self.latest, REMEMBERED)
             return self.latest
-        decision = self._decide(message, name, path, under_way)
+        decision = self._decide(message, message_id, link, under_way)
         while message is not None:
-            message = self._successor(message, path)
+            message = self._successor(message, link)
         return decision
 
     def _unseal(self, data: bytes) -> Message | None:
         return unseal(data, self._plant, self._plan, self._key, self._clock())
 
-    def _successor(self, message: Message, path: LinkSpec) -> Message | None:
-        """Plays the next message, if it came early."""
-        for name, data in self._early.items():
+    def _successor(self, message: Message, link: LinkSpec) -> Message | None:
+        """Plays and returns the message that follows this one, if it came early."""
+        for message_id, data in self._early.items():
             early = self._unseal(data)
             if early and (early.number - message.number) % NUMBERS == 1:
-                del self._early[name]
-                self._decide(early, name, path, ())
+                del self._early[message_id]
+                self._decide(early, message_id, link, ())
                 return early
         return None
 
-    def _decide(self, message: Message, name: bytes, path: LinkSpec, under_way: Iterable[int]) -> Decision:
-        self.latest = self._objection(message, path) or self._act(message, name, under_way)
-        remember(self._orders, name, self.latest, REMEMBERED)
+    def _decide(
+        self, message: Message, message_id: bytes, link: LinkSpec, under_way: Iterable[int]
+    ) -> Decision:
+        """Refuses a new message or acts on it, and remembers which."""
+        self.latest = self._objection(message, link) or self._act(message, message_id, under_way)
+        remember(self._decisions, message_id, self.latest, REMEMBERED)
         return self.latest
 
-    def _objection(self, message: Message, path: LinkSpec) -> Decision | None:
-        terms = message.terms
+    def _objection(self, message: Message, link: LinkSpec) -> Decision | None:
+        """The refusal that the first rule to be broken calls for, or None."""
+        header = message.header
         halts = self._halts(message)
-        order = self._precedence
+        precedence = self._precedence
         now = self._clock()
-        if not terms.stop and order.overtaken(message):
-            return self._refuse("a command that a stop has overtaken", Reply.STOPPED, order.last_stop)
+        if not header.stop and precedence.overtaken(message):
+            return self._refuse("a command that a stop has overtaken", Reply.STOPPED, precedence.last_stop)
         if self._is_replay(message):
             why = f"a replay: its number, {message.number}, has been used"
             return self._refuse(why, Reply.REPLAYED, self._highest)
-        if not halts and self._key is None and order.outdated(message):
-            return self._refuse("a plan that is older than the last", Reply.REPLAYED, order.last_command or 0)
+        if not halts and self._key is None and precedence.outdated(message):
+            return self._refuse(
+                "a plan that is older than the last", Reply.REPLAYED, precedence.last_command or 0
+            )
         # On a one-way link nobody can renumber a stop, and stopping is the safer mistake.
-        if halts and order.superseded(message) and not (path.one_way and terms.stop):
+        if halts and precedence.superseded(message) and not (link.one_way and header.stop):
             return self._refuse("a stop that is older than the plan", Reply.REPLAYED, self._highest)
-        if terms.timed and now < EARLIEST_CLOCK:
+        if header.timed and now < EARLIEST_CLOCK:
             return self._refuse("a command with a time: this machine's clock is not set", Reply.UNUSABLE)
-        if terms.expires is not None and now > terms.expires:
-            return self._refuse(f"a command that expired {now - terms.expires:.1f} s ago", Reply.EXPIRED)
+        if header.expires is not None and now > header.expires:
+            return self._refuse(f"a command that expired {now - header.expires:.1f} s ago", Reply.EXPIRED)
         return None
 
     def _halts(self, message: Message) -> bool:
         """Whether it cancels what was sent before it."""
-        return message.terms.stop
+        return message.header.stop
 
     def _is_replay(self, message: Message) -> bool:
         return self._key is not None and message.number <= self._highest
 
-    def _act(self, message: Message, name: bytes, under_way: Iterable[int]) -> Decision:
+    def _act(self, message: Message, message_id: bytes, under_way: Iterable[int]) -> Decision:
+        """Hands a message to `accept`, and records it as the latest stop or as part of the plan."""
         self._highest = message.number
         try:
-            late = self._accept(message, name)
+            late = self._accept(message, message_id)
             decision = Decision(Reply.ACCEPTED)
             if late:
                 decision = Decision(Reply.LATE, min(math.ceil(10 * late), MAX_LATE_TENTHS))
@@ -188,11 +210,12 @@ class Admission:
             self._precedence.played(message)
             self._plan = plan_context(self._plan if message.follows else self._plant, [message.payload])
             self.awaiting = None
-        if message.terms.report:
-            self.awaiting = name
+        if message.header.report:
+            self.awaiting = message_id
         return decision
 
     def _refuse(self, what: str, reply: Reply, number: int = 0) -> Decision:
+        """Notes the reason for the owner, and gives the decision."""
         self.refusals.append(f"refused {what}")
         return Decision(reply, number)
 

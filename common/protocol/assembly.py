@@ -1,4 +1,7 @@
-"""From pieces back to a message. Pieces are kept by index, so a duplicate never stands in for a loss."""
+"""Puts a message together from its pieces, which may come in any order and any number of times.
+
+Pieces are kept by index, so a duplicate never stands in for a loss. The memory that they take is bounded.
+"""
 
 from collections import Counter
 
@@ -34,7 +37,7 @@ class Assembly:
         self._full_blocks = 0
 
     def fits(self, piece: Piece | Coded) -> bool:
-        """False if the piece is of another message, as after a transmitter's restart, or one too many."""
+        """Whether the piece can be of this message. It may be of another, after a transmitter's restart."""
         if _shape(piece) != self._shape or piece.index >= (self._count or MAX_PIECES):
             return False
         if isinstance(piece, Piece) and piece.last and piece.index < self._highest:
@@ -68,6 +71,7 @@ class Assembly:
         return b"".join(self._pieces[index] for index in range(min(self._base, 4)))
 
     def status(self, tag: int, mtu: int, damage: bool) -> Status:
+        """Which pieces have come, as far as one frame can say. `damage` is passed on to the sender."""
         room = mtu - len(Status(tag, self._base).pack())
         span = range(self._base + 1, min(self._highest + 1, self._base + 1 + 8 * room))
         held = sum(1 << place for place, index in enumerate(span) if index in self._pieces)
@@ -75,6 +79,7 @@ class Assembly:
         return Status(tag, self._base, bitmap, span.stop <= self._highest, damage)
 
     def _decode(self, piece: Coded) -> bytes | None:
+        """The erasure-coded message, if this piece gives its last block enough."""
         blocks, needed = erasure.layout(piece.length, len(piece.data))
         self._per_block[piece.index % blocks] += 1
         if self._per_block[piece.index % blocks] != needed:

@@ -9,6 +9,7 @@ from sparsecmd.common.protocol import erasure
 from sparsecmd.common.protocol.events import Frame, LinkSpec
 from sparsecmd.common.protocol.frames import Coded, Piece, Reply, pack_receipt, pack_reply
 from sparsecmd.common.protocol.message import MAX_MESSAGE_BYTES, MAX_PIECES, Message
+from sparsecmd.common.renamed import formerly
 from sparsecmd.common.settings import named
 
 
@@ -40,6 +41,7 @@ class Cut:
         return len(self._edges) - 1
 
     def frame(self, index: int, asks: bool = False) -> Frame:
+        """The frame of one piece. With `asks`, it asks the receiver which pieces it has."""
         start, end = self._edges[index : index + 2]
         piece = Piece(self.tag, index, self.message[start:end], index == len(self) - 1, asks)
         data = self.message if self.whole else piece.pack()
@@ -97,14 +99,15 @@ class Cut:
         return max(0, min(end, payload.stop) - max(start, payload.start))
 
 
-def clean_bits(message: Message, key: bytes | None, path: LinkSpec) -> int:
+@formerly(link="path")
+def clean_bits(message: Message, key: bytes | None, link: LinkSpec) -> int:
     """The wire bits that a message takes when nothing is lost, with its acknowledgement."""
-    cut = Cut(message.seal(b"", key), None, 0, path.mtu)
+    cut = Cut(message.seal(b"", key), None, 0, link.mtu)
     sizes = [len(cut.frame(index).data) for index in range(len(cut))]
-    if not path.one_way:
+    if not link.one_way:
         short = cut.whole and key is None
         sizes.append(len(pack_receipt(0) if short else pack_reply(Reply.ACCEPTED, b"", key)))
-    return 8 * sum(max(size, path.min_frame) + path.overhead for size in sizes)
+    return 8 * sum(max(size, link.min_frame) + link.overhead for size in sizes)
 
 
 def capacity(packets: int, mtu: int, repair: float = 0.0) -> int:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, Protocol
 
 from sparsecmd.common.protocol.airtime import lora_airtime
+from sparsecmd.common.renamed import formerly
 
 Side = Literal["transmitter", "receiver"]
 EventKind = Literal["start", "frame", "drained", "timer"]
@@ -71,20 +72,21 @@ class LinkSpec:
         return REORDER_FRAMES * self.airtime(size) if self.reorders else 0.0
 
 
+@formerly(link="path")
 @dataclass(frozen=True)
 class Event:
     """News for one end.
 
-    "start" opens a transfer and brings `path`. "frame" brings `data`, which is empty when a device
-    only checks its mailbox. "drained" says that the last frame handed over has left the modem, or is in
-    the mailbox. "timer" says that the wait last asked for is over.
-    `time` is in seconds since the transfer began.
+    "start" opens a transfer, and brings the data sheet of the `link`. "frame" brings `data`, which is empty
+    when a device only checks its mailbox. "drained" says that the last frame handed over has left the modem,
+    or is in the mailbox. "timer" says that the wait last asked for is over. `time` is in seconds since the
+    transfer began.
     """
 
     kind: EventKind
     time: float = 0.0
     data: bytes = b""
-    path: LinkSpec | None = None
+    link: LinkSpec | None = None
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,7 @@ class Response:
     finished: bool = False
 
 
-class Station(Protocol):
+class Endpoint(Protocol):
     """Either end of the link."""
 
     def handle(self, event: Event) -> Response: ...

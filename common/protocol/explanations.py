@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from sparsecmd.common.protocol.frames import Reply
+from sparsecmd.common.protocol.header import NO_OPTIONS
 from sparsecmd.common.protocol.message import Message, mismatch_cause
-from sparsecmd.common.protocol.terms import NO_TERMS
 
 REFUSALS = {
     Reply.EXPIRED: "{} had expired when it arrived, by the receiver's clock, and was not played",
@@ -27,43 +27,42 @@ class Explanation:
 
     def refused(self, reply: Reply, key: bytes | None) -> str:
         if reply != Reply.MISMATCH:
-            return REFUSALS.get(reply, UNPLAYABLE).format(self._name)
+            return REFUSALS.get(reply, UNPLAYABLE).format(self._subject)
         causes = mismatch_cause(key)
         if self.message.follows:
             plan = "it does not hold the plan that this command continues (was it restarted?)"
             causes = plan if self.sent else f"{plan}, or {causes}"
         return (
-            f"the receiver refused {self._name}, which arrived intact but fails its check; "
+            f"the receiver refused {self._subject}, which arrived intact but fails its check; "
             f"likely cause: {causes}{self._too_new}"
         )
 
     def unanswered(self, tries: int) -> str:
         return (
             f"no answer from the receiver to {tries} tries, so it is unknown whether "
-            f"{self._name} arrived: the link loses or damages too much, or is down{self._too_new}"
+            f"{self._subject} arrived: the link loses or damages too much, or is down{self._too_new}"
         )
 
     def incomplete(self, held: int, frames: int, offered: int) -> str:
         return (
-            f"{self._name} did not get through: the receiver answers, but holds only {held} of its "
+            f"{self._subject} did not get through: the receiver answers, but holds only {held} of its "
             f"{frames} frames after {offered} were sent{self._too_new}"
         )
 
     def blocked(self) -> str:
-        return (
-            f"{self._name} is queued, not confirmed, so the {self.count - self.sent - 1} after it did not go"
-        )
+        rest = self.count - self.sent - 1
+        return f"{self._subject} is queued, not confirmed, so the {rest} after it did not go"
 
     @property
-    def _name(self) -> str:
+    def _subject(self) -> str:
         if self.count > 1:
             return f"command {self.sent + 1} of {self.count}"
         if self.message.payload:
             return "the command"
-        return "the stop" if self.message.terms.stop else "the request"
+        return "the stop" if self.message.header.stop else "the request"
 
     @property
     def _too_new(self) -> str:
-        if self.version > 1 or self.message.terms == NO_TERMS:
+        if self.version > 1 or self.message.header == NO_OPTIONS:
             return ""
         return "; or the receiver is of release 1, which knows no stop, status or times"

@@ -1,6 +1,6 @@
 """The bytes of every frame but a whole message and the machine's status: see `message` and `telemetry`.
 
-Towards the receiver, a whole message has a first bit of 0, or opens with its terms. Every other frame
+Towards the receiver, a whole message has a first bit of 0, or opens with its header. Every other frame
 opens with a 4-bit kind and a 4-bit tag that tells one message's pieces from the next one's.
 Parsers return None for a damaged frame: on a bad link that is no exception.
 """
@@ -18,7 +18,7 @@ MAX_NUMBER_BYTES = 6
 
 # Kinds. A piece adds LAST and ASKS to its kind; a status adds PARTIAL and DAMAGE.
 PIECE, LAST, ASKS = 0b1000, 0b01, 0b10
-POLL, CODED, TERMS = 0b1100, 0b1101, 0b1110
+POLL, CODED, HEADER = 0b1100, 0b1101, 0b1110
 STATUS, PARTIAL, DAMAGE = 0b1000, 0b01, 0b10
 REPORT = 0b0000
 MIN_REPORT_BYTES = 12
@@ -117,7 +117,7 @@ class Status:
 
 
 def is_whole(frame: bytes) -> bool:
-    return bool(frame) and (frame[0] < 0x80 or frame[0] >> 4 == TERMS)
+    return bool(frame) and (frame[0] < 0x80 or frame[0] >> 4 == HEADER)
 
 
 def is_report(frame: bytes) -> bool:

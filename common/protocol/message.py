@@ -12,7 +12,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from sparsecmd.common.protocol.frames import pack_number, take_number
-from sparsecmd.common.protocol.terms import NO_TERMS, Terms, take_terms
+from sparsecmd.common.protocol.header import NO_OPTIONS, HeaderOptions, take_header
+from sparsecmd.common.renamed import formerly
 
 PROTOCOL_VERSION = 1  # part of every context; version 2 only adds frames, so it keeps this
 NUMBERS = 1 << 14  # what the two bytes in front have room for
@@ -22,22 +23,26 @@ MAX_MESSAGE_BYTES = 1 << 23  # about two hours of airtime at 9,600 bit/s; it bou
 MAX_PIECES = 1 << 18
 
 
+@formerly(header="terms")
 @dataclass(frozen=True)
 class Message:
+    """One message. With `follows`, its payload continues the plan that the receiver holds."""
+
     number: int
     follows: bool
     payload: bytes
-    terms: Terms = NO_TERMS
+    header: HeaderOptions = NO_OPTIONS
 
     @property
     def is_request(self) -> bool:
         """Whether it only asks for the machine's status."""
-        return self.terms.report and not self.terms.stop and not self.payload
+        return self.header.report and not self.header.stop and not self.payload
 
     def seal(self, context: bytes, key: bytes | None) -> bytes:
+        """The message's bytes, which end in its check."""
         high, low = divmod(self.number, NUMBERS)
         head = (FOLLOWS * self.follows + low).to_bytes(2) + (b"" if key is None else pack_number(high))
-        body = self.terms.pack() + head + self.payload
+        body = self.header.pack() + head + self.payload
         return body + _check(body, context, key)
 
 
@@ -45,7 +50,7 @@ def unseal(data: bytes, plant: bytes, plan: bytes, key: bytes | None, now: float
     """The message, if it passes its check in the context of this plant or of this plan."""
     size = check_bytes(key)
     body, check = data[:-size], data[-size:]
-    terms, rest = take_terms(body, now)
+    header, rest = take_header(body, now)
     low, follows = peek(body)
     if len(rest) < 2 or not hmac.compare_digest(check, _check(body, plan if follows else plant, key)):
         return None
@@ -53,12 +58,12 @@ def unseal(data: bytes, plant: bytes, plan: bytes, key: bytes | None, now: float
         high, payload = (0, rest[2:]) if key is None else take_number(rest[2:])
     except ValueError:
         return None
-    return Message(high * NUMBERS + low, follows, payload, terms)
+    return Message(high * NUMBERS + low, follows, payload, header)
 
 
 def peek(data: bytes) -> tuple[int, bool]:
-    """From the start of a message, unchecked: its number's low bits, and whether it follows another."""
-    head = int.from_bytes(take_terms(data[:16])[1][:2])
+    """The low bits of a message's number, and whether it follows another, unchecked, from its first bytes."""
+    head = int.from_bytes(take_header(data[:16])[1][:2])
     return head % NUMBERS, bool(head & FOLLOWS)
 
 
@@ -69,6 +74,7 @@ def mismatch_cause(key: bytes | None) -> str:
 
 
 def plant_context(fingerprint: bytes) -> bytes:
+    """The context of a command that stands alone."""
     return digest(bytes([PROTOCOL_VERSION]) + fingerprint)
 
 
@@ -80,6 +86,7 @@ def plan_context(context: bytes, payloads: Iterable[bytes]) -> bytes:
 
 
 def digest(data: bytes) -> bytes:
+    """The hash by which a message, a plant or a plan is identified."""
     return hashlib.sha256(data).digest()
 
 

@@ -7,18 +7,22 @@ checksum. Then no frame ends in a zero, so all trailing zeros are padding, and n
 from dataclasses import replace
 
 from sparsecmd.common.protocol.events import Frame, LinkSpec
+from sparsecmd.common.renamed import formerly
 
 
-def pad(frame: Frame, path: LinkSpec) -> Frame:
-    if not path.min_frame:
+@formerly(link="path")
+def pad(frame: Frame, link: LinkSpec) -> Frame:
+    """The frame as it is sent: long enough, and not ending in a zero."""
+    if not link.min_frame:
         return frame
     data = frame.data if frame.data[-1] else frame.data[:-1] + b"\xff"
-    return replace(frame, data=data.ljust(path.min_frame, b"\0"))
+    return replace(frame, data=data.ljust(link.min_frame, b"\0"))
 
 
-def readings(data: bytes, path: LinkSpec) -> list[bytes]:
+@formerly(link="path")
+def readings(data: bytes, link: LinkSpec) -> list[bytes]:
     """What the frame may have been before `pad`. Its check tells which."""
-    if not path.min_frame:
+    if not link.min_frame:
         return [data]
     bare = data.rstrip(b"\0")
     return [bare, bare[:-1] + b"\0"] if bare.endswith(b"\xff") else [bare]

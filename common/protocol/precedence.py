@@ -1,7 +1,8 @@
-"""Which was sent first, of two orders? Either may have been held up on the way.
+"""Works out which of a stop and a command was sent first, since either may have been held up on the way.
 
-A transmitter numbers its messages in order. So whatever has a number a little below a stop's was sent
-before that stop, however much later it arrives.
+A transmitter numbers its messages in order. So whatever has a number a little below a stop's was sent before
+that stop, however much later it arrives. This holds the numbers that recent stops have cancelled, and those
+of the plan that is playing. `stopped` and `played` change them, and the other methods only ask.
 """
 
 from collections import deque
@@ -14,7 +15,7 @@ STOPS = 4  # remembered at once
 
 
 class Precedence:
-    """It keeps the numbers of the last stop, of the plan's first command, and of its last."""
+    """The order of stops and plans. `last_plan` numbers the plan's first command, `last_command` its last."""
 
     def __init__(self) -> None:
         self.last_stop = 0
@@ -33,6 +34,7 @@ class Precedence:
         self._overtaken.extend(under_way)
 
     def played(self, message: Message) -> None:
+        """Records a command that has been accepted."""
         self._halted = False
         self._played_since += 1
         self.last_command = message.number
@@ -56,4 +58,5 @@ class Precedence:
 
 
 def is_before(number: int, other: int | None) -> bool:
+    """Whether a number is up to `WINDOW` below another, counting round the wrap."""
     return other is not None and 0 < (other - number) % NUMBERS <= WINDOW

@@ -1,4 +1,7 @@
-"""The receiving end: frames in, answers out. `Admission` decides on each message that they make up.
+"""The receiving end of the protocol: it puts frames together into messages, and answers them.
+
+It holds the pieces of up to four unfinished messages, and counts the copies that fail their check. `handle`
+takes each event from the link and gives the frames to send back. `Admission` decides on each whole message.
 
 - A repeat is a message equal in every byte to a recent one. It gets the same reply again.
 - It speaks only when asked or when a message is complete, and never on a one-way link.
@@ -81,8 +84,9 @@ class Recipient:
         self._last_request = b""
 
     def handle(self, event: Event) -> Response:
-        if event.path is not None:
-            self._path: LinkSpec = event.path
+        """Takes one event from the link, and gives the answer to it."""
+        if event.link is not None:
+            self._link: LinkSpec = event.link
             self._started = True
             self.damaged = 0
             self._damage_told = 0
@@ -94,27 +98,28 @@ class Recipient:
             response = self._hear(event.data)
         elif event.kind == "timer" and self._owed is not None:
             response = self._status(self._owed)
-        return Response() if self._path.one_way else response
+        return Response() if self._link.one_way else response
 
     def final_report(self) -> tuple[Frame, ...]:
-        """For the owner to send when the plan has ended: the status, if it was asked for."""
-        name = self.admission.awaiting
+        """The frames for the owner to send when the plan has ended: the status, if it was asked for."""
+        message_id = self.admission.awaiting
         self.admission.awaiting = None
-        if name is None or self._path.one_way:
+        if message_id is None or self._link.one_way:
             return ()
         final = replace(self._telemetry(), final=True)
-        return self._answer(final.pack(name, self._key, self._path.mtu)).frames
+        return self._answer(final.pack(message_id, self._key, self._link.mtu)).frames
 
     def is_stop(self, padded: bytes) -> bool:
         return self.stop_in(padded) is not None
 
     def stop_in(self, padded: bytes) -> Message | None:
         """The stop to be obeyed that this frame holds, if any. It changes nothing, so any thread may ask."""
-        readings = padding.readings(padded, self._path) if self._started else ()
+        readings = padding.readings(padded, self._link) if self._started else ()
         return next(filter(None, map(self.admission.stop_in, readings)), None)
 
     def _hear(self, padded: bytes) -> Response:
-        data, *others = padding.readings(padded, self._path)
+        """Answers a frame by its kind: a whole message, a poll or a piece. A damaged one is only counted."""
+        data, *others = padding.readings(padded, self._link)
         data = next(filter(self._intact, others), data)
         if frames.is_whole(data):
             return self._whole(data)
@@ -130,45 +135,49 @@ class Recipient:
         return self.admission.intact(data) if frames.is_whole(data) else bool(frames.parse_forward(data))
 
     def _whole(self, data: bytes) -> Response:
-        name = digest(data)
-        decision = self._judge(data, name)
+        """Answers a message that came as one frame. One that fails its check gets silence at first."""
+        message_id = digest(data)
+        decision = self._judge(data, message_id)
         if decision == MISMATCH:
             self.damaged += 1
-            if self._count_failure(name, 1) < SAME_FAILURES:
+            if self._count_failure(message_id, 1) < SAME_FAILURES:
                 return Response()
-        receipt = None if self._key else frames.pack_receipt(peek(data)[0], self._path.mini_packet)
-        return self._reply(decision, name, receipt)
+        receipt = None if self._key else frames.pack_receipt(peek(data)[0], self._link.mini_packet)
+        return self._reply(decision, message_id, receipt)
 
     def _piece(self, piece: Piece | Coded) -> Response:
+        """Keeps a piece. It answers if that completes the message, or if the piece asks what has arrived."""
         assembly = self._assemblies.get(piece.tag)
         if assembly is None or not assembly.fits(piece):
             assembly = Assembly(piece)
         remember(self._assemblies, piece.tag, assembly, ASSEMBLIES)
         if message := assembly.add(piece):
-            name = assembly.digest = digest(message)
+            message_id = assembly.digest = digest(message)
             self._owed = None
-            decision = self._judge(message, name)
+            decision = self._judge(message, message_id)
             if decision == MISMATCH:
-                self._count_failure(name, 1 if self.admission.is_early(name) else SAME_FAILURES)
-            return self._reply(decision, name)
+                self._count_failure(message_id, 1 if self.admission.is_early(message_id) else SAME_FAILURES)
+            return self._reply(decision, message_id)
         if not (isinstance(piece, Piece) and piece.asks):
             return Response()
         if assembly.digest:
             return self._reply(self.admission.decided.get(assembly.digest, MISMATCH), assembly.digest)
         self._owed = piece.tag  # pieces that this one overtook get time to arrive
-        return Response(timer=self._path.lateness(assembly.longest + 6))
+        return Response(timer=self._link.lateness(assembly.longest + 6))
 
     def _poll(self, poll: Poll) -> Response:
-        for name, decision in self.admission.decided.items():
-            if name.startswith(poll.digest):
-                return self._reply(decision, name)
-        for name in self._failures:
-            if name.startswith(poll.digest):  # so it was not damaged on the way
-                self._count_failure(name, SAME_FAILURES)
-                return self._reply(MISMATCH, name)
+        """Repeats the reply to the message that is polled for, or else says which of its pieces have come."""
+        for message_id, decision in self.admission.decided.items():
+            if message_id.startswith(poll.digest):
+                return self._reply(decision, message_id)
+        for message_id in self._failures:
+            if message_id.startswith(poll.digest):  # so it was not damaged on the way
+                self._count_failure(message_id, SAME_FAILURES)
+                return self._reply(MISMATCH, message_id)
         return self._status(poll.tag)
 
     def _status(self, tag: int) -> Response:
+        """Says which pieces of the message with this tag have come."""
         damage = self.damaged > self._damage_told
         self._damage_told = self.damaged
         self._owed = None
@@ -176,15 +185,16 @@ class Recipient:
             del self._assemblies[tag]  # complete, but not the message that the sender means
         if tag not in self._assemblies:
             return self._answer(Status(tag, 0, damage=damage).pack())
-        return self._answer(self._assemblies[tag].status(tag, self._path.mtu, damage).pack())
+        return self._answer(self._assemblies[tag].status(tag, self._link.mtu, damage).pack())
 
-    def _judge(self, data: bytes, name: bytes) -> Decision:
+    def _judge(self, data: bytes, message_id: bytes) -> Decision:
         openings = (one.opening for one in self._assemblies.values() if not one.digest)
-        return self.admission.judge(data, name, self._path, (peek(one)[0] for one in openings if one))
+        return self.admission.judge(data, message_id, self._link, (peek(one)[0] for one in openings if one))
 
-    def _count_failure(self, name: bytes, weight: int) -> int:
-        before = self._failures.get(name, 0)
-        remember(self._failures, name, before + weight, REMEMBERED)
+    def _count_failure(self, message_id: bytes, weight: int) -> int:
+        """Counts a failed check, and notes a refusal once noise is an unlikely cause. Gives the count."""
+        before = self._failures.get(message_id, 0)
+        remember(self._failures, message_id, before + weight, REMEMBERED)
         if before < SAME_FAILURES <= before + weight:
             self.refusals.append(
                 "refused a command that seems intact but fails its check; likely cause: "
@@ -192,38 +202,40 @@ class Recipient:
             )
         return before + weight
 
-    def _reply(self, decision: Decision, name: bytes, receipt: bytes | None = None) -> Response:
-        """`receipt` is the short way to say "accepted", if this message has one."""
-        path = self._path
+    def _reply(self, decision: Decision, message_id: bytes, receipt: bytes | None = None) -> Response:
+        """The answer for a decision. `receipt` is the short way to say "accepted", if the message has one."""
+        link = self._link
         reply = decision.reply
         if decision.request:
-            return self._report(name)
-        if reply == Reply.LATE and path.version < 2:
+            return self._report(message_id)
+        if reply == Reply.LATE and link.version < 2:
             reply = Reply.ACCEPTED
-        data = frames.pack_reply(reply, name, self._key, decision.number)
+        data = frames.pack_reply(reply, message_id, self._key, decision.number)
         if reply != Reply.ACCEPTED:
             return self._answer(data)
         data = receipt or data
-        room = 0 if receipt and path.mini_packet else path.paid_for(len(data))
-        if path.version >= 2 and room >= BARE_BYTES + OUTPUT_BYTES:
+        room = 0 if receipt and link.mini_packet else link.paid_for(len(data))
+        if link.version >= 2 and room >= BARE_BYTES + OUTPUT_BYTES:
             status = self._telemetry()
             if status.output and not status.is_extended:  # a receipt must be one that release 2 can read
-                data = status.pack(name, self._key, room)
+                data = status.pack(message_id, self._key, room)
         return self._answer(data)
 
-    def _report(self, name: bytes) -> Response:
-        """The status, on request. Release 2 drops an extended one and asks again, so a repeat also gets
-        what it can read: the plain status marked as final, or else a bare receipt. Later releases skip both.
+    def _report(self, message_id: bytes) -> Response:
+        """The answer to a request for the machine's status.
+
+        Release 2 drops an extended status and asks again. So a repeat also gets what that release can read:
+        the plain status marked as final, or else a bare receipt. Later releases skip both.
         """
         status = self._telemetry()
-        answers = [status.pack(name, self._key, self._path.mtu)]
-        if status.is_extended and name == self._last_request:
+        answers = [status.pack(message_id, self._key, self._link.mtu)]
+        if status.is_extended and message_id == self._last_request:
             if plain := status.plain():
-                answers.append(replace(plain, final=True).pack(name, self._key, self._path.mtu))
+                answers.append(replace(plain, final=True).pack(message_id, self._key, self._link.mtu))
             else:
-                answers.append(frames.pack_reply(Reply.ACCEPTED, name, self._key))
-        self._last_request = name
+                answers.append(frames.pack_reply(Reply.ACCEPTED, message_id, self._key))
+        self._last_request = message_id
         return self._answer(*answers)
 
     def _answer(self, *answers: bytes) -> Response:
-        return Response(tuple(padding.pad(Frame(data, "ack"), self._path) for data in answers))
+        return Response(tuple(padding.pad(Frame(data, "ack"), self._link) for data in answers))

@@ -4,20 +4,22 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from sparsecmd.common.protocol.events import Event, Response
+from sparsecmd.common.renamed import formerly
 
 DEFAULT_TIMEOUT = 30.0  # seconds to wait for a missing peer
 
 
+@formerly(statistics="account")
 @dataclass(frozen=True)
 class Update:
     """News from the link: an "event", or that the transfer is "finished" or "abandoned".
 
-    With "finished", the transmitter gets the transfer's counts as `account`.
+    With "finished", the transmitter gets the transfer's counts as `statistics`.
     """
 
     news: str
     event: Event | None = None
-    account: dict[str, Any] | None = None
+    statistics: dict[str, Any] | None = None
 
 
 class Transport(Protocol):
@@ -35,8 +37,10 @@ class Transport(Protocol):
     def backlog(self) -> bool:
         """Whether a frame of ours has yet to leave the modem."""
 
-    def account(self) -> dict[str, Any] | None:
+    def statistics(self) -> dict[str, Any] | None:
         """The counts so far, if this end has them."""
+
+    account = statistics  # its name in release 2
 
     def receive(self, timeout: float | None) -> Update | None:
         """The next update, or None after a moment without one.

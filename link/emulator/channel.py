@@ -9,7 +9,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from itertools import count
 
-from sparsecmd.common.protocol.events import Event, Frame, Response, Side, Station
+from sparsecmd.common.protocol.events import Endpoint, Event, Frame, Response, Side
 from sparsecmd.link.emulator.faults import Faults
 from sparsecmd.link.settings import LinkSettings
 from sparsecmd.link.transfer import FrameRecord, Transfer
@@ -33,7 +33,7 @@ class Channel:
         self.settings = settings
         self.transfer = Transfer(settings)
         self.now = 0.0
-        self._path = settings.path
+        self._link = settings.spec
         self._directions: dict[Side, _Direction] = {
             "transmitter": _Direction("forward", "receiver", Faults(settings, f"{index}/forward")),
             "receiver": _Direction("back", "transmitter", Faults(settings, f"{index}/back")),
@@ -49,7 +49,7 @@ class Channel:
 
     def greet(self, side: Side) -> None:
         """Tells an end what link it is on."""
-        self._schedule(side, Event("start", self.now, path=self._path))
+        self._schedule(side, Event("start", self.now, link=self._link))
 
     def peek(self) -> tuple[Side, Event] | None:
         """The next event and whom it is for. None when the transfer is over."""
@@ -91,7 +91,7 @@ class Channel:
             record = FrameRecord(way.name, frame.purpose, bits, self.now, self.now, None, "queued")
             self.transfer.count(record, 8 * frame.payload)
             return
-        airtime = self._path.airtime(len(frame.data), back=side == "receiver")
+        airtime = self._link.airtime(len(frame.data), back=side == "receiver")
         end = way.silent_from = start + airtime
         way.rested_at = start + airtime / settings.duty_cycle
         if not settings.mailbox:  # a mailbox has room for all
@@ -152,7 +152,7 @@ class Channel:
         heapq.heappush(self._calendar, (event.time, next(self._order), side, event))
 
 
-def exchange(transmitter: Station, receiver: Station, settings: LinkSettings) -> Transfer:
+def exchange(transmitter: Endpoint, receiver: Endpoint, settings: LinkSettings) -> Transfer:
     """Runs one transfer between two ends in memory, on the virtual clock."""
     channel = Channel(settings)
     ends = {"transmitter": transmitter, "receiver": receiver}

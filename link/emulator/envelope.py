@@ -4,7 +4,7 @@ The link numbers each event that it sends, and waits for the report that answers
 repeats its last report as a heartbeat, and the link repeats an unanswered notice. So a message that
 a socket drops costs only time, and a restarted process shows by its new token.
 
-Notices of version 2 hold the whole data sheet and account. Release 1 ignores any with a field too many,
+Notices of version 2 hold the whole data sheet and statistics. Release 1 ignores any with a field too many,
 so the link sends them only to an end whose token opens with `MARK`, and version 1 to the others.
 """
 
@@ -24,15 +24,16 @@ from sparsecmd.common.protocol.events import (
     Response,
     Side,
 )
+from sparsecmd.common.renamed import formerly
 
 VERSION = 1  # of reports
 NOTICE_VERSION = 2
 MARK = b"notice2"
 ASKS_ONLY = MARK + b"?"  # opens the token of a transmitter that only asks for the status
 SHEET_1_FIELDS, SETTINGS_1_FIELDS = 9, 18  # the leading fields of LinkSpec and LinkSettings
-ACCOUNT_2_KEYS = ("packets", "air_seconds", "credits")
+STATISTICS_2_KEYS = ("packets", "air_seconds", "credits")
 MAX_REPORT_BYTES = 1 << 20  # the largest batch of frames is a quarter of this
-MAX_NOTICE_BYTES = 1 << 24  # an account with its log of frames takes up to half of this
+MAX_NOTICE_BYTES = 1 << 24  # the statistics, with their log of frames, take up to half of this
 MAX_TOKEN_BYTES = 16
 MAX_SECONDS = 1e30  # beyond any wait, yet safe to add and multiply
 
@@ -42,7 +43,7 @@ News = Literal["status", "event", "finished", "abandoned", "replaced"]
 
 
 @dataclass(frozen=True)
-class Report:
+class PortReport:
     """From an end: its response to notice number `step` of the link whose token is `link`."""
 
     side: Side
@@ -57,11 +58,12 @@ class Report:
         return msgpack.packb((VERSION, self.side, self.token, self.link, self.step, *answer))
 
 
+@formerly(statistics="account")
 @dataclass(frozen=True)
 class Notice:
     """From the link. One with a `step` above 0 must be answered.
 
-    `absent` is how long the other end has been silent, and `account` is a finished transfer's counts.
+    `absent` is how long the other end has been silent, and `statistics` is a finished transfer's counts.
     """
 
     link: bytes
@@ -69,17 +71,17 @@ class Notice:
     absent: float = 0.0
     step: int = 0
     event: Event | None = None
-    account: dict[str, Any] | None = None
+    statistics: dict[str, Any] | None = None
     version: int = NOTICE_VERSION
 
     def pack(self) -> bytes:
         event = self.event and astuple(self.event)
-        account = self.account
+        statistics = self.statistics
         if self.version == 1:
-            if self.event and self.event.path:
-                event = (self.event.kind, self.event.time, self.event.data, _sheet_1(self.event.path))
-            account = account and _account_1(account)
-        return msgpack.packb((self.version, self.link, self.news, self.absent, self.step, event, account))
+            if self.event and self.event.link:
+                event = (self.event.kind, self.event.time, self.event.data, _sheet_1(self.event.link))
+            statistics = statistics and _statistics_1(statistics)
+        return msgpack.packb((self.version, self.link, self.news, self.absent, self.step, event, statistics))
 
 
 def notice_version(token: bytes) -> int:
@@ -91,20 +93,20 @@ def asks_only(token: bytes) -> bool:
     return token.startswith(ASKS_ONLY) and len(token) == MAX_TOKEN_BYTES  # other tokens are a byte shorter
 
 
-def _sheet_1(path: LinkSpec) -> tuple[Any, ...]:
+def _sheet_1(spec: LinkSpec) -> tuple[Any, ...]:
     """The waits that release 1 knows nothing of are added to the latency, so that its timers cover them."""
-    plain = LinkSpec(*astuple(path)[:SHEET_1_FIELDS])
-    slower = max(0.0, path.airtime(MIN_MTU, back=True) - plain.airtime(MIN_MTU)) / path.duty_cycle
-    waits = path.mailbox + path.turn + (path.decoding + slower) / 2
-    return astuple(replace(plain, latency=path.latency + waits))[:SHEET_1_FIELDS]
+    plain = LinkSpec(*astuple(spec)[:SHEET_1_FIELDS])
+    slower = max(0.0, spec.airtime(MIN_MTU, back=True) - plain.airtime(MIN_MTU)) / spec.duty_cycle
+    waits = spec.mailbox + spec.turn + (spec.decoding + slower) / 2
+    return astuple(replace(plain, latency=spec.latency + waits))[:SHEET_1_FIELDS]
 
 
-def _account_1(account: dict[str, Any]) -> dict[str, Any]:
-    link = dict(list(account["link"].items())[:SETTINGS_1_FIELDS])
-    return {key: value for key, value in account.items() if key not in ACCOUNT_2_KEYS} | {"link": link}
+def _statistics_1(statistics: dict[str, Any]) -> dict[str, Any]:
+    link = dict(list(statistics["link"].items())[:SETTINGS_1_FIELDS])
+    return {key: value for key, value in statistics.items() if key not in STATISTICS_2_KEYS} | {"link": link}
 
 
-def parse_report(data: bytes) -> Report | None:
+def parse_report(data: bytes) -> PortReport | None:
     """None for anything that is not a well-formed report."""
     match _unpack(data):
         case [1, side, bytes(token), bytes(link), int(step), list(listed), timer, bool(finished)] if (
@@ -112,19 +114,25 @@ def parse_report(data: bytes) -> Report | None:
         ):
             frames = tuple(filter(None, map(_frame, listed)))
             if len(frames) == len(listed):
-                return Report(side, token, link, step, Response(frames, timer, finished))
+                return PortReport(side, token, link, step, Response(frames, timer, finished))
     return None
 
 
 def parse_notice(data: bytes) -> Notice | None:
     """None for anything that is not a well-formed notice."""
     match _unpack(data):
-        case [1 | 2 as version, bytes(link), news, absent, int(step), listed, None | dict() as account] if (
-            news in get_args(News) and len(link) <= MAX_TOKEN_BYTES and _seconds(absent)
-        ):
+        case [
+            1 | 2 as version,
+            bytes(link),
+            news,
+            absent,
+            int(step),
+            listed,
+            None | dict() as statistics,
+        ] if news in get_args(News) and len(link) <= MAX_TOKEN_BYTES and _seconds(absent):
             event = _event(listed, version)
             if (event is not None) == (news == "event"):
-                return Notice(link, news, absent, step, event, account, version)
+                return Notice(link, news, absent, step, event, statistics, version)
     return None
 
 
@@ -146,22 +154,22 @@ def _frame(listed: Any) -> Frame | None:
 def _event(listed: Any, version: int) -> Event | None:
     match listed:
         case [kind, time, bytes(data), sheet] if kind in get_args(EventKind) and _seconds(time):
-            path = _path(sheet, version)
-            if (path is not None) == (kind == "start") and len(data) <= MAX_MTU:
-                return Event(kind, time, data, path)
+            spec = _link_spec(sheet, version)
+            if (spec is not None) == (kind == "start") and len(data) <= MAX_MTU:
+                return Event(kind, time, data, spec)
     return None
 
 
-def _path(listed: Any, version: int) -> LinkSpec | None:
+def _link_spec(listed: Any, version: int) -> LinkSpec | None:
     kinds = [one.type for one in fields(LinkSpec)][: SHEET_1_FIELDS if version == 1 else None]
     if not isinstance(listed, list) or list(map(type, listed)) != kinds:
         return None
     if not all(0 <= value <= MAX_SECONDS for value in listed):
         return None
-    path = replace(LinkSpec(*listed), version=1) if version == 1 else LinkSpec(*listed)
-    sizes = max(MIN_MTU, path.min_frame) <= path.mtu <= MAX_MTU and path.overhead <= MAX_MTU
-    rates = path.bandwidth > 1 / MAX_SECONDS and 1 / MAX_SECONDS < path.duty_cycle <= 1
-    return path if sizes and rates and path.queue and path.spreading_factor in (0, *range(7, 13)) else None
+    spec = replace(LinkSpec(*listed), version=1) if version == 1 else LinkSpec(*listed)
+    sizes = max(MIN_MTU, spec.min_frame) <= spec.mtu <= MAX_MTU and spec.overhead <= MAX_MTU
+    rates = spec.bandwidth > 1 / MAX_SECONDS and 1 / MAX_SECONDS < spec.duty_cycle <= 1
+    return spec if sizes and rates and spec.queue and spec.spreading_factor in (0, *range(7, 13)) else None
 
 
 def _seconds(value: object) -> bool:

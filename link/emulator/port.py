@@ -12,7 +12,14 @@ import zmq
 from sparsecmd.common.errors import DeliveryError
 from sparsecmd.common.protocol.events import Response, Side
 from sparsecmd.common.protocol.transport import Update
-from sparsecmd.link.emulator.envelope import ASKS_ONLY, MARK, MAX_NOTICE_BYTES, Notice, Report, parse_notice
+from sparsecmd.link.emulator.envelope import (
+    ASKS_ONLY,
+    MARK,
+    MAX_NOTICE_BYTES,
+    Notice,
+    PortReport,
+    parse_notice,
+)
 from sparsecmd.link.emulator.polling import take_waiting
 from sparsecmd.link.emulator.sockets import connected, full_address
 
@@ -32,7 +39,7 @@ class Port:
         self.links = 0
         self._address = full_address(address)
         self._key = key
-        self._report = Report(side, (ASKS_ONLY if asks_only else MARK) + os.urandom(8))
+        self._report = PortReport(side, (ASKS_ONLY if asks_only else MARK) + os.urandom(8))
         self._link = b""
         self._step = 0
         self._lock, self._closing = threading.Lock(), threading.Event()  # sockets are not thread-safe
@@ -65,7 +72,7 @@ class Port:
                 self._socket = connected(self._context, self._address, MAX_NOTICE_BYTES, self._key)
                 self._opened = monotonic()
         if notice is not None and self._is_new(notice):
-            return Update(notice.news, notice.event, notice.account)
+            return Update(notice.news, notice.event, notice.statistics)
         if timeout is not None and self.alone > timeout:
             raise DeliveryError(self._missing(timeout))
         return None
@@ -77,8 +84,10 @@ class Port:
             self._beat()
         self._link_heard = self._peer_heard = monotonic()  # our own work is not the others' silence
 
-    def account(self) -> None:
+    def statistics(self) -> None:
         """The link keeps the counts until the transfer is over."""
+
+    account = statistics  # its name in release 2
 
     def _is_new(self, notice: Notice) -> bool:
         if notice.news == "replaced":

@@ -17,7 +17,7 @@ import zmq
 from sparsecmd.common.errors import DeliveryError
 from sparsecmd.common.protocol.events import Event, Side
 from sparsecmd.link.emulator.channel import Channel
-from sparsecmd.link.emulator.envelope import News, Notice, Report, asks_only, notice_version, parse_report
+from sparsecmd.link.emulator.envelope import News, Notice, PortReport, asks_only, notice_version, parse_report
 from sparsecmd.link.emulator.polling import take_waiting
 from sparsecmd.link.settings import LinkSettings
 from sparsecmd.link.transfer import Transfer
@@ -82,7 +82,7 @@ class Link:
                     transfer = self._channel.transfer
                     self._channel = None
                     self._post("receiver", "finished")
-                    self._post("transmitter", "finished", account=transfer.to_dict())
+                    self._post("transmitter", "finished", statistics=transfer.to_dict())
                     yield transfer
             self._listen(wait)
             self._check_ends(timeout)
@@ -99,8 +99,8 @@ class Link:
         if early > 0:
             return early
         channel.pop()
-        if event.path and any(notice_version(peer.token) == 1 for peer in self._peers.values()):
-            event = replace(event, path=replace(event.path, min_frame=0, mini_packet=False, version=1))
+        if event.link and any(notice_version(peer.token) == 1 for peer in self._peers.values()):
+            event = replace(event, link=replace(event.link, min_frame=0, mini_packet=False, version=1))
         self._post(side, "event", event=event)
         return IDLE_SECONDS
 
@@ -109,7 +109,7 @@ class Link:
         if len(parts) == 2 and (report := parse_report(parts[1])):
             self._hear(parts[0], report)
 
-    def _hear(self, route: bytes, report: Report) -> None:
+    def _hear(self, route: bytes, report: PortReport) -> None:
         side = report.side
         if report.token in self._retired:
             replaced = Notice(self._token, "replaced", version=notice_version(report.token))
@@ -186,11 +186,11 @@ class Link:
             self._channel.greet(side)
 
     def _post(
-        self, side: Side, news: News, event: Event | None = None, account: dict[str, Any] | None = None
+        self, side: Side, news: News, event: Event | None = None, statistics: dict[str, Any] | None = None
     ) -> None:
         self._steps += 1
         unanswered = self._peers[side].unanswered
-        unanswered.append(Notice(self._token, news, 0.0, self._steps, event, account))
+        unanswered.append(Notice(self._token, news, 0.0, self._steps, event, statistics))
         if len(unanswered) == 1:
             self._send(side, unanswered[0])
 

@@ -18,7 +18,7 @@ from time import sleep, time_ns
 from sparsecmd.common.errors import RefusedError
 from sparsecmd.common.protocol.events import MAX_MTU
 from sparsecmd.common.protocol.frames import is_report
-from sparsecmd.common.protocol.terms import take_terms
+from sparsecmd.common.protocol.header import take_header
 from sparsecmd.link.modems.driver import Driver
 
 POLL_SECONDS = 0.05
@@ -50,7 +50,7 @@ class Folder(Driver):
     def send(self, frame: bytes) -> None:
         self._stamp = max(self._stamp + 1, time_ns())  # in order, even if the clock is set back
         name = f"{self._stamp:020}-{self._writer}"
-        if self.side == "transmitter" and (self.is_urgent or take_terms(frame)[0].stop):
+        if self.side == "transmitter" and (self.is_urgent or take_header(frame)[0].stop):
             self.is_urgent = False
             name += ".stop"
             self._clear_the_way()

@@ -35,10 +35,10 @@ class ModemPort:
     def __init__(self, driver: Driver, settings: LinkSettings, note: Callable[[str], None]) -> None:
         self.links = 0
         self._driver = driver
-        self._path = settings.path
+        self._link = settings.spec
         self._note = note
         self._transmits = driver.side == "transmitter"
-        self._worker = Worker(driver, self._path)
+        self._worker = Worker(driver, self._link)
         self._transfer = Transfer(settings)
         self._unsent = self._heard_bytes = 0
         self._silent_from = 0.0  # when the last frame sent will have left the modem
@@ -64,10 +64,10 @@ class ModemPort:
                 self._wait()
         finally:
             self._worker.stop()
-            if self._transmits and not (self._path.one_way or self._path.mailbox):
+            if self._transmits and not (self._link.one_way or self._link.mailbox):
                 with suppress(OSError):  # what was reported as failed must not play later
                     self._driver.withdraw()
-            if self._path.mailbox:
+            if self._link.mailbox:
                 self._pass_on_remarks()
             self._driver.close()
 
@@ -77,15 +77,15 @@ class ModemPort:
         if self._transmits and self._trouble:
             return monotonic() - self._troubled_at
         silence = monotonic() - self._peer_heard
-        if self._transmits and self._path.mailbox:
+        if self._transmits and self._link.mailbox:
             return silence  # the caller knows how long it wants to wait for a check-in
-        explained = SILENT_TRIES * (self._try_seconds(self._path.mtu) - self._path.decoding)
-        return silence if silence > explained + self._path.decoding else 0.0
+        explained = SILENT_TRIES * (self._try_seconds(self._link.mtu) - self._link.decoding)
+        return silence if silence > explained + self._link.decoding else 0.0
 
     @property
     def lingering(self) -> bool:
         """Whether a transmitter that missed the last reply could still ask again."""
-        if self._path.one_way or self._path.mailbox:
+        if self._link.one_way or self._link.mailbox:
             return False
         quiet = monotonic() - self._silent_from
         return self._replying or quiet < LINGER_TRIES * self._try_seconds(self._heard_bytes)
@@ -109,9 +109,11 @@ class ModemPort:
         self._driver.is_urgent = True
         self.rested_at = 0.0
 
-    def account(self) -> dict[str, Any]:
+    def statistics(self) -> dict[str, Any]:
         """What has gone to the modem and come from it, as `Transfer.to_dict` gives it."""
         return self._transfer.to_dict()
+
+    account = statistics  # its name in release 2
 
     def receive(self, timeout: float | None) -> Update | None:
         if not self._updates:
@@ -131,7 +133,9 @@ class ModemPort:
         if response.timer is not None:
             self._alarms["timer"] = monotonic() + response.timer
         if response.finished:
-            self._updates.appendleft(Update("finished", account=self.account() if self._transmits else None))
+            self._updates.appendleft(
+                Update("finished", statistics=self.statistics() if self._transmits else None)
+            )
 
     def _pass_on_remarks(self) -> None:
         with suppress(OSError):
@@ -140,14 +144,14 @@ class ModemPort:
 
     def _try_seconds(self, size: int) -> float:
         """From one try with a frame of this size to the next."""
-        path = self._path
-        return path.airtime(size) / path.duty_cycle + round_trip(path, 0, size, MIN_MTU) + path.mailbox
+        link = self._link
+        return link.airtime(size) / link.duty_cycle + round_trip(link, 0, size, MIN_MTU) + link.mailbox
 
     @property
     def _replying(self) -> bool:
         """A reply has yet to leave, and there is hope that it will."""
-        patience = max(DEFAULT_TIMEOUT, self._try_seconds(MIN_MTU))
-        if self._trouble and monotonic() - self._troubled_at > patience:
+        timeout = max(DEFAULT_TIMEOUT, self._try_seconds(MIN_MTU))
+        if self._trouble and monotonic() - self._troubled_at > timeout:
             return False
         return self.backlog
 
@@ -176,7 +180,7 @@ class ModemPort:
 
     def _heard(self, heard: Heard) -> None:
         self._start()
-        self._peer_heard, self._heard_bytes = monotonic(), min(len(heard.data), self._path.mtu)
+        self._peer_heard, self._heard_bytes = monotonic(), min(len(heard.data), self._link.mtu)
         if "drained" in self._alarms:  # the modem was quicker than its description
             self._ring("drained")
         if self._transmits and heard.data:
@@ -193,8 +197,8 @@ class ModemPort:
         if not self._unsent:
             self._alarms["drained"] = sent.end
         # The receiver is not expected to speak while we do, and on a one-way link never.
-        busy = self._path.airtime(len(frame.data)) / self._path.duty_cycle
-        fresh = frame.purpose == "data" or self._path.one_way
+        busy = self._link.airtime(len(frame.data)) / self._link.duty_cycle
+        fresh = frame.purpose == "data" or self._link.one_way
         self._peer_heard = sent.end if fresh else min(self._peer_heard + busy, sent.end)
 
     def _health(self, trouble: str | None) -> None:
@@ -214,15 +218,15 @@ class ModemPort:
         if not self.links:
             self.links = 1
             self._origin = monotonic()
-            self._updates.append(Update("event", Event("start", path=self._path)))
+            self._updates.append(Update("event", Event("start", link=self._link)))
 
     def _post(self, kind: EventKind, data: bytes = b"") -> None:
         self._updates.append(Update("event", Event(kind, monotonic() - self._origin, data)))
 
     def _count(self, direction: str, frame: Frame, end: float) -> None:
-        airtime = self._path.airtime(len(frame.data), back=direction == "back")
+        airtime = self._link.airtime(len(frame.data), back=direction == "back")
         end = max(end - self._origin, airtime)
-        bits = 8 * (len(frame.data) + self._path.overhead)
+        bits = 8 * (len(frame.data) + self._link.overhead)
         fate = "sent" if direction == "forward" else "delivered"
         record = FrameRecord(direction, frame.purpose, bits, end - airtime, end, end, fate)
         self._transfer.count(record, 8 * frame.payload)

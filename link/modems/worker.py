@@ -11,6 +11,7 @@ from time import monotonic
 
 from sparsecmd.common.errors import RefusedError
 from sparsecmd.common.protocol.events import Frame, LinkSpec
+from sparsecmd.common.renamed import formerly
 from sparsecmd.link.modems.driver import Driver, ModemError
 
 RETRY_SECONDS = 0.2
@@ -35,16 +36,17 @@ class Health:
     trouble: str | None
 
 
+@formerly(link="path")
 class Worker(threading.Thread):
     """Takes frames from `outbox`, and puts what happens in `news`. Times are by `monotonic`."""
 
-    def __init__(self, driver: Driver, path: LinkSpec) -> None:
+    def __init__(self, driver: Driver, link: LinkSpec) -> None:
         super().__init__(daemon=True)
         self.outbox: SimpleQueue[Frame] = SimpleQueue()
         self.news: SimpleQueue[Sent | Heard | Health | Exception] = SimpleQueue()
         self.rested_at = 0.0  # when the duty cycle allows the next frame
         self._driver = driver
-        self._path = path
+        self._link = link
         self._stopping = threading.Event()
         self._in_hand: Frame | None = None
         self._health: Health | None = None
@@ -106,9 +108,9 @@ class Worker(threading.Thread):
         back = self._driver.side == "receiver"
         self._driver.send(frame.data)
         end = monotonic()
-        if back or not self._path.mailbox:  # a mailbox takes frames at once, and keeps the duty cycle itself
-            airtime = self._path.airtime(size, back)
+        if back or not self._link.mailbox:  # a mailbox takes frames at once, and keeps the duty cycle itself
+            airtime = self._link.airtime(size, back)
             if not self._driver.reports_sent:
                 end += max(airtime, self._driver.line_seconds(size))
-            self.rested_at = end + airtime * (1 / self._path.duty_cycle - 1)
+            self.rested_at = end + airtime * (1 / self._link.duty_cycle - 1)
         self.news.put(Sent(frame, end))

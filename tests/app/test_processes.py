@@ -23,7 +23,7 @@ from sparsecmd.common.protocol.sender import Sender
 from sparsecmd.files import load_plant
 from sparsecmd.ground.sending import Sending
 from sparsecmd.link.emulator.channel import exchange
-from sparsecmd.link.emulator.envelope import MAX_REPORT_BYTES, Report
+from sparsecmd.link.emulator.envelope import MAX_REPORT_BYTES, PortReport
 from sparsecmd.link.emulator.port import Port
 from sparsecmd.link.emulator.process import RESEND_SECONDS
 from sparsecmd.link.emulator.sockets import _curve_pair, connected
@@ -250,7 +250,7 @@ def test_garbage_on_the_socket_stops_nothing(system):
         dealer.connect(system.address)
         for parts in ([b""], [b"\xc1"], [b"a", b"b"], [b"\x91" * 5000]):
             dealer.send_multipart(parts)
-        dealer.send(Report("receiver", b"test").pack())
+        dealer.send(PortReport("receiver", b"test").pack())
         assert dealer.poll(1000 * PATIENCE)  # so the link has read all that came before
         dealer.send(bytes(MAX_REPORT_BYTES + 1))
     played = []
@@ -288,7 +288,7 @@ def test_keys_keep_strangers_out_and_numbers_outlive_a_restart(system):
         for one in (*others, known_server, right):
             if one.poll(100, zmq.POLLOUT):
                 with suppress(zmq.Again):  # it has been turned away since the poll
-                    one.send(Report("receiver", b"test").pack(), zmq.NOBLOCK)
+                    one.send(PortReport("receiver", b"test").pack(), zmq.NOBLOCK)
         assert right.poll(1000 * PATIENCE) and not any(one.poll(100) for one in (*others, known_server))
         for one in (*others, known_server, right):
             one.close(linger=0)
@@ -306,7 +306,7 @@ def test_a_transmitter_without_its_record_does_not_repeat_its_first_message(tmp_
     messages = set()
     for state in "abc":
         sender = Sending(load_keys(tmp_path / "a.key"), tmp_path / state).sender(load_plant(PLANT), [b"same"])
-        messages.add(sender.handle(Event("start", path=LinkSettings().path)).frames[0].data)
+        messages.add(sender.handle(Event("start", link=LinkSettings().spec)).frames[0].data)
     assert len(messages) > 1  # three random numbers agree once in 2^28
 
 

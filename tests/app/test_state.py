@@ -12,7 +12,7 @@ from processes import PLANT
 
 from sparsecmd import DeliveryError, InputError, Mission, MissionOperator, PlantOperator
 from sparsecmd.common.codec.report import Home, Report, ReportWriter, mission_name
-from sparsecmd.common.protocol.terms import take_terms
+from sparsecmd.common.protocol.header import take_header
 from sparsecmd.files import write_atomic
 from sparsecmd.ground.right_of_way import modem_place
 from sparsecmd.state.held import load_held
@@ -86,7 +86,7 @@ def test_a_plants_stop_has_no_time_though_the_operator_has(tmp_path, monkeypatch
         monkeypatch.setattr(time, "time", lambda: later)
         return operator.stop()
 
-    header = take_terms(queued(tmp_path, stop_later, PlantOperator, PLANT, **{setting: when()}))[0]
+    header = take_header(queued(tmp_path, stop_later, PlantOperator, PLANT, **{setting: when()}))[0]
     assert header.stop
     assert not header.timed
 
@@ -98,7 +98,7 @@ def test_a_landing_goes_though_the_operators_expiry_has_passed(tmp_path, monkeyp
 
     later = time.time() + 100
     frame = queued(tmp_path, land_later, expires=later - 50)
-    assert take_terms(frame, later)[0].expires == pytest.approx(later + 900, abs=1)
+    assert take_header(frame, later)[0].expires == pytest.approx(later + 900, abs=1)
 
 
 def test_a_status_needs_no_plan_file_yet(tmp_path):

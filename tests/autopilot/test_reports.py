@@ -24,10 +24,10 @@ from sparsecmd.common.codec.report import (
 from sparsecmd.common.codec.report.details import CHOICES
 from sparsecmd.common.protocol.events import Event
 from sparsecmd.common.protocol.frames import MIN_REPORT_ROOM, is_report
+from sparsecmd.common.protocol.header import HeaderOptions
 from sparsecmd.common.protocol.message import Message, plant_context
 from sparsecmd.common.protocol.orders import REPORT_BYTES, seal_report
 from sparsecmd.common.protocol.refusals import Cause, Refusal, Remark
-from sparsecmd.common.protocol.terms import Terms
 from sparsecmd.common.protocol.transport import Update
 from sparsecmd.receiver.autopilot.track_log import TrackLog
 from sparsecmd.state.order_record import OrderRecord
@@ -228,7 +228,7 @@ class Radio:
 
     def __init__(self, monkeypatch, link, every):
         self.now, self.timer, self.sent, self.halted = 0.0, None, [], []
-        self.updates = [Update("event", Event("start", path=link.path))]
+        self.updates = [Update("event", Event("start", link=link.spec))]
         monkeypatch.setattr(mission_receiver, "monotonic", lambda: self.now)
         monkeypatch.setattr(serving, "monotonic", lambda: self.now)
         monkeypatch.setattr(mission_receiver, "sleep", lambda seconds: None)
@@ -258,7 +258,7 @@ def test_reports_keep_to_the_duty_cycle(monkeypatch):
     link = LinkSettings.from_profile("lora-sf12")
     radio = Radio(monkeypatch, link, every=10)
     radio.run(7200)
-    airtime = sum(link.path.airtime(len(frame), back=True) for _, frame in radio.sent[:-1])
+    airtime = sum(link.spec.airtime(len(frame), back=True) for _, frame in radio.sent[:-1])
     assert 0.004 < airtime / 7200 <= 0.005
 
 
@@ -269,7 +269,7 @@ def test_reports_never_pile_up_or_hold_up_a_stop(monkeypatch):
     radio.backlog = True  # no satellite is in view
     radio.run(500)
     radio.backlog = False
-    stop = Message(1, False, b"", Terms(stop=True)).seal(plant_context(fingerprint_of(None)), None)
+    stop = Message(1, False, b"", HeaderOptions(stop=True)).seal(plant_context(fingerprint_of(None)), None)
     radio.updates.append(Update("event", Event("frame", radio.now, stop)))
     radio.run(520)
     assert radio.halted == [pytest.approx(500)] and len(radio.sent) == 3

@@ -42,13 +42,13 @@ def test_lora_airtime_is_as_published(size, spreading_factor, microseconds):
 
 @pytest.mark.parametrize(("profile", "milliseconds"), [("lora-sf7", 118.0), ("lora-sf12", 2793.5)])
 def test_a_lorawan_uplink_of_51_bytes(profile, milliseconds):
-    path = LinkSettings.from_profile(profile).path
+    path = LinkSettings.from_profile(profile).spec
     assert 1e3 * path.airtime(51, back=True) == pytest.approx(milliseconds, abs=0.05)
 
 
 @pytest.mark.parametrize(("size", "seconds"), [(2, 0.55), (22, 0.68), (136, 1.45)])
 def test_kiss_takes_as_long_as_dire_wolfs_audio(size, seconds):
-    assert LinkSettings.from_profile("kiss").path.airtime(size) == pytest.approx(seconds, abs=0.011)
+    assert LinkSettings.from_profile("kiss").spec.airtime(size) == pytest.approx(seconds, abs=0.011)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_iridium_is_billed_by_the_50_bytes_begun():
 
 
 def test_a_rate_given_by_hand_replaces_loras_formula():
-    assert LinkSettings.from_profile("lora-sf12", bandwidth=1000).path.airtime(12) == 0.2
+    assert LinkSettings.from_profile("lora-sf12", bandwidth=1000).spec.airtime(12) == 0.2
 
 
 @pytest.mark.parametrize("key", [None, bytes(32)])
@@ -110,7 +110,7 @@ def test_a_device_that_wakes_after_the_sender_has_left_still_plays():
 
     class Unwarned:  # as over a real modem, whose description knows of no outage
         def handle(self, event):
-            return sender.handle(replace(event, path=event.path and replace(event.path, outage=0.0)))
+            return sender.handle(replace(event, link=event.link and replace(event.link, outage=0.0)))
 
     transfer = exchange(Unwarned(), Recipient(b"", lambda message, _: played.append(message.payload)), link)
     assert (sender.unconfirmed, sender.failure, played) == (True, None, [b"wake up"])
@@ -124,12 +124,14 @@ def test_the_rest_of_a_stream_is_not_said_to_be_queued():
 @pytest.mark.parametrize("profile", PROFILES)
 def test_each_release_is_sent_the_sheet_and_the_account_that_it_reads(profile):
     link = LinkSettings.from_profile(profile)
-    notice = Notice(b"link", "event", 0.0, 1, Event("start", path=link.path))
+    notice = Notice(b"link", "event", 0.0, 1, Event("start", link=link.spec))
     assert parse_notice(notice.pack()) == notice
     old = msgpack.unpackb(replace(notice, version=1).pack())
     assert (old[0], len(old), len(old[5][3])) == (1, 7, 9)
 
     transfer = deliver(profile, 16)[2]
-    account = parse_notice(Notice(b"link", "finished", account=transfer.to_dict(), version=1).pack()).account
+    account = parse_notice(
+        Notice(b"link", "finished", statistics=transfer.to_dict(), version=1).pack()
+    ).statistics
     assert list(account["link"])[-1] == "virtual_clock" and list(account)[-1] == "frames"
     assert Transfer.from_dict(account).packets == transfer.packets == 2

@@ -153,7 +153,7 @@ def test_a_modem_that_resets_is_set_up_again(kind, tmp_path):
 
 
 def test_each_end_reads_a_frame_of_the_other_whose_check_ends_in_zero(bench):
-    paths = [modem_settings(bench.url(side)).path for side in ("transmitter", "receiver")]
+    paths = [modem_settings(bench.url(side)).spec for side in ("transmitter", "receiver")]
     for sending, hearing in (paths, paths[::-1]):
         assert b"\x87\0" in padding.readings(padding.pad(Frame(b"\x87\0", "ack"), sending).data, hearing)
 

@@ -101,7 +101,7 @@ def test_any_value_of_any_figure_gives_a_usable_link_or_is_refused_by_name(schem
     taken = set()
     for name, value in product(FIGURES, ("0", "1", "0.5", "12", "-1", "1e999", "nan", "x")):
         try:
-            path = modem_settings(f"{scheme}://place?{name}={value}").path
+            path = modem_settings(f"{scheme}://place?{name}={value}").spec
         except InputError as error:
             assert name in str(error).rpartition("': ")[2]
         else:

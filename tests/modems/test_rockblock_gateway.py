@@ -19,14 +19,14 @@ from processes import L2, PATIENCE, PLANT, REFERENCE, ROOT, until
 
 from sparsecmd.common.errors import RefusedError
 from sparsecmd.common.protocol.events import Frame, Response
-from sparsecmd.common.protocol.terms import Terms
+from sparsecmd.common.protocol.header import HeaderOptions
 from sparsecmd.link.modems import open_modem
 
 GATEWAY = ROOT / "examples" / "rockblock_gateway.py"
 IMEI = "300234010753370"
 NO_CREDIT = "FAILED,13,Your account has insufficient credit"
 URL = "folder://shore?profile=iridium"
-STOP = Terms(stop=True).pack() + b"stop"
+STOP = HeaderOptions(stop=True).pack() + b"stop"
 
 
 @pytest.fixture

@@ -18,6 +18,7 @@ from hypothesis import strategies as st
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.protocol.admission import NotRecordedError
 from sparsecmd.common.protocol.events import Event, Response
+from sparsecmd.common.protocol.header import TIME_TICKS, HeaderOptions, take_header
 from sparsecmd.common.protocol.numbering import Counter
 from sparsecmd.common.protocol.recipient import Recipient
 from sparsecmd.common.protocol.sender import Sender
@@ -29,7 +30,6 @@ from sparsecmd.common.protocol.telemetry import (
     Telemetry,
     parse_telemetry,
 )
-from sparsecmd.common.protocol.terms import TIME_TICKS, Terms, take_terms
 from sparsecmd.ground.sending import Sending
 from sparsecmd.link.emulator.channel import exchange
 from sparsecmd.link.settings import PROFILES, LinkSettings
@@ -57,11 +57,11 @@ class Rig:
     def restart(self):
         hooks = {"clock": lambda: self.now, "telemetry": lambda: self.status}
         self.recipient = Recipient(PLANT, self.accept, key=self.key, **hooks, **self.kept)
-        self.recipient.handle(Event("start", path=self.link.path))
+        self.recipient.handle(Event("start", link=self.link.spec))
 
     def accept(self, message, digest):
         self.played.append(message.payload)
-        self.terms, self.kept = message.terms, {"highest": message.number, "last": digest}
+        self.header, self.kept = message.header, {"highest": message.number, "last": digest}
         return self.late
 
     def handle(self, event):
@@ -77,16 +77,16 @@ class Rig:
         self.said += [f"< {frame.data.hex()}" for frame in response.frames]
         return replace(response, timer=60.0) if self.ends and response.frames else response
 
-    def send(self, *payloads, numbers=None, after=(), retries=40, **terms):
+    def send(self, *payloads, numbers=None, after=(), retries=40, **header):
         options = {"key": self.key, "after": after, "retries": retries, "duration": 60.0}
-        sender = Sender(PLANT, payloads, numbers or self.numbers, terms=Terms(**terms), **options)
+        sender = Sender(PLANT, payloads, numbers or self.numbers, header=HeaderOptions(**header), **options)
         self.transfer = exchange(sender, self, self.link)
         return sender
 
-    def hold(self, payload, passing=0, **terms):
+    def hold(self, payload, passing=0, **header):
         """Sends what gets stuck on the way."""
         self.passing = len(self.frames) + passing
-        self.send(payload, retries=0, **terms)
+        self.send(payload, retries=0, **header)
         self.passing = math.inf
 
     def release(self, frames=None):
@@ -98,15 +98,15 @@ class Rig:
 def test_a_stop_is_one_short_frame(key, size):
     rig = Rig(key)
     assert rig.send(STOP, stop=True).sent == 1
-    assert list(map(len, rig.frames)) == [size] and rig.terms.stop
+    assert list(map(len, rig.frames)) == [size] and rig.header.stop
 
 
 @pytest.mark.parametrize("key", [None, bytes(32)])
-@pytest.mark.parametrize("terms", [{"stop": True}, {"report": True}])
-def test_a_stop_or_a_request_needs_the_key(key, terms):
+@pytest.mark.parametrize("header", [{"stop": True}, {"report": True}])
+def test_a_stop_or_a_request_needs_the_key(key, header):
     rig = Rig(KEY)
     rig.key = key
-    sender = rig.send(b"", **terms)
+    sender = rig.send(b"", **header)
     assert sender.failure and sender.telemetry is None and rig.played == []
 
 
@@ -206,8 +206,8 @@ def test_a_stop_that_is_not_recorded_is_confirmed_and_says_so(key):
 @either_key
 def test_a_stop_is_known_before_it_is_handled_and_nothing_else_is_taken_for_one(key):
     rig = Rig(key)
-    for payload, terms in ((SHORT, {}), (b"", {"report": True}), (STOP, {"stop": True})):
-        rig.hold(payload, **terms)
+    for payload, header in ((SHORT, {}), (b"", {"report": True}), (STOP, {"stop": True})):
+        rig.hold(payload, **header)
     stop = rig.held[-1]
     frames = [*rig.held, stop[:-1] + bytes([stop[-1] ^ 1])]
     assert list(map(rig.recipient.is_stop, frames)) == [False, False, True, False] and not rig.played
@@ -277,13 +277,13 @@ def test_no_bit_of_the_terms_can_be_changed(key):
     rig.release((int.from_bytes(frame) ^ 1 << bit).to_bytes(len(frame)) for bit in range(8 * len(frame)))
     assert rig.played == []
     rig.release()
-    assert rig.terms == Terms(NOW + 5, NOW + 9)
+    assert rig.header == HeaderOptions(NOW + 5, NOW + 9)
 
 
 @given(st.floats(-3e7, 3e7), st.sampled_from([NOW, 0.5 * TIME_TICKS]))
 def test_times_keep_a_tenth_of_a_second_across_the_wrap(ahead, now):
-    terms, _ = take_terms(Terms(now + ahead, now + ahead).pack(), now)
-    assert abs(terms.start - now - ahead) < 0.0501 and -1e-6 <= now + ahead - terms.expires < 0.1001
+    header, _ = take_header(HeaderOptions(now + ahead, now + ahead).pack(), now)
+    assert abs(header.start - now - ahead) < 0.0501 and -1e-6 <= now + ahead - header.expires < 0.1001
 
 
 @pytest.mark.parametrize(
@@ -321,8 +321,8 @@ def test_the_sender_is_told_that_it_was_late_whatever_is_lost(key):
 
 def test_release_1_is_not_told():
     rig = Rig(late=4.0)
-    rig.recipient.handle(Event("start", path=replace(LINK.path, version=1)))
-    frame = Sender(PLANT, [SHORT], Counter()).handle(Event("start", path=LINK.path)).frames[0].data
+    rig.recipient.handle(Event("start", link=replace(LINK.spec, version=1)))
+    frame = Sender(PLANT, [SHORT], Counter()).handle(Event("start", link=LINK.spec)).frames[0].data
     assert len(rig.recipient.handle(Event("frame", data=frame)).frames[0].data) == 2
 
 
@@ -425,18 +425,18 @@ def test_the_capacity_fills_the_packets_and_a_byte_more_does_not_fit(link, optio
     sending = Sending(repair=0.5 * link.one_way, **options)
 
     def frames(size):
-        settings = {"key": options and KEY or None, "repair": sending.repair, "terms": sending.terms()}
+        settings = {"key": options and KEY or None, "repair": sending.repair, "header": sending.header()}
         sender = Sender(PLANT, [bytes(size)], Counter(), **settings)
-        return len(sender.handle(Event("start", path=replace(link.path, queue=999))).frames)
+        return len(sender.handle(Event("start", link=replace(link.spec, queue=999))).frames)
 
-    size = sending.capacity(link.path, packets) // 8
+    size = sending.capacity(link.spec, packets) // 8
     assert frames(size) <= packets < frames(size + 1)
 
 
 def test_one_packet_of_the_micro_modem():
-    assert Sending().capacity(LinkSettings.from_profile("whoi").path, 1) == 8 * 26
+    assert Sending().capacity(LinkSettings.from_profile("whoi").spec, 1) == 8 * 26
     with pytest.raises(InputError, match="packets=1 leaves no room"):
-        Sending(expires="+1h").capacity(LinkSettings(mtu=8).path, 1)
+        Sending(expires="+1h").capacity(LinkSettings(mtu=8).spec, 1)
 
 
 def test_arbitrary_bytes_behind_a_good_check():

@@ -15,11 +15,11 @@ from sparsecmd.common.codec.report import read_report
 from sparsecmd.common.mavlink.orders import ORDERS, Order
 from sparsecmd.common.protocol.events import Event
 from sparsecmd.common.protocol.frames import Reply
+from sparsecmd.common.protocol.header import HeaderOptions
 from sparsecmd.common.protocol.message import Message, plant_context
 from sparsecmd.common.protocol.numbering import Counter
 from sparsecmd.common.protocol.orders.sender import OrderSender
 from sparsecmd.common.protocol.refusals import Cause, OrderResult, Refusal, Remark, Wait
-from sparsecmd.common.protocol.terms import Terms
 from sparsecmd.common.words import pack_words, plain_text, unpack_words
 from sparsecmd.state.order_record import OrderRecord
 from sparsecmd.vehicle import mission_receiver
@@ -27,7 +27,7 @@ from sparsecmd.vehicle.mission_receiver import MissionReceiver
 
 KEY = bytes(range(32))
 NOW = 1_800_000_000
-START = Event("start", path=LinkSettings(mtu=32).path)
+START = Event("start", link=LinkSettings(mtu=32).spec)
 URGENT = [name for name, kind in ORDERS.items() if kind.urgent]
 OTHERS = [name for name in ORDERS if name not in URGENT]
 
@@ -40,7 +40,7 @@ def order_of(name, pick=max):
 
 
 def header_of(order):
-    return Terms(stop=order.name in STOPS, expires=NOW + 900 if order.kind.expires else None)
+    return HeaderOptions(stop=order.name in STOPS, expires=NOW + 900 if order.kind.expires else None)
 
 
 class Vehicle:
@@ -86,14 +86,14 @@ class Vehicle:
 
     def sent_bytes(self, payload, header, **options):
         sender = OrderSender(
-            fingerprint_of(None), payload, self.numbers, key=self.key, terms=header, **options
+            fingerprint_of(None), payload, self.numbers, key=self.key, header=header, **options
         )
         (sender.frame,) = (frame.data for frame in sender.handle(START).frames)
         sender.handle(Event("drained"))
         return sender
 
     def stop_of_release_3(self):
-        stop = Message(self.numbers(0), False, b"", Terms(stop=True))
+        stop = Message(self.numbers(0), False, b"", HeaderOptions(stop=True))
         return stop.seal(plant_context(fingerprint_of(None)), self.key)
 
     def answers(self, frame):
@@ -137,7 +137,7 @@ def test_any_bytes_are_one_order_exactly_or_are_refused(mark, rest):
 )
 def test_an_order_that_this_release_does_not_write_is_refused(payload):
     vehicle = Vehicle()
-    sender = vehicle.deliver(vehicle.sent_bytes(payload, Terms(expires=NOW + 9)))
+    sender = vehicle.deliver(vehicle.sent_bytes(payload, HeaderOptions(expires=NOW + 9)))
     assert sender.refusal == Refusal(Cause.UNREADABLE)
     assert vehicle.given == []
 
@@ -238,7 +238,7 @@ def test_a_status_still_has_the_words_after_a_restart(tmp_path):
     vehicle.result = OrderResult(Refusal(Cause.ARMING_REFUSED, words="Need 3D Fix"))
     vehicle.answers(vehicle.sent("start").frame)
     vehicle.restart()
-    report = read_report(vehicle.deliver(vehicle.sent_bytes(b"", Terms(report=True))).report)
+    report = read_report(vehicle.deliver(vehicle.sent_bytes(b"", HeaderOptions(report=True))).report)
     assert Refusal.from_number(report.refusal, report.words) == vehicle.result.refusal
 
 

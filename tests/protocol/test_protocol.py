@@ -42,7 +42,7 @@ class End:
 
     def handle(self, event):
         if event.kind != "frame":
-            self.start = event if event.path else self.start
+            self.start = event if event.link else self.start
             return self.recipient.handle(event)
         self.heard.append(event.data)
         response = Response()
@@ -79,7 +79,7 @@ def test_a_clean_link_needs_no_repeat_or_poll(payloads, mtu, key, profile):
     sender, transfer = send(payloads, end, link, key=key)
     assert end.played == payloads and sender.failure is None
     assert transfer.forward.payload_bits == 8 * sum(map(len, payloads))
-    assert transfer.wire_bits == sum(clean_bits(Message(1, False, one), key, link.path) for one in payloads)
+    assert transfer.wire_bits == sum(clean_bits(Message(1, False, one), key, link.spec) for one in payloads)
 
 
 @pytest.mark.parametrize("payload", [SHORT, LONG])
@@ -256,22 +256,22 @@ def test_a_transmitter_that_lost_its_numbers_catches_up():
 
 def test_an_acknowledgement_needs_the_key_too():
     plain = End()
-    plain.handle(Event("start", path=LINK.path))
+    plain.handle(Event("start", link=LINK.spec))
     receipt = plain.handle(Event("frame", data=send_first(None))).frames[0].data
     sender = Sender(PLANT, [SHORT], Counter(), key=KEY)
-    sender.handle(Event("start", path=LINK.path))
+    sender.handle(Event("start", link=LINK.spec))
     assert not sender.handle(Event("frame", data=receipt)).finished
 
 
 def send_first(key):
-    return Sender(PLANT, [SHORT], Counter(), key=key).handle(Event("start", path=LINK.path)).frames[0].data
+    return Sender(PLANT, [SHORT], Counter(), key=key).handle(Event("start", link=LINK.spec)).frames[0].data
 
 
 def test_sizes_are_capped_at_both_ends():
     with pytest.raises(InputError, match="in segments"):
         send([bytes(MAX_MESSAGE_BYTES)], End())
     end, count = End(), MAX_MESSAGE_BYTES // 60_000 + 2
-    end.handle(Event("start", path=LINK.path))
+    end.handle(Event("start", link=LINK.spec))
     for index in range(count):
         last = index == count - 1
         response = end.handle(Event("frame", data=Piece(0, index, bytes(60_000), last).pack()))

@@ -16,12 +16,12 @@ from sparsecmd.common.codec.order import STOPS, write_order
 from sparsecmd.common.codec.report import Home, ReportWriter, mission_name, write_report
 from sparsecmd.common.mavlink.orders import Order
 from sparsecmd.common.protocol.events import Event
+from sparsecmd.common.protocol.header import HeaderOptions
 from sparsecmd.common.protocol.numbering import Counter
 from sparsecmd.common.protocol.orders.recipient import OrderRecipient
 from sparsecmd.common.protocol.orders.sender import OrderSender
 from sparsecmd.common.protocol.refusals import Cause, OrderResult, Refusal, Remark, Wait
 from sparsecmd.common.protocol.sender import Sender
-from sparsecmd.common.protocol.terms import Terms
 from sparsecmd.link.settings import LinkSettings
 from sparsecmd.vehicle.mission_receiver import role_of
 
@@ -60,8 +60,8 @@ def command_in(message, context, key):
         else zlib.crc32(context + body).to_bytes(4, "little")
     )
     assert message[-size:] == check
-    terms = 1 + 4 * (body[0] & 3).bit_count() if body[0] >= 0xE0 else 0
-    return body[terms + 2 + bool(key) :]
+    header = 1 + 4 * (body[0] & 3).bit_count() if body[0] >= 0xE0 else 0
+    return body[header + 2 + bool(key) :]
 
 
 def check_answer(frame, message, key):
@@ -125,15 +125,19 @@ def orders_conversation(key):
         key=key,
         clock=lambda: NOW,
     )
-    start = Event("start", path=LinkSettings().path)
+    start = Event("start", link=LinkSettings().spec)
     recipient.handle(start)
     numbers, said = Counter(0x1233), []
-    for payload, terms, refusal in (
-        (b"\0" + report.mission, Terms(expires=NOW + 900), Refusal(Cause.ITEM_REFUSED, 1, 7, 3, True)),
-        (b"\1", Terms(stop=True), None),
-        (b"", Terms(report=True), None),
+    for payload, header, refusal in (
+        (
+            b"\0" + report.mission,
+            HeaderOptions(expires=NOW + 900),
+            Refusal(Cause.ITEM_REFUSED, 1, 7, 3, True),
+        ),
+        (b"\1", HeaderOptions(stop=True), None),
+        (b"", HeaderOptions(report=True), None),
     ):
-        (frame,) = Sender(sha256().digest(), [payload], numbers, key=key, terms=terms).handle(start).frames
+        (frame,) = Sender(sha256().digest(), [payload], numbers, key=key, header=header).handle(start).frames
         answers = [recipient.handle(Event("frame", data=frame.data)) for _ in range(1 + bool(refusal))]
         answers += [recipient.settle(names.pop(), OrderResult(refusal))] if names else []
         said += [(">", frame.data), *(("<", one.data) for response in answers for one in response.frames)]
@@ -253,11 +257,11 @@ def conversation_of_release_4():
     recipient = OrderRecipient(
         sha256().digest(), lambda _, id: ids.append(id), None, None, role_of, **options
     )
-    start = Event("start", path=LinkSettings().path)
+    start = Event("start", link=LinkSettings().spec)
     recipient.handle(start)
     for order in EVERY_ORDER:
-        terms = Terms(stop=True) if order.name in STOPS else Terms(expires=NOW + 900)
-        sender = OrderSender(sha256().digest(), write_order(order), numbers, key=KEY, terms=terms)
+        header = HeaderOptions(stop=True) if order.name in STOPS else HeaderOptions(expires=NOW + 900)
+        sender = OrderSender(sha256().digest(), write_order(order), numbers, key=KEY, header=header)
         (frame,) = sender.handle(start).frames
         recipient.handle(Event("frame", data=frame.data))
         (answer,) = recipient.settle(

@@ -18,7 +18,7 @@ from sparsecmd.common.protocol.recipient import Recipient
 from sparsecmd.common.protocol.sender import Sender
 from sparsecmd.files import load_command, load_plant
 from sparsecmd.link.emulator.channel import exchange
-from sparsecmd.link.emulator.envelope import Notice, Report, parse_notice, parse_report
+from sparsecmd.link.emulator.envelope import Notice, PortReport, parse_notice, parse_report
 from sparsecmd.link.settings import LinkSettings
 from sparsecmd.state.held import load_plan, save_plan
 from sparsecmd.state.keys import load_keys
@@ -31,8 +31,8 @@ CASES = {
     "with a key": ({}, {"key": bytes(range(32))}),
     "erasure coded": ({"mtu": 16, "one_way": True}, {"repair": 0.5}),
 }
-REPORT = Report("transmitter", b"end", b"link", 7, Response((Frame(b"abc", "data", 1),), 0.5))
-NOTICE = Notice(b"link", "event", 0.0, 7, Event("start", path=LinkSettings().path))
+REPORT = PortReport("transmitter", b"end", b"link", 7, Response((Frame(b"abc", "data", 1),), 0.5))
+NOTICE = Notice(b"link", "event", 0.0, 7, Event("start", link=LinkSettings().spec))
 
 
 def conversation(link, options):

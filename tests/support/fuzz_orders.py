@@ -1,4 +1,4 @@
-"""Fuzzes what lies behind a message's check: terms, padding and the status. With atheris installed:
+"""Fuzzes what lies behind a message's check: header, padding and the status. With atheris installed:
 
 python tests/support/fuzz_orders.py -max_total_time=60
 """
@@ -13,28 +13,28 @@ NOW = 1.9e9
 def orders(data):
     """Cuts the bytes into frames, and gives most a good check. Returns whether any was acted on."""
     from sparsecmd.common.protocol.events import Event, Frame
+    from sparsecmd.common.protocol.header import HeaderOptions
     from sparsecmd.common.protocol.message import Message, digest, plant_context
     from sparsecmd.common.protocol.numbering import Counter
     from sparsecmd.common.protocol.padding import pad
     from sparsecmd.common.protocol.recipient import Recipient
     from sparsecmd.common.protocol.sender import Sender
-    from sparsecmd.common.protocol.terms import Terms
     from sparsecmd.link.settings import LinkSettings
 
     played, said = {}, []
 
     def accept(message, name):
         assert name not in played and not message.is_request
-        assert message.terms.expires is None or message.terms.expires >= NOW
+        assert message.header.expires is None or message.header.expires >= NOW
         played[name] = message
 
     options, data = int.from_bytes(data[:1]), data[1:400]
-    path = LinkSettings(mtu=32, min_frame=options % 32, mailbox=options >> 7).path
+    path = LinkSettings(mtu=32, min_frame=options % 32, mailbox=options >> 7).spec
     recipient = Recipient(b"", accept, clock=lambda: NOW)
-    sender = Sender(b"", [b"plan"], Counter(), terms=Terms(report=True))
-    recipient.handle(Event("start", path=path))
-    sender.handle(Event("start", path=path))
-    name = digest(Message(1, False, b"plan", sender.terms).seal(plant_context(b""), None))
+    sender = Sender(b"", [b"plan"], Counter(), header=HeaderOptions(report=True))
+    recipient.handle(Event("start", link=path))
+    sender.handle(Event("start", link=path))
+    name = digest(Message(1, False, b"plan", sender.header).seal(plant_context(b""), None))
     while len(data) > 1 and len(played) < 60:
         size = 1 + data[0] % 24
         forward = back = data[1 : 1 + size]

@@ -38,7 +38,7 @@ def frames(data):
 
     played = []
     ends = Sender(b"", [bytes(300)], Counter()), Recipient(b"", lambda *message: played.append(message))
-    events = [Event("start", path=LinkSettings(mtu=32).path)]
+    events = [Event("start", link=LinkSettings(mtu=32).spec)]
     while data:
         size = data[0] % 16
         frame = data[1 : 1 + size]
@@ -52,11 +52,11 @@ def frames(data):
 
 def envelope(data):
     from sparsecmd.common.protocol.events import Event, Frame, Response
-    from sparsecmd.link.emulator.envelope import Notice, Report, parse_notice, parse_report
+    from sparsecmd.link.emulator.envelope import Notice, PortReport, parse_notice, parse_report
     from sparsecmd.link.settings import LinkSettings
 
-    report = Report("transmitter", b"end", b"link", 7, Response((Frame(b"abc", "data", 1),), 0.5))
-    notice = Notice(b"link", "event", 0.0, 7, Event("start", path=LinkSettings().path))
+    report = PortReport("transmitter", b"end", b"link", 7, Response((Frame(b"abc", "data", 1),), 0.5))
+    notice = Notice(b"link", "event", 0.0, 7, Event("start", link=LinkSettings().spec))
     judged = False
     for good, parse in ((report, parse_report), (notice, parse_notice)):
         for message in map(parse, variations(good.pack(), data)):

@@ -65,7 +65,7 @@ def url(data):
 
     scheme = list(DRIVERS)[len(data) % len(DRIVERS)]
     with suppress(InputError):
-        assert modem_settings(scheme + data.decode(errors="replace")).path.airtime(1) > 0
+        assert modem_settings(scheme + data.decode(errors="replace")).spec.airtime(1) > 0
 
 
 if __name__ == "__main__":

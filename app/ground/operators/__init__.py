@@ -111,7 +111,7 @@ class Operator:
             state=None if state is None else os.fspath(state),
             timeout=timeout or DEFAULT_TIMEOUT,
             modem=modem,
-            patient=timeout is None,
+            waits_for_mailbox=timeout is None,
             **keywords.pick(settings, Sending),
         )
         if key is None and state is None:

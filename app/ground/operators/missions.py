@@ -23,10 +23,10 @@ from sparsecmd.common.errors import CommandError, DeliveryError, InputError
 from sparsecmd.common.mavlink.orders import Order
 from sparsecmd.common.missions import Mission
 from sparsecmd.common.protocol.events import Event, Response
-from sparsecmd.common.protocol.orders import Role, unasked_report
+from sparsecmd.common.protocol.header import HeaderOptions
+from sparsecmd.common.protocol.orders import OrderRole, unasked_report
 from sparsecmd.common.protocol.orders.sender import OrderSender
 from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal, Remark, Wait
-from sparsecmd.common.protocol.terms import Terms
 from sparsecmd.common.settings import named
 from sparsecmd.files import load_mission
 from sparsecmd.files.disk import FilePath
@@ -131,13 +131,13 @@ class MissionOperator(Operator):
         order = Order(name, values)
         kind = order.kind
         numbers = self._sending.numbers(self._note if kind.urgent else None)
-        header = Terms(stop=order.name in STOPS)
+        header = HeaderOptions(stop=order.name in STOPS)
         if kind.expires:
             standing = None if kind.urgent else self._sending.expires  # which may have passed
             header = self._header(expires or standing or START_SECONDS)
         if kind.names_mission:
             order = replace(order, mission=self._name_of(mission))
-        role = Role.HALTS if kind.urgent else Role.PLAIN
+        role = OrderRole.HALTS if kind.urgent else OrderRole.PLAIN
         sender = self._sender(write_order(order), header, f"the {order.title}", numbers, role)
         try:
             return self._deliver(sender, sender.subject)
@@ -161,7 +161,9 @@ class MissionOperator(Operator):
 
     def status(self) -> Delivery:
         """Asks for a report, which is the result's `report`."""
-        return self._deliver(self._sender(b"", Terms(report=True), "the request"), "a request for the status")
+        return self._deliver(
+            self._sender(b"", HeaderOptions(report=True), "the request"), "a request for the status"
+        )
 
     def reports(self, every: float = math.inf, seconds: float = math.inf) -> Iterator[Report]:
         """Gives the reports as they come, for `seconds`. It asks for one whenever none has come in `every`.
@@ -209,8 +211,8 @@ class MissionOperator(Operator):
             raise DeliveryError("the mission has given way before it was sent")
         self.progress(stage, fraction)
 
-    def _header(self, expires: When | None) -> Terms:
-        return replace(self._sending, expires=expires or self._sending.expires, status=False).terms()
+    def _header(self, expires: When | None) -> HeaderOptions:
+        return replace(self._sending, expires=expires or self._sending.expires, status=False).header()
 
     def _name_of(self, mission: Mission | None) -> bytes:
         """The name of the mission that an order is meant for. It asks the vehicle if that is not known."""
@@ -227,10 +229,10 @@ class MissionOperator(Operator):
     def _sender(
         self,
         payload: bytes,
-        header: Terms,
+        header: HeaderOptions,
         subject: str,
         numbers: Numbers | None = None,
-        role: Role = Role.PLAIN,
+        role: OrderRole = OrderRole.PLAIN,
     ) -> OrderSender:
         def on_wait(wait: Wait) -> None:
             self._note(f"{subject} has arrived, and waits for {wait}")
@@ -269,7 +271,7 @@ class MissionOperator(Operator):
     def _listen(self, end: float, silence: float) -> Iterator[Report]:
         """Gives unasked reports until the time `end`, or until none has come for `silence` seconds."""
         until = min(end, time.monotonic() + silence)
-        with self._sending.link(self.address, self._note) as (port, is_wanted):
+        with self._sending.open_link(self.address, self._note) as (port, is_wanted):
             while self._unread or (time.monotonic() < until and not self._give_way()):
                 if self._unread:
                     yield self._unread.popleft()
@@ -282,8 +284,8 @@ class MissionOperator(Operator):
                     port.answer(Response(timer=LISTENING_POLL_SECONDS))
 
     def _hear(self, event: Event) -> None:
-        if event.path is not None:
-            self._link = event.path
+        if event.link is not None:
+            self._link = event.link
         if event.kind == "timer":
             time.sleep(IDLE_PACE)
         elif body := unasked_report(event.data, self._link, self._sending.key):
@@ -307,7 +309,7 @@ def _fate(sender: OrderSender) -> UploadFate:
         return UploadFate.REFUSED
     if sender.was_turned_away or sender.state == "idle":
         return UploadFate.NOT_SENT
-    if sender.sent and not sender.path.one_way:
+    if sender.sent and not sender.link.one_way:
         return UploadFate.CONFIRMED
     is_pending = sender.sent or sender.unconfirmed or sender.waits_for is not None
     return UploadFate.PENDING if is_pending else UploadFate.UNKNOWN

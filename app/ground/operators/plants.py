@@ -72,10 +72,10 @@ class PlantOperator(Operator):
             time.sleep(max(min(asked + every, end) - time.monotonic(), 0.0))
 
     def deliver(
-        self, job: PlanRequest, packets: int | None = None, **terms: Any
+        self, job: PlanRequest, packets: int | None = None, **settings: Any
     ) -> tuple[Delivery, PlanRequest]:
         """Does a job, and also gives it as it was fitted to `packets`."""
-        sending = replace(self._sending, **terms)
+        sending = replace(self._sending, **settings)
         numbers = sending.numbers()
         if packets is not None:
             job = job.fitted(packets, sending, sending.data_sheet(self.address))

@@ -20,7 +20,7 @@ REPORT_BYTES = 50  # one Iridium credit, which no answer exceeds
 EXPLAINED = b"\x32"  # opens a refusal that has the autopilot's words. Release 3 drops such a frame
 
 
-class Role(Enum):
+class OrderRole(Enum):
     """How a message ranks against a stop, when the link delivers the two out of order."""
 
     PLAIN = auto()  # a mission or a setting. It moves nothing, so a stop that was sent before it still counts

@@ -18,12 +18,12 @@ from sparsecmd.common.protocol import frames
 from sparsecmd.common.protocol.admission import REMEMBERED, Accept, Admission, Decision, remember
 from sparsecmd.common.protocol.events import Response
 from sparsecmd.common.protocol.frames import Reply
+from sparsecmd.common.protocol.header import HeaderOptions
 from sparsecmd.common.protocol.message import Message
-from sparsecmd.common.protocol.orders import Role, answer_room, seal_explained, seal_report
+from sparsecmd.common.protocol.orders import OrderRole, answer_room, seal_explained, seal_report
 from sparsecmd.common.protocol.precedence import Precedence, is_before
 from sparsecmd.common.protocol.recipient import Recipient
 from sparsecmd.common.protocol.refusals import Cause, OrderResult, Refusal, Remark, Wait
-from sparsecmd.common.protocol.terms import Terms
 
 
 class _OrderPrecedence(Precedence):
@@ -34,11 +34,11 @@ class _OrderPrecedence(Precedence):
 
 
 class OrderAdmission(Admission):
-    """Decides as `Admission` does, but by each message's `Role`. What it accepts is "working" at first."""
+    """Decides as `Admission` does, but by each message's role. What it accepts is "working" at first."""
 
     precedence_type = _OrderPrecedence
     _precedence: _OrderPrecedence
-    role_of: Callable[[Message], Role]
+    role_of: Callable[[Message], OrderRole]
 
     def recall(self, last_order: int | None, last_halt: int | None) -> None:
         """Takes the numbers of the last order that steered or halted, and of the last halt, on a restart."""
@@ -48,10 +48,10 @@ class OrderAdmission(Admission):
 
     def settle(self, message_id: bytes, decision: Decision) -> None:
         """Replaces "working" by the result."""
-        remember(self._orders, message_id, decision, REMEMBERED)
+        remember(self._decisions, message_id, decision, REMEMBERED)
 
     def _halts(self, message: Message) -> bool:
-        return self.role_of(message) is Role.HALTS
+        return self.role_of(message) is OrderRole.HALTS
 
     def _is_replay(self, message: Message) -> bool:
         if self._key is not None and self._halts(message):
@@ -63,7 +63,7 @@ class OrderAdmission(Admission):
         decision = super()._act(message, message_id, under_way)
         if self._key is not None:
             self._highest = max(highest, message.number)  # a halt may come after a later mission
-        if self.role_of(message) is not Role.PLAIN:
+        if self.role_of(message) is not OrderRole.PLAIN:
             self._precedence.last_order = message.number
         return Decision(Reply.WORKING) if decision.reply == Reply.ACCEPTED else decision
 
@@ -72,7 +72,7 @@ class OrderAdmission(Admission):
 class _Exchange:
     """What is needed to answer one accepted message, now and if it is repeated."""
 
-    header: Terms = Terms()
+    header: HeaderOptions = HeaderOptions()
     is_heard: bool = False  # its first copy has been passed over in silence
     receipt: bytes | None = None
     refusal: Refusal | None = None
@@ -89,7 +89,7 @@ class OrderRecipient(Recipient):
     waits_for : callable
         What the work is waiting for.
     role_of : callable
-        A message's `Role`, which only the table of orders knows.
+        A message's `OrderRole`, which only the table of orders knows.
     """
 
     admission: OrderAdmission
@@ -101,7 +101,7 @@ class OrderRecipient(Recipient):
         accept: Accept,
         report: Callable[[bytes, bool], bytes | None],
         waits_for: Callable[[], Wait],
-        role_of: Callable[[Message], Role],
+        role_of: Callable[[Message], OrderRole],
         **options: Any,
     ) -> None:
         super().__init__(fingerprint, self._accept, **options)
@@ -134,10 +134,10 @@ class OrderRecipient(Recipient):
 
     @property
     def _can_answer(self) -> bool:
-        return self._started and not self._path.one_way
+        return self._started and not self._link.one_way
 
     def _accept(self, message: Message, message_id: bytes) -> float | None:
-        self._exchange(message_id).header = message.terms
+        self._exchange(message_id).header = message.header
         return self._hand_on(message, message_id)
 
     def _exchange(self, message_id: bytes) -> _Exchange:
@@ -145,6 +145,7 @@ class OrderRecipient(Recipient):
         return self._exchanges[message_id]
 
     def _reply(self, decision: Decision, message_id: bytes, receipt: bytes | None = None) -> Response:
+        """The answer for a decision: "working", a report for success, or a refusal with any words."""
         exchange = self._exchanges.get(message_id) or _Exchange()
         exchange.receipt = receipt or exchange.receipt
         if decision.reply == Reply.WORKING:
@@ -155,7 +156,7 @@ class OrderRecipient(Recipient):
         elif decision.reply == Reply.ACCEPTED and (body := self._make_report(message_id, decision.request)):
             return self._answer(seal_report(body, message_id, self._key))
         elif exchange.refusal and exchange.refusal.words:
-            explained = seal_explained(exchange.refusal, message_id, self._key, answer_room(self._path))
+            explained = seal_explained(exchange.refusal, message_id, self._key, answer_room(self._link))
             plain = frames.pack_reply(Reply.REFUSED, message_id, self._key, decision.number)
             return self._answer(explained) if exchange.header.report else self._answer(explained, plain)
         return super()._reply(replace(decision, request=False), message_id, exchange.receipt)

@@ -16,11 +16,17 @@ from sparsecmd.common.protocol import frames, timing
 from sparsecmd.common.protocol.events import Event
 from sparsecmd.common.protocol.explanations import Explanation
 from sparsecmd.common.protocol.frames import Reply
+from sparsecmd.common.protocol.header import NO_OPTIONS
 from sparsecmd.common.protocol.message import Message
-from sparsecmd.common.protocol.orders import REPORT_BYTES, Role, open_explained, open_report, unasked_report
+from sparsecmd.common.protocol.orders import (
+    REPORT_BYTES,
+    OrderRole,
+    open_explained,
+    open_report,
+    unasked_report,
+)
 from sparsecmd.common.protocol.refusals import Refusal, Wait
 from sparsecmd.common.protocol.sender import Sender
-from sparsecmd.common.protocol.terms import NO_TERMS
 
 LONGEST_POLL_SECONDS = 600.0
 TURNED_AWAY = {
@@ -38,23 +44,25 @@ class OrderExplanation(Explanation):
     def refused(self, reply: Reply, key: bytes | None) -> str:
         if reply == Reply.MISMATCH:
             return (
-                f"the receiver refused {self._name}, which arrived intact but fails its check; likely cause: "
-                f"it was started with a plant, as release 2 always is{', or has another key' * bool(key)}"
+                f"the receiver refused {self._subject}, which arrived intact but fails its check; "
+                "likely cause: it was started with a plant, as release 2 always is"
+                + ", or has another key"
+                * bool(key)
             )
         cause = TURNED_AWAY.get(reply, "the receiver says why in its own output")
-        return f"{self._name} has no effect: {cause}"
+        return f"{self._subject} has no effect: {cause}"
 
     def declined(self, refusal: Refusal | None) -> str:
-        return f"{self._name} arrived, but failed: {refusal or 'this release does not know the cause'}"
+        return f"{self._subject} arrived, but failed: {refusal or 'this release does not know the cause'}"
 
     def unfinished(self, wait: Wait) -> str:
         return (
-            f"{self._name} arrived, but is not confirmed: the receiver is waiting for {wait}. "
+            f"{self._subject} arrived, but is not confirmed: the receiver is waiting for {wait}. "
             "It goes on by itself; ask for the status later"
         )
 
     @property
-    def _name(self) -> str:
+    def _subject(self) -> str:
         return self.subject
 
 
@@ -89,7 +97,7 @@ class OrderSender(Sender):
         payload: bytes,
         next_number: Callable[[int], int],
         subject: str = "the order",
-        role: Role = Role.PLAIN,
+        role: OrderRole = OrderRole.PLAIN,
         result_timeout: float = math.inf,
         overhear: Callable[[bytes], bool] = lambda body: True,
         on_wait: Callable[[Wait], None] = lambda wait: None,
@@ -109,20 +117,22 @@ class OrderSender(Sender):
 
     @property
     def is_urgent(self) -> bool:
-        return self._role is Role.HALTS
+        return self._role is OrderRole.HALTS
 
     def give_up(self, cause: str) -> None:
         super().give_up(cause)
         if self.waits_for is not None and not self.all_sent:
             self.unconfirmed = False
-            self.failure = self._why.unfinished(self.waits_for)
+            self.failure = self._explanation.unfinished(self.waits_for)
 
     def _compose(self, number: int) -> Message:
         """The message. Where it costs no byte, the `report` flag says that we read a refusal's words."""
-        return Message(number, False, self._payloads[0], replace(self.terms, report=self.terms != NO_TERMS))
+        return Message(
+            number, False, self._payloads[0], replace(self.header, report=self.header != NO_OPTIONS)
+        )
 
     def _hear(self, event: Event) -> None:
-        body = unasked_report(event.data, self.path, self._key)
+        body = unasked_report(event.data, self.link, self._key)
         if body is None:
             super()._hear(event)
         elif self._overhear(body):  # an old one, from before the mailbox was filled, emptied none of it
@@ -157,7 +167,7 @@ class OrderSender(Sender):
     def _end_refused(self, number: int, words: str = "") -> None:
         self.refusal = Refusal.from_number(number, words)
         self.waits_for = None
-        self._fail(self._why.declined(self.refusal))
+        self._fail(self._explanation.declined(self.refusal))
 
     def _await_result(self, wait: Wait) -> None:
         """Listens for the result. It polls again after as long as the work has taken so far."""
@@ -179,7 +189,7 @@ class OrderSender(Sender):
 
     def _request(self, event: Event) -> None:
         """Polls for a result that has not come, or whose link has restarted."""
-        if event.path is not None:
+        if event.link is not None:
             self._resume(event)
         else:
             self.state = "waiting"
@@ -187,12 +197,12 @@ class OrderSender(Sender):
 
     def _round_trip(self) -> float:
         length = len(self._cut.message)
-        answer = min(self.path.mtu, REPORT_BYTES)
-        return timing.round_trip(self.path, length, min(self._size, length + 8), answer)
+        answer = min(self.link.mtu, REPORT_BYTES)
+        return timing.round_trip(self.link, length, min(self._size, length + 8), answer)
 
     @property
-    def _why(self) -> OrderExplanation:
-        return OrderExplanation(self._message, self.sent, 1, self.path.version, self.subject)
+    def _explanation(self) -> OrderExplanation:
+        return OrderExplanation(self._message, self.sent, 1, self.link.version, self.subject)
 
     def _fail(self, cause: str) -> None:
         self.was_turned_away = True
