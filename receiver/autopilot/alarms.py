@@ -139,13 +139,13 @@ class Alarms:
         self._excused &= present
         self._excuse_links()
         if now - self._changed_at < SAME_MOMENT_SECONDS:
-            fresh = (
-                one
-                for one in self._latest_first()
-                if self._changed_at - self.onsets[one] < SAME_MOMENT_SECONDS
-            )
-            self.takeover = next(fresh, self.takeover)
+            self.takeover = next(filter(self._explains_change, self._latest_first()), self.takeover)
         return bool(present - before.keys())
+
+    def _explains_change(self, name: str) -> bool:
+        """Whether the alarm began with the last change. Disarming makes some bits show faults of its own."""
+        is_fresh = self._changed_at - self.onsets[name] < SAME_MOMENT_SECONDS
+        return is_fresh and (self._vehicle.armed or name in self._announced)
 
     def _read(self, message: Message) -> None:
         text = str(message["text"])

@@ -4,7 +4,6 @@ Each is a conversation with the autopilot that ends once the vehicle is seen to 
 `OrderError`. None of them asks whether the step is safe in this phase of flight: its caller has.
 """
 
-import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -17,12 +16,11 @@ from sparsecmd.common.mavlink.modes import ARDUPILOT, COPTER, PLANE, PX4, SUB, M
 from sparsecmd.common.mavlink.orders import FlightPhase
 from sparsecmd.common.missions import commands
 from sparsecmd.common.protocol.refusals import Cause, OrderError, Remark
-from sparsecmd.receiver.autopilot.situation import AT_REST, Situation
+from sparsecmd.receiver.autopilot.situation import Situation
 from sparsecmd.receiver.autopilot.store import Store
 
 SETTLING_SECONDS = 30.0  # to come to rest, to get under way, or to reach a speed
 SETTING_SECONDS = 3 * RETRY_SECONDS  # a camera that is not there never answers
-HERE = (-1, 1, 0, math.nan, math.nan, math.nan, math.nan)  # DO_REPOSITION's parameters for "stop here"
 
 Request = Callable[[], None]
 
@@ -78,12 +76,17 @@ class ModeCommander:
         yield from self.enter((mode,), messages.SET_MODE, request, insist)
 
     def enter(
-        self, modes: tuple[int, ...], command: int, request: Request | None = None, insist: bool = False
+        self,
+        modes: tuple[int, ...],
+        command: int,
+        request: Request | None = None,
+        insist: bool = False,
+        or_if: Callable[[], bool] = lambda: False,
     ) -> Conversation[None]:
         """Sends a command that leads to one of these modes, and waits for a heartbeat that shows it.
 
         It yields to a pilot or a fail-safe that selects another mode. With `insist` it repeats the command
-        instead, though never once a take-off or a landing has begun.
+        instead, though never once a take-off or a landing has begun. `or_if` is another outcome that will do.
         """
         vehicle = self._vehicle
         before = vehicle.mode
@@ -101,21 +104,19 @@ class ModeCommander:
             if _is_ack(command, message):
                 is_answered = True
                 if message["result"] != messages.ACCEPTED:
-                    raise OrderError(Cause.MODE_REFUSED)
+                    raise OrderError(
+                        Cause.COMMAND_REFUSED if command == messages.REPOSITION else Cause.MODE_REFUSED
+                    )
             if vehicle.mode not in (before, *modes) and not insist:
                 raise OrderError(Cause.OTHER_MODE)
-            # If it was in the mode already, only the answer shows that the command has arrived.
-            return (
-                message.name == "HEARTBEAT" and vehicle.mode in modes and (is_answered or before not in modes)
-            )
+            is_new = vehicle.mode in modes and before not in modes
+            is_there = is_answered and (vehicle.mode in modes or or_if())  # as it may have been before
+            return message.name == "HEARTBEAT" and (is_new or is_there)
 
         yield from self.bus.expect(has_entered, ask, otherwise=Cause.OTHER_MODE)
 
     def hold(self, insist: bool = False) -> Conversation[None]:
         """Enters the first of the holding modes that the autopilot takes."""
-        vehicle = self._vehicle
-        if vehicle.firmware == PX4 and vehicle.mode == self.modes.guided and vehicle.speed >= AT_REST:
-            yield from self.command(messages.REPOSITION, *HERE)  # it goes to a point within its holding mode
         for mode in self.modes.holds:
             try:
                 return (yield from self.select(mode, insist))

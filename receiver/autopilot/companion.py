@@ -178,6 +178,8 @@ class Companion:
         if not self.monitor.is_ours(message):
             message = TICK
         events = self.monitor.hear(message)
+        if "found" in events:
+            self.situation.note_contact()
         if self.situation.hear(message):
             events.append("overruled")
         for event in events:
@@ -330,7 +332,8 @@ class Companion:
     def _read_lists(self, work: Upload | Procedure | None) -> Conversation[None]:
         if _needs_lists(work):
             yield from self.store.read(self.store.lists_of(work.mission) if isinstance(work, Upload) else ())
-        if work is None and self.vehicle.firmware == PX4:  # only its list shows a breach
+        is_due = work is None or FENCE not in self.store.found
+        if is_due and self.vehicle.firmware == PX4:  # only its list shows a breach
             with suppress(OrderError):
                 yield from self.store.fetch(FENCE)
 

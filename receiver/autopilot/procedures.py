@@ -54,6 +54,7 @@ QUOTING = (
 STANDS_STILL = (commands.LOITER_FOR_EVER, commands.LOITER_TIME, commands.DELAY)
 ABOVE_SEA, ABOVE_HOME = 0, 3  # MAV_FRAME
 AIRSPEED = 0  # DO_CHANGE_SPEED's first parameter
+HERE = (-1, 1, 0, math.nan, math.nan, math.nan, math.nan)  # DO_REPOSITION's parameters for "stop here"
 SPEED_TOLERANCE = 0.1  # as a share of the speed that was ordered
 ARRIVAL_METRES = 5.0  # no firmware's stock radius for reaching a point is larger, but a wing's
 WING_ARRIVAL_METRES = 200.0  # it never points at the centre of a circle that it is already about to fly
@@ -96,6 +97,7 @@ class Procedure:
         self._progress = commander.situation.progress
         self._arrived_at = self._bus.now
         self._acted_at = math.inf
+        self._mode_before = self._vehicle.mode  # to go back to, if arming is undone
 
     @property
     def is_supported(self) -> bool:
@@ -207,11 +209,14 @@ class Procedure:
         return self._situation.phase in GROUNDED
 
     def _undo_arming(self) -> Conversation[None]:
-        """Disarms and parks, unless it has left the ground. It first waits for our arming to show."""
-        yield from self._commander.heartbeat()
-        yield from self._commander.heartbeat()
+        """Disarms and goes back to the mode before, unless the aircraft has left the ground."""
+        commander = self._commander
+        yield from commander.heartbeat()  # two, since our arming may still be on its way
+        yield from commander.heartbeat()
         if self._situation.phase in GROUNDED or not self._vehicle.is_aircraft:
-            yield from self._disarm()
+            yield from commander.set_armed(False)
+            is_idle = self._mode_before not in commander.modes.launches
+            yield from commander.select(self._mode_before if is_idle else commander.modes.parked)
 
     @property
     def _lands_by_mission(self) -> bool:
@@ -258,11 +263,20 @@ class Procedure:
             if not (vehicle.modes is COPTER and vehicle.flies_mission):
                 raise
             yield from self._send(refused=error.refusal.cause)
+        if vehicle.firmware == PX4:  # it goes to a point within its holding mode, so that stops nothing
+            with suppress(OrderError):
+                yield from self._commander.command(messages.REPOSITION, *HERE)
         if not vehicle.is_winged:  # that circles
             yield from self._commander.see(lambda: vehicle.speed < AT_REST, Cause.STILL_MOVING)
 
     def _return(self) -> Conversation[None]:
-        yield from self._commander.enter(self._commander.modes.returns, self.order.kind.command, insist=True)
+        def is_landing_instead() -> bool:  # as a Plane may be set to
+            return self._vehicle.flies_mission and self._progress.is_in_landing_sequence
+
+        returns = self._commander.modes.returns
+        yield from self._commander.enter(
+            returns, self.order.kind.command, insist=True, or_if=is_landing_instead
+        )
 
     def _land(self) -> Conversation[None]:
         commander = self._commander

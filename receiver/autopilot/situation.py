@@ -29,6 +29,8 @@ HOVER_METRES = 2.0  # a rotorcraft is clear of the ground above this, by more th
 LEVEL_SECONDS = 2.0  # a climb has ended once there has been none for so long
 DISARMING_SECONDS = 25.0  # a landing ends with the autopilot's own disarming, which a Plane delays by 20 s
 
+PHASE_MESSAGES = ("GLOBAL_POSITION_INT", "EXTENDED_SYS_STATE", "MISSION_CURRENT")
+
 
 class Situation:
     """Give `hear` each of the autopilot's messages, after the `vehicle` has had it."""
@@ -43,6 +45,8 @@ class Situation:
         self._asked: tuple[int, ...] = ()
         self._asked_at = -math.inf
         self._is_breached = False
+        self._contact_at = -math.inf
+        self._unheard: set[str] = set()  # of `PHASE_MESSAGES`, since then
         self._airborne_at = -math.inf  # when it was last armed, and off the ground
         self._climbed_at = -math.inf  # when it last stood, or rose in the climb that it began from there
 
@@ -53,6 +57,8 @@ class Situation:
         if not vehicle.armed:
             return FlightPhase.DISARMED
         if vehicle.is_aircraft and modes is not None:
+            if self._is_uninformed:
+                return FlightPhase.UNSURE
             if self._is_landing(modes):
                 return FlightPhase.LANDING
             if self.is_on_ground:
@@ -97,6 +103,11 @@ class Situation:
         """With the list as it was last read."""
         return Geofence(self.vehicle, self._store.found.get(FENCE, ()))
 
+    def note_contact(self) -> None:
+        """Takes note that the autopilot has been found, so that what was known of it is stale."""
+        self._contact_at = self._bus.now
+        self._unheard = set(PHASE_MESSAGES)
+
     def expect_mode(self, modes: tuple[int, ...]) -> None:
         """Takes note that a change to one of these modes will be at our request."""
         self._asked = modes
@@ -105,6 +116,7 @@ class Situation:
     def hear(self, message: Message) -> bool:
         """True if a pilot, another station or a fail-safe has just taken the vehicle, or may have."""
         is_taken = message.name == "HEARTBEAT" and self._note_heartbeat()
+        self._unheard.discard(message.name)
         if message.name == "SYS_STATUS":
             self._is_breached = self.fence.is_breached
         if message.name in ("GLOBAL_POSITION_INT", "EXTENDED_SYS_STATE"):
@@ -112,6 +124,16 @@ class Situation:
         if message.name in ("HEARTBEAT", "MISSION_CURRENT", "EXTENDED_SYS_STATE"):
             self.progress.update(self.is_on_ground)
         return self.alarms.hear(message, self._is_breached) or is_taken
+
+    @property
+    def _is_uninformed(self) -> bool:
+        """Whether contact is so new that the streams, or the items that a wing flies, are yet to come."""
+        vehicle = self.vehicle
+        is_new = self._bus.now - self._contact_at < PATIENCE_SECONDS  # some firmware never sends them all
+        is_unread = vehicle.is_winged and vehicle.flies_mission and WAYPOINTS not in self._store.found
+        return (is_new and bool(self._unheard)) or (
+            is_unread and (is_new or abs(vehicle.velocity[2]) > AT_REST)
+        )
 
     def _is_landing(self, modes: Modes) -> bool:
         vehicle = self.vehicle
@@ -150,8 +172,6 @@ class Situation:
         is_piloted = modes.is_piloted(vehicle.mode)
         if not vehicle.is_winged:
             return is_piloted and height < (LOW_METRES if climb < -AT_REST else HOVER_METRES)
-        if vehicle.flies_mission and WAYPOINTS not in self._store.found and abs(climb) > AT_REST:
-            return True  # its item has not been read yet, and may be a landing
         is_sinking_on_rotors = vehicle.vtol_state == messages.ON_ROTORS and climb < -AT_REST
         is_low = abs(height) < LOW_METRES or vehicle.landed_state == messages.ON_GROUND
         return is_low or (is_piloted and (height < 0 or is_sinking_on_rotors))

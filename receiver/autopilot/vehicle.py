@@ -27,7 +27,8 @@ class Vehicle:
     mission_version : tuple
         The autopilot's count of items and its checksums of them and of the fence, as far as it gives those.
     position : tuple of float
-        Latitude, longitude, and height above home. `altitude` is above the sea.
+        Latitude, longitude, and `height` above home, which is known even without a fix. `altitude` is
+        above the sea.
     velocity : tuple of float
         North, east and up.
     sensors : tuple of int
@@ -47,6 +48,7 @@ class Vehicle:
     mission_state: int = 0
     mission_version: tuple[int, ...] = (0, 0, 0)
     position: tuple[float, float, float] | None = None
+    height: float = math.nan
     altitude: float = math.nan
     velocity: tuple[float, float, float] = (math.nan,) * 3
     airspeed: float = math.nan
@@ -69,7 +71,8 @@ class Vehicle:
                 self.critical = message["system_status"] in (messages.CRITICAL, messages.EMERGENCY)
             case "GLOBAL_POSITION_INT":
                 place = _place(message["lat"], message["lon"])
-                self.position = place and (*place, message["relative_alt"] / 1e3)
+                self.height = message["relative_alt"] / 1e3
+                self.position = place and (*place, self.height)
                 self.altitude = message["alt"] / 1e3
                 self.velocity = message["vx"] / 100, message["vy"] / 100, -message["vz"] / 100
                 self.heading = None if message["hdg"] == UNKNOWN_16 else message["hdg"] / 100 % 360
@@ -127,10 +130,6 @@ class Vehicle:
     @property
     def ground_speed(self) -> float:
         return math.hypot(*self.velocity[:2])
-
-    @property
-    def height(self) -> float:
-        return self.position[2] if self.position else math.nan
 
     def is_enabled(self, sensor: int) -> bool:
         return bool(self.sensors[1] & sensor)
