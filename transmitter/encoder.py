@@ -76,7 +76,8 @@ def make_task(
     if np.any(plant.limits.within(u_max).low >= plant.limits.within(u_max).high):
         raise InputError(f"{named('u_max')} leaves nothing of the range from the plant's u_min to its u_max")
     place = reference.place
-    notes = findings.wrap_warnings(plant, reference)
+    notes = findings.wrap_warnings(plant, reference) + findings.turn_notes(plant, reference)
+    notes += findings.factor_warnings(plant)
     if place is not None and design.format == 1:
         place = None
         notes += ("format 1 cannot say where on the Earth the track is, so that is left out",)
@@ -181,7 +182,9 @@ def accept(task: Task, verdict: Verdict, notes: tuple[str, ...]) -> Command:
     """Returns the verdict's command with its notes, or raises `GoalError`."""
     notes += verdict.command.notes
     if not verdict.met:
-        warnings = "".join(f"; {note.removeprefix('warning: ')}" for note in notes if "add wrap =" in note)
+        warnings = "".join(
+            f"; {note.removeprefix('warning: ')}" for note in notes if "the plant file" in note
+        )
         raise GoalError(findings.shortfall(task, verdict) + warnings, replace(verdict.command, notes=notes))
     notes += one_sided_notes(task.plant, task.u_max, verdict.command.playback)
     return replace(verdict.command, notes=notes + findings.remarks(task, verdict))

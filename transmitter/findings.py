@@ -6,9 +6,11 @@ import numpy as np
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import Plant
+from sparsecmd.common.dynamics.plant.factors import cancelled
 from sparsecmd.common.dynamics.plant.limits import KEYS, Limits
+from sparsecmd.common.dynamics.plant.stability import describe_pole
 from sparsecmd.common.dynamics.playback import Playback
-from sparsecmd.common.dynamics.references import Reference
+from sparsecmd.common.dynamics.references import Reference, angles
 from sparsecmd.common.dynamics.references.schedule import TimedStep
 from sparsecmd.common.settings import named
 from sparsecmd.transmitter.task import DEFAULT_RMS, Task, Verdict, default_tolerance, usual_slack
@@ -28,7 +30,7 @@ def listed(values: Floats, upwards: bool = False) -> str:
 def wrap_warnings(plant: Plant, reference: Reference) -> tuple[str, ...]:
     """Looks for a jump of about a turn among small changes, in an output that stays within one turn."""
     found = []
-    for output in np.flatnonzero(plant.wrap == 0):
+    for output in np.flatnonzero(plant.wrap == 0).tolist():
         y = reference.y[:, output]
         change = np.abs(np.diff(y))
         beside = np.pad(change, 1, constant_values=np.inf)
@@ -38,13 +40,57 @@ def wrap_warnings(plant: Plant, reference: Reference) -> tuple[str, ...]:
             in_one_turn = np.abs(y).max() <= reach / 2 or (y.min() >= 0 and y.max() <= reach)
             jumps = np.flatnonzero((change > 0.75 * period) & (period - change <= 3 * beside + period / 20))
             if in_one_turn and len(jumps) and len(y) > 2:
-                name = reference.names[output] if reference.names else f"output {output + 1}"
+                name = _name(reference, output)
                 found.append(
                     f"warning: {name} jumps from {y[jumps[0]]:.4g} to {y[jumps[0] + 1]:.4g} at "
                     f"{reference.t[jumps[0] + 1]:g} s, like an angle that wraps at {period:.5g}, "
                     f"so the plant turns all the way back; if it is one, add wrap = {text} to the plant file"
                 )
     return tuple(found)
+
+
+def factor_warnings(plant: Plant) -> tuple[str, ...]:
+    """Names a common factor that is not stable, and that feedback has kept as a state."""
+    keys = plant.stated
+    if plant.feedback is None or "den" not in keys:
+        return ()
+    den = np.array(keys["den"])
+    lowest = cancelled(np.array(keys["num"]), den, bool(plant.dt))[1]
+    roots = np.roots(np.polydiv(den, lowest)[0])
+    growth = np.abs(roots) - 1 if plant.dt else roots.real
+    if plant.order < len(lowest) or not np.any(growth > -1e-9):
+        return ()
+    return (
+        f"warning: num and den share the root {describe_pole(roots[growth.argmax()])}, which feedback "
+        "holds as a state of its own; cancel it in the plant file",
+    )
+
+
+def turn_notes(plant: Plant, reference: Reference) -> tuple[str, ...]:
+    """Says which way round an angle goes, wherever its rows could mean either."""
+    notes = []
+    for output in np.flatnonzero(plant.wrap).tolist():
+        period, written = plant.wrap[output], angles.in_order(reference)[:, output]
+        change, taken = np.diff(written), np.diff(angles.unwrap(written, period))
+        long_way = np.abs(taken) > period / 2 * (1 + angles.ROUNDING)
+        beside = np.pad(change != 0, 2)
+        in_passing = angles.seams(written, period) & (beside[:-4] | beside[4:])
+        guessed = (np.abs(taken - change) > period / 2) & ~in_passing
+        for doubtful, way, advice in (
+            (guessed, "the short way", "for the long way, add rows under half a turn apart"),
+            (long_way, "as written", f"its values are no readings that wrap at {period:.5g}"),
+        ):
+            if len(moves := np.flatnonzero(doubtful)):
+                first, others = moves[0], f" and at {len(moves) - 1} more row(s)" * (len(moves) > 1)
+                notes.append(
+                    f"{_name(reference, output)} goes from {written[first]:g} to {written[first + 1]:g} "
+                    f"{way}, by {taken[first]:+.4g}, at {reference.t[(first + 1) // 2]:g} s{others}; {advice}"
+                )
+    return tuple(notes)
+
+
+def _name(reference: Reference, output: int) -> str:
+    return reference.names[output] if reference.names else f"output {output + 1}"
 
 
 def step_notes(steps: list[TimedStep], tolerance: Floats) -> tuple[str, ...]:
@@ -60,8 +106,8 @@ def step_notes(steps: list[TimedStep], tolerance: Floats) -> tuple[str, ...]:
 
 
 def remarks(task: Task, verdict: Verdict) -> tuple[str, ...]:
-    """What happens between the rows and after the last, where that was no part of the goal."""
-    return _between_rows(task, verdict) + _after_the_end(task, verdict)
+    """What happens between the rows, during steps and after the last, where that was no part of the goal."""
+    return _between_rows(task, verdict) + _during_steps(task, verdict) + _after_the_end(task, verdict)
 
 
 def _between_rows(task: Task, verdict: Verdict) -> tuple[str, ...]:
@@ -84,6 +130,23 @@ def _between_rows(task: Task, verdict: Verdict) -> tuple[str, ...]:
         f"warning: the goal holds at the rows only; at {departure.when[worst]:.6g} s "
         f"{_output(task, worst)} is {departure.channel_max[worst]:.3g} from the straight lines "
         f"between them; {way_out}",
+    )
+
+
+def _during_steps(task: Task, verdict: Verdict) -> tuple[str, ...]:
+    goal, path = task.goal, task.path
+    if goal is None or goal.bits or path is None:
+        return ()
+    overshoot, when = path.overshoot(verdict.command.playback.y)
+    worst = int(np.argmax(overshoot / goal.tolerance))
+    if overshoot[worst] <= usual_slack(goal) * goal.tolerance[worst]:
+        return ()
+    cause = "the plant has to, to make the step in the time that there is"
+    if not task.needed_overshoot[worst]:
+        cause = f"{named('between', 'line')} makes that a part of the goal"
+    return (
+        f"warning: during a step, at {when[worst]:.6g} s, {_output(task, worst)} goes {overshoot[worst]:.3g} "
+        f"outside its levels; {cause}",
     )
 
 

@@ -25,8 +25,9 @@ from sparsecmd.common.codec.command import (
 from sparsecmd.common.codec.context import Context
 from sparsecmd.common.dynamics.plant import Plant
 from sparsecmd.common.dynamics.plant.limits import Limits
-from sparsecmd.common.dynamics.playback import TrackingError
+from sparsecmd.common.dynamics.playback import Playback, TrackingError
 from sparsecmd.common.dynamics.references.path import Polyline
+from sparsecmd.common.dynamics.references.schedule import NOTICEABLE
 from sparsecmd.common.settings import Progress, silent
 from sparsecmd.transmitter.design import Design
 
@@ -34,6 +35,9 @@ DEFAULT_RMS = 0.01  # of each output's range
 NOISE = 1e-6  # of the reference's size: jitter this small is the rounding of a constant
 FEWEST_FOR_NOISE = 8  # samples
 RMS_OVER_TIME = 2.0  # tolerances: what an RMS goal allows along the path, unless the path was asked for
+LEAST_ROOM = 0.25  # tolerances: no search is made to keep a plan inside an envelope that is nearer
+ROOM_SHARE = 0.95  # leaves the rest for a peak between the probes
+ENVELOPE_PROBES = 1024
 
 
 def default_tolerance(y: Floats) -> Floats:
@@ -86,6 +90,19 @@ def ranking(error: float, peak: float, size: float, bits: int) -> tuple[float, .
     if size:
         return (max(peak, 1), max(size, 1), error, bits)
     return (max(peak, 1), max(error, 1), bits, error)
+
+
+def _envelope_load(playback: Playback, path: Polyline, tolerance: Floats) -> Floats:
+    """The share that each output takes of the room between its path and `y_min` or `y_max`."""
+    plant = playback.plant
+    furthest = np.array([-path.y.min(axis=0), path.y.max(axis=0)])
+    room = np.array([-plant.y_min, plant.y_max]) - furthest
+    room[room < LEAST_ROOM * tolerance] = np.inf
+    if np.isinf(room).all():
+        return np.zeros(plant.outputs)
+    t = np.append(playback.breaks + plant.delay, np.linspace(path.times[0], path.times[-1], ENVELOPE_PROBES))
+    y = playback.y(np.clip(t, path.times[0], path.times[-1]))
+    return np.max((np.array([-y.min(axis=0), y.max(axis=0)]) - furthest) / (ROOM_SHARE * room), axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,6 +201,12 @@ class Task:
         """
         return self.times - self._opening[1] - self.plant.delay
 
+    @cached_property
+    def needed_overshoot(self) -> Floats:
+        """How far each output has to go outside a step's levels, beyond what the tolerance covers."""
+        assert self.path is not None and self.goal is not None
+        return np.maximum(self.path.overshoot(self.path.at)[0] - NOTICEABLE * self.goal.tolerance, 0)
+
     def writer(self, method: str) -> BitWriter:
         """A new command with its preamble written."""
         return write_preamble(method, self.placement, self.version)
@@ -205,7 +228,9 @@ class Task:
         if goal is not None:
             at_rows = goal.excess(miss)
             if path is not None and self.slack is not None:
-                between = goal.over_time(path.departure(playback)) / self.slack
+                overshoot = (path.overshoot(playback.y)[0] - self.needed_overshoot) / goal.tolerance
+                between = np.maximum(goal.over_time(path.departure(playback)), overshoot) / self.slack
+                between = np.maximum(between, _envelope_load(playback, path, goal.tolerance))
             if path is not None and self.rests:
                 overrun = path.overrun(playback) / goal.tolerance
         peak = 0.0

@@ -125,7 +125,10 @@ NAMES = {
     },
     "common.dynamics.manoeuvres": {"*": "common.dynamics.manoeuvres.joining"},
     "common.dynamics.path": {"SUSPECTS": "REFINED_PEAKS"},
-    "common.dynamics.schedule": {"ARRIVED": "SETTLING_BAND"},
+    "common.dynamics.schedule": {
+        "ARRIVED": "SETTLING_BAND",
+        "HEADROOM": "common.dynamics.references.moves:HEADROOM",
+    },
     "files.mavlink": {
         "*": "common.missions.commands",
         "MavlinkMission": "files.missions.itinerary:Itinerary",

@@ -119,7 +119,9 @@ class Result:
             return schedule.errors(self.command.playback, self.timed)
         stated = self.design.rms if self.design.max_error is None else self.design.max_error
         tolerance = None if stated is None else np.resize(np.array(stated, float), self.plant.outputs)
-        return schedule.errors(self.command.playback, self.timed, self.design.between, tolerance)
+        return schedule.errors(
+            self.command.playback, self.timed, self.design.between, tolerance, self.design.u_max
+        )
 
     def summary(self) -> Summary:
         """The object that `--json` prints. It holds only what JSON can, with None for the unknown."""

@@ -25,7 +25,7 @@ from sparsecmd.common.codec.auto.layout import (
 )
 from sparsecmd.common.codec.auto.predictor import network
 from sparsecmd.common.codec.command import Command, Placement, read_command, write_preamble
-from sparsecmd.common.dynamics.tracker.problem import SOFTNESS
+from sparsecmd.common.dynamics.tracker.problem import SOFTNESS, right_zeros
 from sparsecmd.common.dynamics.tracker.solution import slow_zero
 from sparsecmd.transmitter.auto.corners import Corners
 from sparsecmd.transmitter.auto.samples import fit_samples, needs_path, outlines
@@ -44,6 +44,7 @@ KICK_RATIO = 2.0  # a start that multiplies the input's RMS by this is worth avo
 MAX_COST_RATIO = 1.25  # at up to this many times the bits
 KICK_SHARE = 0.03  # of the duration: what counts as the start
 SAMPLE_BOUND_SHARE = 0.98  # of a bound that holds between the samples too
+CALMING = (3, 4, 5)  # softnesses that hardly change how a curve is followed
 END_ERROR_SHARE = 0.9  # of the tolerance, which leaves the rest for the stop
 
 
@@ -241,7 +242,7 @@ class Drafter:
         return t, y
 
     def _completed(self, trials: list[CurveTrial]) -> Draft:
-        """The draft of these curves, with the input limit or a longer preview if it needs them."""
+        """The draft of these curves, with the input limit, a longer preview or softness if it needs them."""
         draft = self._judge(trials)
         if draft.verdict.peak > 1 and self.limit is None and self.task.u_max is not None:
             self.limit = sendable_limit(self.task.u_max)
@@ -253,6 +254,11 @@ class Drafter:
                 self.preview -= 2
                 break
             draft = longer
+        # At a limit, the tracker may let the input that a zero hides grow towards the end. Softness stops it.
+        for softness in CALMING if self.task.limits and right_zeros(self.task.plant) else ():
+            if not draft.verdict.overrun.max() > 1 >= draft.verdict.at_rows.max():
+                break
+            draft = best_of(draft, self._judge(trials, softness))
         return draft
 
     def _header(self, shapes: tuple[Shape, ...], softness: int) -> Header:

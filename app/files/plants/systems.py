@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sparsecmd.common.dynamics.plant import MAX_ORDER, Plant
+from sparsecmd.common.dynamics.plant.factors import cancelled
 from sparsecmd.common.errors import PlantError
 
 DISCRETE = "the system is discrete-time but has no step; give it dt, in seconds"
@@ -30,11 +31,18 @@ def from_system(system: Any) -> Plant:
 
 
 def _from_entries(num: Any, den: Any, dt: float | None) -> Plant:
-    """A matrix of transfer functions. Entries of one input with the same poles share their states."""
-    outputs = len(num)
-    inputs = len(num[0])
-    if outputs == inputs == 1:
+    """A matrix of transfer functions."""
+    if len(num) == len(num[0]) == 1:
         return Plant.from_transfer_function(num[0][0], den[0][0], dt=dt)
+    try:  # the states make the fingerprint, so a factor is only cancelled if the plant cannot do with it
+        return _realised(num, den, dt, cancel=False)
+    except PlantError:
+        return _realised(num, den, dt, cancel=True)
+
+
+def _realised(num: Any, den: Any, dt: float | None, cancel: bool) -> Plant:
+    """Entries of one input with the same poles share their states."""
+    outputs, inputs = len(num), len(num[0])
     D = np.zeros((outputs, inputs))
     blocks: dict[tuple[int, tuple[float, ...]], np.ndarray] = {}  # C, by input and denominator
     for i, j in np.ndindex(outputs, inputs):
@@ -42,6 +50,8 @@ def _from_entries(num: Any, den: Any, dt: float | None) -> Plant:
         if len(top) > len(bottom) or not len(bottom):
             raise PlantError(f"the transfer function from input {j + 1} to output {i + 1} is improper")
         if len(top):
+            if cancel and np.isfinite([*top, *bottom]).all():
+                top, bottom = cancelled(top, bottom, bool(dt))
             b = np.pad(top, (len(bottom) - len(top), 0)) / bottom[0]
             a = bottom[1:] / bottom[0]
             D[i, j] = b[0]

@@ -21,7 +21,8 @@ from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import checks
 from sparsecmd.common.dynamics.plant.checks import FAIL_SAFE_KEYS, FEEDBACK_KEYS, INPUT_KEYS, OUTPUT_KEYS
 from sparsecmd.common.dynamics.plant.discrete import continuous, without_dead_time
-from sparsecmd.common.dynamics.plant.equilibria import equilibria, into_range
+from sparsecmd.common.dynamics.plant.equilibria import into_range, steady_states
+from sparsecmd.common.dynamics.plant.factors import cancelled
 from sparsecmd.common.dynamics.plant.limits import Limits
 from sparsecmd.common.dynamics.plant.stability import describe_pole, lqr_gain, unstable_pole
 from sparsecmd.common.errors import PlantError
@@ -226,7 +227,8 @@ class Plant:
     ) -> Plant:
         """One input and one output, from coefficients in descending powers of s, or of z with `dt`.
 
-        The state is that of the controller canonical form, as `scipy.signal.tf2ss` gives it.
+        The state is that of the controller canonical form, as `scipy.signal.tf2ss` gives it. Common factors
+        are cancelled, unless the feedback acts on their states: what a stored command does depends on that.
         """
         top, bottom = checks.polynomial("num", num), checks.polynomial("den", den)
         model = {"num": top, "den": bottom}
@@ -234,12 +236,16 @@ class Plant:
         dead_steps = 0
         if dt:
             top, bottom, dead_steps = without_dead_time(top, bottom)
-        n = len(bottom) - 1
         if len(top) > len(bottom):
             raise PlantError(
-                f"the transfer function is improper: num has degree {len(top) - 1} and den only {n}"
+                f"the transfer function is improper: num has degree {len(top) - 1} "
+                f"and den only {len(bottom) - 1}"
             )
-        checks.check_size(n, "states", MAX_ORDER)
+        checks.check_size(len(bottom) - 1, "states", MAX_ORDER)
+        states = len(bottom) - 1 if isinstance(feedback, str) else np.size(np.array(feedback, object))
+        if feedback is None or states < len(bottom) - 1:
+            top, bottom = cancelled(top, bottom, bool(dt))
+        n = len(bottom) - 1
         with np.errstate(over="ignore"):
             b = checks.numbers("num / den[0]", np.pad(top, (n + 1 - len(top), 0)) / bottom[0])
             a = checks.numbers("den / den[0]", bottom[1:] / bottom[0])
@@ -366,7 +372,7 @@ class Plant:
 
     @cached_property
     def _equilibria(self) -> tuple[Floats, Floats]:
-        return equilibria(self.A, self.B, self.C, self.D)
+        return steady_states(self.A, self.B, self.C, self.D, self.gain)
 
     def _stabilise(self, feedback: str | ArrayLike | None) -> Floats:
         if isinstance(feedback, str):

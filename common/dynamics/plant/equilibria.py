@@ -1,6 +1,7 @@
 """The states and inputs at which a plant rests: A x + B u = 0, with the output C x + D u at a given level."""
 
 import numpy as np
+from scipy import linalg
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.numerics.flow import balance
@@ -9,6 +10,39 @@ from sparsecmd.common.dynamics.numerics.scaling import equilibrate, power_of_two
 
 RANK_TOLERANCE = 1e-12  # of the largest singular value; a smaller one is rounding
 LEAST_MOVE = 1e-5  # the weight that picks the smallest of several moves with the same output
+
+
+def steady_states(A: Floats, B: Floats, C: Floats, D: Floats, gain: Floats) -> tuple[Floats, Floats]:
+    """`equilibria`, but an integrator that neither y nor the feedback sees may run on if a level needs that.
+
+    Such is the position of a cart whose output is its speed, or a common factor s in a transfer function.
+    """
+
+    def free_levels(held: Floats) -> int:
+        """A level goes to the nearest that can be held, and the trace of that projection is its rank."""
+        return round(np.nan_to_num(np.trace(np.hstack([C, D]) @ held)))
+
+    still = equilibria(A, B, C, D)
+    if free_levels(still[0]) == len(C):
+        return still
+    seen, back = _without_unseen_integrators(A, np.vstack([C, gain]))
+    lift = linalg.block_diag(back, np.eye(B.shape[1]))
+    held, spare = (lift @ one for one in equilibria(seen @ A @ back, seen @ B, C @ back, D))
+    return (held, spare) if len(seen) < len(A) and free_levels(held) > free_levels(still[0]) else still
+
+
+def _without_unseen_integrators(A: Floats, C: Floats) -> tuple[Floats, Floats]:
+    """The matrices from the state to its part that C ever sees or that is no integrator, and back."""
+    A, units = balance(A)
+    A, C = A / (np.abs(A).max(initial=0) or 1), C * units
+    C = C / power_of_two(np.abs(C).max(axis=1, initial=0))[:, None]
+    kept = np.eye(len(A))
+    while kept.size:
+        unseen = _spaces(np.vstack([kept.T @ A, C]) @ kept)[2]
+        if not unseen.size:
+            break
+        kept = kept @ _spaces(unseen.T)[2]
+    return kept.T / units, units[:, None] * kept
 
 
 def equilibria(A: Floats, B: Floats, C: Floats, D: Floats) -> tuple[Floats, Floats]:

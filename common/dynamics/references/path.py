@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from sparsecmd.common.dynamics.playback import Playback, TrackingError
 PROBES_PER_PACE = 3
 MOST_PROBES = 1 << 19  # beyond two to each gap
 REFINED_PEAKS = 24  # peaks among the probes that are looked at closely
+STEP_PROBES = 4096  # shared among the gaps of all steps
 ZOOMS = 3  # each narrows the look four times
 
 SAMPLES_PER_SPAN = 4  # of a curve that can round the sharpest corner
@@ -40,11 +42,19 @@ class Polyline:
     times, y : (N,) and (N, outputs) arrays
     excused : (N - 1, outputs) array of bool
         The gaps in which an output is making a step. There the line is only a guide, and no part of the goal.
+    levels : two (N - 1, outputs) arrays, or None
+        In those gaps, the lower and the upper level of the step. They are NaN elsewhere.
     """
 
     times: Floats
     y: Floats
     excused: NDArray[np.bool_]
+    levels: tuple[Floats, Floats] | None = None
+
+    @classmethod
+    def through(cls, times: Floats, y: Floats) -> Polyline:
+        """The line through these rows, with no steps."""
+        return cls(times, y, np.zeros((len(times) - 1, y.shape[1]), bool))
 
     @property
     def excused_rows(self) -> NDArray[np.bool_]:
@@ -129,6 +139,18 @@ class Polyline:
             reach = (high - low) / 8
             low, high = np.maximum(centre - reach, t[0]), np.minimum(centre + reach, t[-1])
         return best
+
+    def overshoot(self, output: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+        """How far each output goes beyond the levels of a step while it makes it, at the most, and when."""
+        if self.levels is None or not self.excused.any():
+            return np.zeros(self.y.shape[1]), np.zeros(self.y.shape[1])
+        gaps = np.flatnonzero(self.excused.any(axis=1))
+        parts = int(np.clip(STEP_PROBES // len(gaps), PROBES_PER_PACE, 32))
+        t = (self.times[gaps, None] + np.outer(np.diff(self.times)[gaps], np.arange(parts) / parts)).ravel()
+        y = output(t)
+        low, high = (np.repeat(level[gaps], parts, axis=0) for level in self.levels)
+        beyond = np.fmax(np.maximum(low - y, y - high), 0)
+        return beyond.max(axis=0), t[beyond.argmax(axis=0)]
 
     def overrun(self, playback: Playback) -> Floats:
         """How far each output ever is from the last row, from that row's time on."""

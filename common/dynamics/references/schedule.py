@@ -1,16 +1,19 @@
 """From a reference's rows to a path that a plant can follow: angles unwrapped, steps given time."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import Plant
 from sparsecmd.common.dynamics.plant.limits import Limits
 from sparsecmd.common.dynamics.playback import Playback, TrackingError
 from sparsecmd.common.dynamics.playback.held_input import ON_INSTANT
-from sparsecmd.common.dynamics.playback.stopping import stop
 from sparsecmd.common.dynamics.references import Reference
+from sparsecmd.common.dynamics.references.angles import unwrapped
+from sparsecmd.common.dynamics.references.moves import SETTLING_BAND, Jump, Move, MovePlanner
 from sparsecmd.common.dynamics.references.path import ErrorOverTime, Polyline
 from sparsecmd.common.dynamics.tracker.problem import right_zeros
 
@@ -18,9 +21,10 @@ from sparsecmd.common.dynamics.tracker.problem import right_zeros
 # reference's duration, or of the time to the next or the last step if that is less.
 OF_DURATION = 0.01
 OF_GAP = 0.25
-HEADROOM = 0.9  # of the limits: what a step is timed with, so that the tracker has some to spare
+FINEST = 1e-3  # of the duration: the least that any step is given, since a curve's knots are evenly spaced
+INSTANT = 1e-6  # of the duration: limits that allow so quick a step do not hinder it
 BEFORE_NEXT = 0.95  # of the time to an output's next step: a plant that needs more misses the goal
-SETTLING_BAND = 0.3  # tolerances
+NOTICEABLE = 1.2 * SETTLING_BAND  # tolerances: a move that strays further is meant to
 GUIDE_ROWS = 48
 FEWEST_INSTANTS = 4  # that a discrete-time plant is given for a step
 
@@ -39,12 +43,17 @@ class TimedStep:
 
 
 def errors(
-    playback: Playback, reference: Reference, between: str | None = None, tolerance: Floats | None = None
+    playback: Playback,
+    reference: Reference,
+    between: str | None = None,
+    tolerance: Floats | None = None,
+    u_max: ArrayLike | None = None,
 ) -> tuple[TrackingError, ErrorOverTime]:
     """The error at the reference's rows, and along its path: straight lines, or steps with "hold".
 
     Angles are compared the short way round. The time that the plant needs for a step is left out; within
-    limits it depends on the goal's `tolerance`, which defaults to 1% of each output's range.
+    limits it depends on the goal's `tolerance`, which defaults to 1% of each output's range, and on any
+    `u_max` that was asked for.
     """
     plant = playback.plant
     times = reference.times(plant.start)
@@ -52,7 +61,8 @@ def errors(
     if tolerance is None:
         spread = np.ptp(np.vstack([before, y]), axis=0)
         tolerance = 0.01 * np.where(spread > 0, spread, spread.max() or 1.0)
-    steps = timed_steps(plant, playback.limits, times, before, y, tolerance, times[0] + plant.delay)
+    limits = playback.limits if u_max is None else plant.limits.within(u_max)
+    steps = timed_steps(plant, limits, times, before, y, tolerance, times[0] + plant.delay)
     path = path_through(times, before, y, steps, tolerance)
     miss = (playback.y(path.times) - path.y) * ~path.excused_rows
     return TrackingError.of(miss[~path.excused_rows.all(axis=1)]), path.departure(playback)
@@ -61,21 +71,12 @@ def errors(
 def rows(
     plant: Plant, reference: Reference, between: str | None, near: Floats | None
 ) -> tuple[Floats, Floats]:
-    """The values before and at each row, with whole turns added so that every move is the short way round.
+    """The values before and at each row, with angles unwrapped.
 
     `near` is the plant's output at the start, if that is known.
     """
-    y = reference.y
-    before = y if reference.before is None else reference.before
-    if between == "hold":
-        before = np.vstack([before[0], y[:-1]])
-    if not plant.wrap.any():
-        return before, y
-    series = np.stack([before, y], axis=1).reshape(-1, plant.outputs)
-    previous = np.vstack([series[0] if near is None else near, series[:-1]])
-    turns = np.round((series - previous) / np.where(plant.wrap, plant.wrap, 1))
-    series = series - plant.wrap * np.cumsum(turns, axis=0)
-    return series[::2], series[1::2]
+    before, y = unwrapped(plant, reference, near)
+    return (np.vstack([before[0], y[:-1]]) if between == "hold" else before), y
 
 
 def timed_steps(
@@ -83,53 +84,66 @@ def timed_steps(
 ) -> list[TimedStep]:
     """Each step, with the plant's way through it. The input reaches the output no sooner than `earliest`."""
     jumps = np.flatnonzero(np.any(before != y, axis=1))
+    if not len(jumps):
+        return []
+    duration = times[-1] - times[0]
     apart = np.diff(times[jumps], prepend=-np.inf, append=np.inf)
-    shortest = np.minimum(OF_DURATION * (times[-1] - times[0]), OF_GAP * np.minimum(apart[:-1], apart[1:]))
-    shortest = np.maximum(shortest, FEWEST_INSTANTS * plant.dt)
-    large = np.where(np.abs(y - before) > tolerance / 2, times[:, None], np.inf)
-    next_jump = np.vstack([np.minimum.accumulate(large[::-1])[::-1][1:], np.full(plant.outputs, np.inf)])
-    hindered = bool(limits) or bool(right_zeros(plant))
+    unhindered = np.minimum(OF_DURATION * duration, OF_GAP * np.minimum(apart[:-1], apart[1:]))
+    unhindered = np.maximum(unhindered, FEWEST_INSTANTS * plant.dt)
+    shortest = INSTANT * duration if limits else unhindered.min()
+    planner = MovePlanner(plant, limits, tolerance, shortest, FINEST * duration)
+    large = np.abs(y - before) > tolerance / 2
+    large_at = np.where(large, times[:, None], np.inf)
+    next_jump = np.vstack([np.minimum.accumulate(large_at[::-1])[::-1][1:], np.full(plant.outputs, np.inf)])
+    ramps = Polyline.through(times, np.cumsum(np.vstack([0 * y[0], before[1:] - y[:-1]]), axis=0))
     steps = []
-    known: dict[tuple, tuple[Floats, Floats] | None] = {}
-    for row, seconds in zip(jumps, shortest, strict=True):
-        key = (*before[row], *y[row], f"{seconds:.6g}")
-        if key not in known and hindered:
-            known[key] = _quickest(plant, limits, before[row], y[row], tolerance, seconds)
-        straight = np.array([0, seconds]), np.array([before[row] - y[row], 0 * y[row]])
-        elapsed, lag = known.get(key) or straight
-        next_step = np.min(next_jump[row][np.abs(lag[0]) > tolerance / 2], initial=np.inf) - times[row]
-        elapsed = elapsed * min(BEFORE_NEXT * next_step / elapsed[-1], 1)
-        wait = max(earliest - times[row], 0.0)
+    under_way: list[tuple[float, Move]] = []
+    for row, seconds in zip(jumps, unhindered, strict=True):
+        time = float(times[row])
+        longest = BEFORE_NEXT * (np.min(next_jump[row][large[row]], initial=np.inf) - time)
+        under_way = [(began, one) for began, one in under_way if began + one.seconds > time]
+        jump = Jump(before[row], y[row], partial(_drift, ramps, time), partial(_busy, plant, under_way, time))
+        move = (
+            planner.quickest(jump, longest) if large[row].any() and (limits or right_zeros(plant)) else None
+        )
+        if move is None or move.seconds <= shortest:
+            elapsed, lag = np.array([0, seconds]), np.array([jump.old - jump.new, 0 * jump.new])
+        else:
+            elapsed, lag = _guide(move, jump, tolerance)
+            seconds = max(move.seconds, min(FINEST * duration, seconds))
+            seconds = plant.dt * np.ceil(seconds / plant.dt - ON_INSTANT) if plant.dt else seconds
+            if move.seconds <= longest:
+                under_way.append((time, move))
+        elapsed = elapsed * min(longest, seconds) / elapsed[-1]
+        wait = max(earliest - time, 0.0)
         if plant.dt:  # the input can only change at the next of its instants
             rounding = ON_INSTANT * plant.dt
-            wait += (plant.delay - times[row] - wait + rounding) % plant.dt - rounding
+            wait += (plant.delay - time - wait + rounding) % plant.dt - rounding
         if wait > ON_INSTANT * plant.dt:
             elapsed = np.append(0, elapsed + wait)
             lag = np.vstack([lag[0], lag])
-        steps.append(TimedStep(float(times[row]), elapsed, lag))
+        steps.append(TimedStep(time, elapsed, lag))
     return steps
 
 
-def _quickest(
-    plant: Plant, limits: Limits, old: Floats, new: Floats, tolerance: Floats, shortest: float
-) -> tuple[Floats, Floats] | None:
-    """The times and the lag of a move from rest to rest within the limits, if the plant ever arrives."""
-    start, end = plant.rest(old), plant.rest(new)
-    low, high = np.minimum(start.u, end.u), np.maximum(start.u, end.u)
-    spare = Limits(
-        low + HEADROOM * (limits.low - low), high + HEADROOM * (limits.high - high), HEADROOM * limits.rate
-    )
-    found = stop(plant, start, spare & limits, shortest / 4, SETTLING_BAND * tolerance, new)
-    move = Playback.of_stop(start, found, limits)
-    t = np.append(0, np.geomspace(shortest / 20, 2 * found.settles, 2000))
-    away = np.flatnonzero(np.any(np.abs(move.y(t + plant.delay) - new) > SETTLING_BAND * tolerance, axis=1))
-    if not len(away) or away[-1] == len(t) - 1:
-        return None
-    elapsed = np.linspace(0, max(t[away[-1] + 1], shortest), GUIDE_ROWS)
-    lag = move.y(elapsed + plant.delay) - new
-    lag[0] = old - new
+def _drift(ramps: Polyline, time: float, elapsed: Floats) -> Floats:
+    return ramps.at(time + elapsed) - ramps.at(np.array([time]))
+
+
+def _busy(plant: Plant, under_way: list[tuple[float, Move]], time: float, elapsed: Floats) -> Floats:
+    efforts = (move.effort(time - began + elapsed) for began, move in under_way)
+    return sum(efforts, np.zeros((len(elapsed), plant.inputs)))
+
+
+def _guide(move: Move, jump: Jump, tolerance: Floats) -> tuple[Floats, Floats]:
+    """The times and the lag of a move, in rows so close that the lines between them cut no bend by much."""
+    size = np.max(np.abs(jump.new - jump.old) / tolerance)
+    elapsed = np.linspace(0, move.seconds, int(np.clip(2 * np.sqrt(size), GUIDE_ROWS, 10 * GUIDE_ROWS)))
+    lag = move.y(elapsed) - jump.new - jump.drift(elapsed)
+    lag[0] = jump.old - jump.new
     lag[-1] = 0
-    return elapsed, lag * ((old != new) | (np.abs(lag).max(axis=0) > SETTLING_BAND * tolerance))
+    moves = (jump.old != jump.new) | (np.abs(lag).max(axis=0) > NOTICEABLE * tolerance)
+    return elapsed, lag * moves
 
 
 def path_through(
@@ -140,7 +154,7 @@ def path_through(
     A step of under half the tolerance is no excuse. One at the last row makes the path longer.
     """
     if not steps:
-        return Polyline(times, y, np.zeros((len(times) - 1, y.shape[1]), bool))
+        return Polyline.through(times, y)
     guides = np.concatenate([step.time + step.elapsed[1:] for step in steps])
     nearest = times[np.minimum(np.searchsorted(times, guides * (1 - 1e-9)), len(times) - 1)]
     t = np.union1d(times, guides[np.abs(nearest - guides) > 1e-9 * guides])
@@ -150,10 +164,14 @@ def path_through(
     following = np.minimum(row + 1, len(times) - 1)
     share = (t - times[row]) / np.where(following > row, times[following] - times[row], np.inf)
     values = y[row] + share[:, None] * (before[following] - y[row])
-    excused = np.zeros((len(t) - 1, y.shape[1]), bool)
+    lines = values.copy()
+    low, high = np.full((2, len(t) - 1, y.shape[1]), np.nan)
     for step in steps:
         first, last = np.searchsorted(t, [step.time, (step.time + step.seconds) * (1 - 1e-9)])
         for output, lag in enumerate(step.lag.T):
             values[first:last, output] += np.interp(t[first:last] - step.time, step.elapsed, lag)
-        excused[first:last] |= np.abs(step.lag).max(axis=0) > tolerance / 2
-    return Polyline(t, values, excused)
+        levels = np.vstack([lines[first] + step.lag[0], lines[first : last + 1]])
+        levels[:, np.abs(step.lag).max(axis=0) <= tolerance / 2] = np.nan
+        low[first:last] = np.fmin(low[first:last], levels.min(axis=0))
+        high[first:last] = np.fmax(high[first:last], levels.max(axis=0))
+    return Polyline(t, values, ~np.isnan(low), (low, high))
