@@ -16,8 +16,8 @@ from sparsecmd.common.codec.report import Report
 from sparsecmd.common.mavlink.messages import TICK
 from sparsecmd.common.mavlink.orders import Order
 from sparsecmd.common.missions import Mission
+from sparsecmd.common.protocol.header import EARLIEST_CLOCK
 from sparsecmd.common.protocol.refusals import OrderResult, Wait
-from sparsecmd.common.protocol.terms import EARLIEST_CLOCK
 from sparsecmd.link.mavlink_line import MavlinkLine
 from sparsecmd.link.modems.lines import MOMENT
 from sparsecmd.receiver.autopilot.companion import Companion

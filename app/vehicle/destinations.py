@@ -1,4 +1,8 @@
-"""A receiver with no plant, put together: its missions go to an autopilot, to a file, or to a program."""
+"""Puts a receiver with no plant together, from its link, its state files and a destination for its missions.
+
+The destination is an `Autopilot`, or else a `MissionFile`, which holds the last mission and may write it out.
+`open_onboard` is for the command line, and `receive_missions` for a program.
+"""
 
 from __future__ import annotations
 
@@ -55,6 +59,7 @@ class MissionFile:
         return [] if self._held is None else [self._held]
 
     def load(self, message_id: bytes, mission: Mission, base: Mission | None) -> None:
+        """Writes the mission, and holds it if that has worked."""
         mission = mission.applied_to(self._held)
         try:
             for text in save_mission(mission, self._path) if self._path else ():
@@ -83,6 +88,7 @@ class MissionFile:
         return Report(mission=mission_name(self._held)), self._held
 
     def _in_file(self) -> Mission | None:
+        """The mission that the file reads as, if it does."""
         with suppress(InputError):
             return load_mission(self._path) if self._path and os.path.isfile(self._path) else None
         return None
@@ -100,7 +106,7 @@ def open_onboard(
     note: Note = unheard,
     allow_arming: bool = False,
 ) -> Iterator[MissionReceiver]:
-    """The arguments are those of `receive_missions`."""
+    """Opens the receiver, for the length of a `with` block. The arguments are those of `receive_missions`."""
     if waypoints and autopilot:
         raise InputError("missions go to an autopilot or to a file, not to both")
     if allow_arming and not keys:
@@ -110,9 +116,8 @@ def open_onboard(
     if autopilot and modem and modem_settings(modem).mtu < MIN_REPORT_ROOM:
         raise InputError(f"an autopilot's reports need frames of at least {MIN_REPORT_ROOM} bytes")
     place = autopilot or (waypoints and os.path.realpath(waypoints))
-    numbers = numbers_path(
-        state, keys.path if keys else None, SEEN_SUFFIX, hash_of(str(place)) if place else None
-    )
+    peer = hash_of(str(place)) if place else None
+    numbers = numbers_path(state, keys.path if keys else None, SEEN_SUFFIX, peer)
     journal = JournalFile(numbers)
     record = OrderRecord(numbers, keys, note)
     with ExitStack() as stack:

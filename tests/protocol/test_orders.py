@@ -172,6 +172,17 @@ def test_only_an_order_that_sets_the_vehicle_moving_voids_an_earlier_stop(halt, 
     assert vehicle.given == ([name] if name in ("start", "go-to") else [name, halt])
 
 
+@pytest.mark.parametrize("key", [None, KEY], ids=["open", "keyed"])
+@pytest.mark.parametrize("name", ["start", "go-to", "land"])
+def test_an_order_that_was_refused_voids_no_stop(name, key):
+    vehicle = Vehicle(key)
+    vehicle.result = OrderResult(Refusal(Cause.UNSUPPORTED))
+    late = vehicle.sent("stop")
+    vehicle.deliver(vehicle.sent(name))
+    vehicle.answers(late.frame)
+    assert vehicle.given == [name, "stop"]
+
+
 @pytest.mark.parametrize("name", ORDERS)
 def test_every_order_but_a_stop_and_a_return_expires(name):
     vehicle = Vehicle()

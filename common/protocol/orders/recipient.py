@@ -3,7 +3,7 @@
 It holds each recent message's state: "working" from when it is accepted, and then the result that the owner
 gives to `settle`. A repeat or a poll is answered from that state, and never carries the order out again.
 
-- Only a later order that steers or halts makes a stop too old. A later mission or setting does not.
+- Only a later order that steers or halts makes a stop too old, and not once it has been refused.
 - A landing ranks as a stop. But it expires, and a later stop overtakes it, like any other order.
 - A sender of this release sets the header's `report` flag. One that does not is sent what release 3 reads.
 """
@@ -39,6 +39,7 @@ class OrderAdmission(Admission):
     precedence_type = _OrderPrecedence
     _precedence: _OrderPrecedence
     role_of: Callable[[Message], OrderRole]
+    _tentative: tuple[bytes, int | None] = (b"", None)  # the last order, if no stop, and the number before it
 
     def recall(self, last_order: int | None, last_halt: int | None) -> None:
         """Takes the numbers of the last order that steered or halted, and of the last halt, on a restart."""
@@ -49,6 +50,8 @@ class OrderAdmission(Admission):
     def settle(self, message_id: bytes, decision: Decision) -> None:
         """Replaces "working" by the result."""
         remember(self._decisions, message_id, decision, REMEMBERED)
+        if decision.reply == Reply.REFUSED and message_id == self._tentative[0]:
+            self._precedence.last_order = self._tentative[1]
 
     def _halts(self, message: Message) -> bool:
         return self.role_of(message) is OrderRole.HALTS
@@ -64,6 +67,7 @@ class OrderAdmission(Admission):
         if self._key is not None:
             self._highest = max(highest, message.number)  # a halt may come after a later mission
         if self.role_of(message) is not OrderRole.PLAIN:
+            self._tentative = (b"" if message.header.stop else message_id, self._precedence.last_order)
             self._precedence.last_order = message.number
         return Decision(Reply.WORKING) if decision.reply == Reply.ACCEPTED else decision
 
