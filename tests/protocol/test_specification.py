@@ -3,6 +3,7 @@
 import hmac
 import json
 import math
+import re
 import struct
 import zlib
 from binascii import crc_hqx
@@ -329,3 +330,16 @@ def test_a_reports_details(has_home):
     else:
         assert bits.take(6) == zlib.crc32(struct.pack(">3i", *home)) % 64
     assert bits.text == "0" * (len(bits.text) % 8)
+
+
+@pytest.mark.parametrize(
+    ("heading", "numbers"), [("cause", list(Cause)), ("bit", [remark.bit_length() - 1 for remark in Remark])]
+)
+def test_the_page_lists_every_cause_and_every_remark(heading, numbers):
+    table = (
+        (ROOT / "docs/spec/protocol.md")
+        .read_text()
+        .split(f"| {heading} | | {heading} | |")[1]
+        .split("\n\n")[0]
+    )
+    assert sorted(map(int, re.findall(r"\| (\d+) (?=\|)", table))) == numbers

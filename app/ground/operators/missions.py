@@ -317,5 +317,8 @@ def _fate(sender: OrderSender) -> UploadFate:
 
 def _waiting_note(report: Report | None) -> tuple[str, ...]:
     """A note, if the vehicle will not fly a mission that it has been sent until it is told to."""
-    is_idle = report and report.modes and report.custom_mode != report.modes.mission
-    return (f"the vehicle is in {report.mode}, and waits for a start",) if report and is_idle else ()
+    if report is None or report.modes is None or report.remarks & Remark.WAITS_FOR_START:  # which says so too
+        return ()
+    return (f"the vehicle is in {report.mode}, and waits for a start",) * (
+        report.custom_mode != report.modes.mission
+    )
