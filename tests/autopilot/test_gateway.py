@@ -1,5 +1,6 @@
 """Real processes from a ground station to an autopilot."""
 
+import re
 import socket
 import sys
 import threading
@@ -7,8 +8,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 
 import pytest
-from cockpit import item, place, survey
-from ground_stations import MavProxy, OverUdp, QGroundControl
+from cockpit import HOME, item, place, square, survey
+from ground_stations import MavProxy, MissionPlanner, OverUdp, QGroundControl
 from processes import ROOT, until
 from stand_in import Served, StandIn
 
@@ -104,6 +105,7 @@ class Voyage:
         self.gateway = system.start("gateway", *self.ashore, "--station", self.line.url)
         self.desk = station(self.line)
         self.desk.connect()
+        self.desk.wait("HOME_POSITION")
 
     def _relay(self, leaving):
         while not leaving.wait(0.02):
@@ -133,15 +135,110 @@ def voyage(system):
 
 
 @pytest.mark.long
-def test_the_gateway_tells_of_refusals_and_keeps_the_mission_across_its_restart(voyage):
-    trip = voyage("copter", MavProxy, arming=False)
+@pytest.mark.parametrize("kind", ["copter", "px4"])
+def test_qgroundcontrol_flies_a_whole_mission(voyage, kind):
+    trip = voyage(kind, QGroundControl)
     desk = trip.desk
-    desk.write_list(FAR)
+    desk.upload(FAR)
     assert desk.outcome("Mission").startswith("Mission on board")
-    desk.command(MISSION_START)
+    with trip.slow_link():
+        desk.start()
+    assert desk.outcome("Start") == "Start confirmed"
+    assert desk.armed
+    trip.take_off()
+    with trip.slow_link():
+        desk.pause()
+    assert desk.outcome("Stop") == "Stop confirmed"
+    assert desk.mode == "Pause"
+    desk.upload(EDITED)
+    assert desk.outcome("Mission").startswith("Mission on board")
+    assert len(trip.vehicle.flown) == len(EDITED) - 1
+    with trip.slow_link():
+        desk.choose_mode("Auto")
+        until(trip.sent)
+        desk.choose_mode("Pause")
+        until(lambda: trip.sent("*.stop.frame"))
+    assert desk.outcome("Start") == "Start replaced by a later Stop"
+    assert desk.outcome("Stop") == "Stop confirmed"
+    assert desk.mode == "Pause"
+    desk.start()
+    assert desk.outcome("Start") == "Start confirmed"
+    desk.go_to(*place(100, 3000))
+    assert desk.outcome("Go-to") == "Go-to confirmed"
+    for mode in ("Return", "Land"):
+        desk.insist_on_mode(mode)
+        assert desk.outcome(mode) == f"{mode} confirmed"
+        assert desk.mode == mode
+    waits = ("failed to change to", "unable to pause")  # its own, for a mode that takes over 4 s
+    assert [dialog for dialog in desk.dialogs if not dialog.startswith(waits)] == []
+
+
+@pytest.mark.long
+def test_mission_planner_flies_a_whole_mission(voyage):
+    trip = voyage("copter", MissionPlanner)
+    desk = trip.desk
+    desk.write_mission(FAR)
+    assert desk.outcome("Mission").startswith("Mission on board")
+    with trip.slow_link():
+        assert desk.do_action(MISSION_START) == 0
+    assert desk.outcome("Start") == "Start confirmed"
+    assert desk.read_item(0).z == pytest.approx(HOME[2], abs=1)
+    assert not desk.shows_safe
+    trip.take_off()
+    desk.write_part(4, [item(16, 9000, up=45)])
+    assert desk.outcome("Mission") == "Mission on board"
+    assert [one.z for one in desk.read_list()[2:]] == [30, 30, 45]
+    desk.set_waypoint(4)
+    assert desk.outcome("Item") == "Item confirmed"
+    assert trip.vehicle.current == 4
+    desk.fly_to(*place(100, 3000), 40)
+    assert desk.outcome("Go-to") == "Go-to confirmed"
+    desk.set_mode("Loiter")
+    assert desk.outcome("Stop") == "Stop confirmed"
+    assert desk.do_action(RETURN) == 0
+    assert desk.outcome("Return") == "Return confirmed"
+
+
+@pytest.mark.long
+def test_mavproxy_drives_a_boat(voyage):
+    trip = voyage("boat", MavProxy)
+    desk = trip.desk
+    waypoints = [FAR[0], *FAR.items[2:]]
+    desk.write_list(waypoints)
+    desk.write_list(square(20_000), 1)
+    assert desk.outcome("Mission").startswith("Mission on board")
+    desk.command(207, 1)
+    assert desk.outcome("Fence") == "Fence confirmed"
+    desk.command(400, 1)
+    desk.set_mode("Auto")
+    assert desk.outcome("Start") == "Start confirmed"
+    desk.change_item([*waypoints[:2], item(16, 6000, 500), waypoints[3]], 2)
+    assert desk.outcome("Mission") == "Mission on board"
+    sizes = re.findall(r"sending (\d+) bytes", trip.gateway.err.read_text())
+    assert int(sizes[1]) < int(sizes[0]) / 2  # as an edit
+    desk.command(178, 0, 1)
+    assert desk.outcome("Speed") == "Speed confirmed"
+    desk.command(224, 3)
+    assert desk.outcome("Item") == "Item confirmed"
+    desk.guided(*place(100, 30_000), 0)
+    assert desk.outcome("Go-to") == "Go-to refused: the point is outside the fence"
+    desk.set_mode("Pause")
+    assert desk.outcome("Stop") == "Stop confirmed"
+    desk.command(400, 0)
+    assert desk.outcome("Disarm") == "Disarm confirmed"
+    assert not trip.vehicle.armed
+
+
+@pytest.mark.long
+def test_the_gateway_tells_of_refusals_and_keeps_the_mission_across_its_restart(voyage):
+    trip = voyage("copter", MissionPlanner, arming=False)
+    desk = trip.desk
+    desk.write_mission(FAR)
+    assert desk.outcome("Mission").startswith("Mission on board")
+    desk.do_action(MISSION_START)
     assert desk.outcome("Start") == "Start refused: the vehicle is disarmed"
     assert "Start on its way, but arming is not allowed" in desk.texts
-    desk.write_list([*FAR, item(195, 5)])
+    desk.write_mission([*FAR, item(195, 5)])
     assert desk.outcome("Mission") == "Mission refused: item 5: UNSUPPORTED"
     for process in (trip.receiver, trip.gateway):
         process.terminate()
