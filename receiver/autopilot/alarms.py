@@ -90,6 +90,7 @@ class Alarms:
         self._announced: dict[str, float] = {}
         self._words: dict[str, str] = {}  # in which each alarm was announced
         self._excused: set[str] = set()  # present alarms that bar no start
+        self._has_had_rc = False  # PX4 shows a lost RC as one that is not there
         self._changed_at = -math.inf  # when the mode last changed, other than at our request
 
     @property
@@ -168,10 +169,12 @@ class Alarms:
         for name, time in list(self._announced.items()):
             if self._bus.now - time > SAME_MOMENT_SECONDS and (name == BREACH or not vehicle.critical):
                 del self._announced[name]
+        has_rc = vehicle.is_present(messages.RC_RECEIVER) and vehicle.is_healthy(messages.RC_RECEIVER)
+        self._has_had_rc |= vehicle.is_present(messages.RC_RECEIVER)
         shown = {
             BREACH: is_breached,
             BATTERY: vehicle.is_enabled(messages.BATTERY) and vehicle.has_failed(messages.BATTERY),
-            RC_LOST: vehicle.has_failed(messages.RC_RECEIVER),
+            RC_LOST: self._has_had_rc and not has_rc,
         }
         present = {name for name in shown if shown[name]} | self._announced.keys()
         # A lost link makes ArduPilot's heartbeat critical even if it goes on. PX4's is so only if it acts.

@@ -131,6 +131,9 @@ class Vehicle:
     def ground_speed(self) -> float:
         return math.hypot(*self.velocity[:2])
 
+    def is_present(self, sensor: int) -> bool:
+        return bool(self.sensors[0] & sensor)
+
     def is_enabled(self, sensor: int) -> bool:
         return bool(self.sensors[1] & sensor)
 
@@ -139,7 +142,7 @@ class Vehicle:
 
     def has_failed(self, sensor: int) -> bool:
         """Whether the sensor or function with this bit is there, and is not healthy."""
-        return bool(self.sensors[0] & sensor) and not self.is_healthy(sensor)
+        return self.is_present(sensor) and not self.is_healthy(sensor)
 
 
 def _place(latitude: int, longitude: int) -> tuple[float, float] | None:
