@@ -124,9 +124,8 @@ class PlantReceiver(ServingLoop[Reception]):
             held=held,
         )
         self._commands: list[Command] = []
-        self._refused = self._asked = (
-            False  # in this transfer: a command was refused, or the status asked for
-        )
+        self._refused = False  # a command, in this transfer
+        self._asked = False  # for the status, in this transfer
         self._stop_ahead: bytes | None = None  # the frame of a stop that is obeyed, but not yet answered
         self._clock = 0.0  # the plan's: zero when the transfer began that brought its first command
         self._opened = 0.0  # on that clock, when the present transfer began

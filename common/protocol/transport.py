@@ -40,7 +40,8 @@ class Transport(Protocol):
     def statistics(self) -> dict[str, Any] | None:
         """The counts so far, if this end has them."""
 
-    account = statistics  # its name in release 2
+    def account(self) -> dict[str, Any] | None:
+        """Release 2's name for `statistics`."""
 
     def receive(self, timeout: float | None) -> Update | None:
         """The next update, or None after a moment without one.

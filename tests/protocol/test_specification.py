@@ -15,6 +15,7 @@ from processes import ROOT
 from sparsecmd import Fix, Mission, MissionItem, Report
 from sparsecmd.common.codec.order import STOPS, write_order
 from sparsecmd.common.codec.report import Home, ReportWriter, mission_name, write_report
+from sparsecmd.common.codec.report.details import CHOICES
 from sparsecmd.common.mavlink.orders import Order
 from sparsecmd.common.protocol.events import Event
 from sparsecmd.common.protocol.header import HeaderOptions
@@ -343,3 +344,11 @@ def test_the_page_lists_every_cause_and_every_remark(heading, numbers):
         .split("\n\n")[0]
     )
     assert sorted(map(int, re.findall(r"\| (\d+) (?=\|)", table))) == numbers
+
+
+def test_each_detail_has_the_values_that_the_page_lists():
+    assert [str(phase) for phase in CHOICES["phase"]] == [
+        *("under way", "None", "disarmed", "on the ground", "taking off", "landing", "in a fail-safe"),
+        "perhaps near the ground",
+    ]
+    assert ", ".join(["none", *CHOICES["reason"][1:]]) in (ROOT / "docs/spec/reports.md").read_text()

@@ -9,10 +9,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 from sparsecmd.common.codec.bits import BitReader, BitWriter
-from sparsecmd.common.codec.report.details import has_details, read_details, rounded_home, write_details
+from sparsecmd.common.codec.report.details import (
+    details_bits,
+    has_details,
+    read_details,
+    rounded_home,
+    write_details,
+)
 from sparsecmd.common.codec.report.fields import AUTOPILOT_STATES, NAME_BYTES, Home, Report, mission_name
 from sparsecmd.common.codec.report.track import Fix, last_fix_bits, read_track, write_track
 from sparsecmd.common.errors import CommandError
@@ -43,36 +50,16 @@ class ReportWriter:
         self._without = 0
 
     def write(self, report: Report, mission: Mission | None, room: int, is_asked: bool = False) -> bytes:
-        """The report in at most `room` bytes. `mission` is the one that it names.
-
-        What must give way does so in this order: the autopilot's words, the earlier fixes, the instruments,
-        home, and the rest of the details. The last fix gives way only to a remark.
-        """
+        """The report in at most `room` bytes. `mission` is the one that it names."""
         if rounded_home(report.home) != self._home:
             self._home = rounded_home(report.home)
             self._copies = 0
         periods = (self._without + 1) / (1 if is_asked else HOME_PERIOD)
         is_due = self._copies < HOME_COPIES or periods >= 2
-        writer = _write_state(report)
-        free = 8 * room - len(writer.bits)
-        if not has_details(report):
-            write_track(writer, report.track, report.time, mission, 8 * room)
-            return writer.payload()
-        needed = _fitting_details(report, is_due, free - last_fix_bits(report.track, report.time))
-        if not needed and report.remarks:
-            report = replace(report, track=())
-            needed = _fitting_details(report, is_due, free - 1)
-        size = len(write_details(report, *needed).bits) if needed else 0
-        write_track(writer, report.track, report.time, mission, 8 * room - size)
-        has_home = False
-        if needed:
-            free = 8 * room - len(writer.bits)
-            has_home, has_instruments = needed
-            has_home |= periods >= 1 and len(write_details(report, True, has_instruments).bits) <= free
-            writer.bits += write_details(report, has_home, has_instruments, free).bits
+        body, has_home = _write(report, mission, 8 * room, is_due, is_home_welcome=periods >= 1)
         self._copies += has_home
         self._without = 0 if has_home else self._without + 1
-        return writer.payload()
+        return body
 
 
 def write_report(report: Report, mission: Mission | None, room: int) -> bytes:
@@ -92,10 +79,29 @@ def read_report(body: bytes, missions: Iterable[Mission] = (), home: Home | None
     return read_details(reader, replace(report, track=track, error=error), home)
 
 
-def _fitting_details(report: Report, is_home_due: bool, room: int) -> tuple[bool, bool] | None:
-    """Whether home and the instruments go, for the most details that fit in `room` bits. None if none do."""
-    forms = ((is_home_due, True), (is_home_due, False), (False, True), (False, False))
-    return next((form for form in forms if len(write_details(report, *form).bits) <= room), None)
+def _write(
+    report: Report, mission: Mission | None, room: int, is_home_due: bool, is_home_welcome: bool
+) -> tuple[bytes, bool]:
+    """The report in at most `room` bits, and whether home is in it.
+
+    What must give way does so in this order: the autopilot's words, the earlier fixes, the instruments,
+    home, and the rest of the details. The last fix gives way only to a remark.
+    """
+    writer = _write_state(report)
+    free = room - len(writer.bits) - last_fix_bits(report.track, report.time)
+    forms = product((is_home_due, False), (True, False)) if has_details(report) else ()
+    form = next((one for one in forms if details_bits(report, *one) <= free), None)
+    if form is None and report.remarks and report.track:
+        return _write(replace(report, track=()), mission, room, is_home_due, is_home_welcome)
+    write_track(
+        writer, report.track, report.time, mission, room - (details_bits(report, *form) if form else 0)
+    )
+    if form is None:
+        return writer.payload(), False
+    has_home, has_instruments = form
+    has_home |= is_home_welcome and len(writer.bits) + details_bits(report, True, has_instruments) <= room
+    write_details(writer, report, has_home, has_instruments, room)
+    return writer.payload(), has_home
 
 
 def _write_state(report: Report) -> BitWriter:

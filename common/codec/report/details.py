@@ -7,6 +7,7 @@ takes a place that it does not know for unknown, and ignores whatever follows th
 from __future__ import annotations
 
 import math
+import struct
 import zlib
 from dataclasses import fields, replace
 from typing import Any
@@ -51,9 +52,17 @@ def rounded_home(home: Home | None) -> Home | None:
     return Home(*(count / unit for count, unit in zip(_home_units(home), HOME_UNITS, strict=True)))
 
 
-def write_details(report: Report, with_home: bool, with_instruments: bool, room: int = 0) -> BitWriter:
-    """The details. The autopilot's words get what the rest leaves of `room` bits."""
+def details_bits(report: Report, with_home: bool, with_instruments: bool) -> int:
+    """The least that the details take, which is without the autopilot's words."""
     writer = BitWriter()
+    write_details(writer, report, with_home, with_instruments, room=0)
+    return len(writer.bits)
+
+
+def write_details(
+    writer: BitWriter, report: Report, with_home: bool, with_instruments: bool, room: int
+) -> None:
+    """Adds the details, with as many of the autopilot's words as keep the writer within `room` bits."""
     writer.fixed(1, 1)  # where release 3 has only padding
     for name, choices in CHOICES.items():
         value = getattr(report, name)
@@ -65,10 +74,10 @@ def write_details(report: Report, with_home: bool, with_instruments: bool, room:
     _write_home(writer, report, with_home)
     if report.refusal:
         spare = room - len(writer.bits)
-        words = pack_words(report.words, max((spare - 2 * (spare // 8).bit_length() - 1) // 8, 0))
+        spare -= 2 * (spare // 8).bit_length() + 1  # for their length
+        words = pack_words(report.words, max(spare // 8, 0))
         writer.natural(len(words))
         writer.fixed(int.from_bytes(words), 8 * len(words))
-    return writer
 
 
 def read_details(reader: BitReader, report: Report, home: Home | None) -> Report:
@@ -133,10 +142,8 @@ def _read_home(reader: BitReader, report: Report, known: Home | None) -> Home | 
         return known if known and check == _home_check(known) else None
     if form != HOME_GIVEN:
         return None
-    counts = (
-        origin + reader.signed(order) for origin, order in zip(_origin(report), HOME_ORDERS, strict=True)
-    )
-    home = rounded_home(Home(*(count / unit for count, unit in zip(counts, HOME_UNITS, strict=True))))
+    axes = zip(_origin(report), HOME_ORDERS, HOME_UNITS, strict=True)
+    home = rounded_home(Home(*((origin + reader.signed(order)) / unit for origin, order, unit in axes)))
     if home is None:
         raise CommandError("the report holds a home that no receiver writes")
     return home
@@ -152,6 +159,4 @@ def _home_units(home: Home) -> list[int]:
 
 
 def _home_check(home: Home) -> int:
-    return zlib.crc32(b"".join(count.to_bytes(4, signed=True) for count in _home_units(home))) % (
-        1 << HOME_CHECK_BITS
-    )
+    return zlib.crc32(struct.pack(">3i", *_home_units(home))) % (1 << HOME_CHECK_BITS)
