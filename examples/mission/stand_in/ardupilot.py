@@ -11,6 +11,7 @@ from .vehicle import (
     GEOFENCE,
     LAST_NAVIGATION,
     NOT_STARTED,
+    ON_ROTORS,
     PAUSED,
     PREARM,
     RC,
@@ -156,6 +157,8 @@ class ArduPilot(Vehicle):
         """What its checks before arming find."""
         if self.battery_low:
             return "Battery 1 low voltage failsafe"
+        if self._fence_enable and not self._present_fences():
+            return "Fences enabled, but none selected"
         return "Vehicle breaching Polygon fence" if self._breaches else None
 
     def _refuses_arming(self):
@@ -198,6 +201,8 @@ class ArduPilot(Vehicle):
             self._fences = (CEILING | CIRCLE | POLYGON) * bool(self._fence_enable)
         before = self._breaches
         self._breaches = self._breached_at(self.position)
+        if self._breaches & ~before:
+            self._to_all(self._tell_fence_status)
         if self.armed and self._breaches & ~before:
             self._breach(self._breaches & ~before)
         if settings["BATT_LOW_VOLT"] > VOLTS and self.armed and not self.battery_low:
@@ -226,16 +231,13 @@ class ArduPilot(Vehicle):
         return self.fail_safe or self.battery_low or self.rc_lost
 
     def _sensors(self):
-        present, enabled, unhealthy = super()._sensors()
+        present, enabled, healthy = super()._sensors()
         fences = self._present_fences()
         is_on = bool(fences & self._fences and self.parameters["FENCE_ACTION"])
-        unhealthy |= RC * self.rc_lost | GEOFENCE * bool(self._breaches)
-        unhealthy |= PREARM * (not self.armed and self._complaint() is not None)
-        return (
-            present | RC | PREARM | GEOFENCE * bool(fences),
-            enabled | RC | PREARM | GEOFENCE * is_on,
-            unhealthy,
-        )
+        present |= RC | PREARM | GEOFENCE * bool(fences)
+        enabled |= RC | PREARM | GEOFENCE * is_on
+        healthy |= RC * (not self.rc_lost) | GEOFENCE * (not self._breaches)
+        return present, enabled, healthy | PREARM * (self.armed or self._complaint() is None)
 
     def _tell_fence_status(self):
         if self._fences & self._present_fences():
@@ -282,9 +284,12 @@ class Copter(ArduPilot):
         return self.parameters["DISARM_DELAY"] or math.inf
 
     def _landed(self):
-        if self.mode == "auto":
-            self.mission_state = COMPLETE
+        """Its mission is never seen to end: disarming begins it anew."""
         self._disarm()
+        self._is_reset = self.mode != "auto"
+
+    def _vtol_state(self):
+        return ON_ROTORS
 
     def _do_mission_start(self, command):
         result = super()._do_mission_start(command)
@@ -341,6 +346,9 @@ class Surface(ArduPilot):
     def _power(self):
         return 30 * (math.hypot(*self.velocity) > 0.1)
 
+    def _is_active(self):
+        return self.armed
+
     def _take_off(self, up, seconds):
         return True
 
@@ -353,7 +361,7 @@ class Surface(ArduPilot):
 
 class Rover(Surface):
     type = 10
-    cruise = 2.0
+    cruise = 5.0
     modes = {"manual": 0, "hold": 4, "loiter": 5, "auto": 10, "rtl": 11, "guided": 15}
     UNARMABLE = ("rtl",)
     HOLD = "hold"
@@ -364,6 +372,9 @@ class Rover(Surface):
 
     def _fly_rtl(self, seconds):
         self._approach([0.0, 0.0, 0.0], seconds)
+
+    def _is_active(self):
+        return self.mode != self.HOLD
 
     def _completed(self):
         super()._completed()

@@ -5,7 +5,18 @@ import math
 from .ardupilot import ArduPilot
 from .lists import WAYPOINTS
 from .ports import ACCEPTED, DENIED, FAILED, NOTICE, WARNING
-from .vehicle import ACTIVE, IN_AIR, LAND_START, LANDING, LANDINGS, ON_GROUND, TAKING_OFF, Vehicle
+from .vehicle import (
+    ACTIVE,
+    IN_AIR,
+    LAND_START,
+    LANDING,
+    LANDINGS,
+    ON_GROUND,
+    ON_ROTORS,
+    ON_WINGS,
+    TAKING_OFF,
+    Vehicle,
+)
 
 RADIUS = 80.0  # of its circles, in metres
 ROLLING = 4.0  # m/s², as it gathers or loses speed on the ground
@@ -14,7 +25,7 @@ TURNING = ("hold", "rtl", "guided")
 
 
 class Plane(ArduPilot):
-    """It says only "in air" or "on ground", and counts a fast roll as flight."""
+    """It says only "in air" or "on ground", and counts most of its roll as flight."""
 
     type = 1
     cruise = 20.0
@@ -31,12 +42,12 @@ class Plane(ArduPilot):
 
     @property
     def is_flying(self):
-        return self.height > 0 or math.hypot(*self.velocity) > 5
+        return self.height > 0 or math.hypot(*self.velocity) > 1
 
     def _refuses_mode(self, mode):
         if not (self._is_recovering and self._breaches):
             return None
-        self.say("Mode change denied, in fence recovery", NOTICE)
+        self.say(f"Mode change to {self._name(mode)} denied, in fence recovery", NOTICE)
         return FAILED
 
     def _changed_mode(self, before):
@@ -64,7 +75,12 @@ class Plane(ArduPilot):
     def _complaint(self):
         if self._landing_start() and not self.parameters["RTL_AUTOLAND"]:
             return "DO_LAND_START set and RTL_AUTOLAND disabled"
+        if self.mode == "auto" and self._is_at_landing():
+            return "In landing sequence"
         return super()._complaint()
+
+    def _is_at_landing(self):
+        return any(item["command"] in LANDINGS for item in self.lists[WAYPOINTS][self.current :][:1])
 
     def _arm(self):
         self.armed = True
@@ -115,7 +131,7 @@ class Plane(ArduPilot):
     def _move(self, seconds):
         """In a mode that flies by itself, the throttle is freed by speed, or 10 m above or below home."""
         takes_off = self.mode == "takeoff" or (self.mode == "auto" and self._is_at_take_off())
-        is_freed = takes_off or self.is_flying or abs(self.position[2]) >= 10
+        is_freed = takes_off or math.hypot(*self.velocity) >= 5 or abs(self.position[2]) >= 10
         self._has_power |= self.armed and is_freed and self.mode not in ("manual", "fbwa")
         if self._has_power and self.mode in TURNING and self.height < WING_TIP:
             self.say("SIM Hit ground at 4.0 m/s")
@@ -161,8 +177,11 @@ class Plane(ArduPilot):
         north, east = (at - to for at, to in zip(self.position[:2], centre, strict=False))
         distance = math.hypot(north, east)
         inward = math.atan2(-east, -north)
-        if distance:
-            self.heading = inward - math.pi / 2 * min(max(2 - distance / RADIUS, 0.0), 2.0)
+        wanted = (
+            inward - math.pi / 2 * min(max(2 - distance / RADIUS, 0.0), 2.0) if distance else self.heading
+        )
+        turn = 1.5 * self.speed / RADIUS * seconds
+        self.heading += min(max(math.remainder(wanted - self.heading, math.tau), -turn), turn)
         most = self.CLIMB * self.cruise
         self._go_ahead(
             self.speed, min(max((centre[2] - self.position[2]) / max(seconds, 1), -most), most), seconds
@@ -184,7 +203,7 @@ class Plane(ArduPilot):
             self.goal = self.position
 
     def _tell_extended_sys_state(self):
-        self._codec.extended_sys_state_send(0, IN_AIR if self.is_flying else ON_GROUND)
+        self._codec.extended_sys_state_send(self._vtol_state(), IN_AIR if self.is_flying else ON_GROUND)
 
 
 class QuadPlane(Plane):
@@ -192,6 +211,7 @@ class QuadPlane(Plane):
 
     cruise = 25.0
     CLIMB = 0.1
+    SETTLING = 6.0
     modes = Plane.modes | {"qhover": 18, "qloiter": 19, "qland": 20, "qrtl": 21}
     PARAMETERS = Plane.PARAMETERS | {"Q_ENABLE": 1, "Q_RTL_MODE": 0, "AIRSPEED_MIN": 13, "AIRSPEED_MAX": 35}
     UNARMABLE = ("qland", "qrtl")
@@ -212,13 +232,20 @@ class QuadPlane(Plane):
     def _fly_qland(self, seconds):
         self._land(self.position, seconds)
 
-    _fly_qhover = _fly_qloiter = _fly_qland  # with the stick low
+    def _fly_qhover(self, seconds):
+        """The stick is low."""
+        self._approach([*self.position[:2], self.ground], seconds)
+
+    _fly_qloiter = _fly_qhover
 
     def _fly_qrtl(self, seconds):
         self._land([0.0, 0.0, 0.0], seconds)
 
-    def _tell_extended_sys_state(self):
-        item = self.lists[WAYPOINTS][self.current :][:1] if self.mode == "auto" else []
-        is_landing = self.mode == "qrtl" or any(one["command"] in LANDINGS for one in item)
-        hovers = self._stage or is_landing or self.mode.startswith("q")
-        self._codec.extended_sys_state_send(3 if hovers else 4, IN_AIR if self.is_flying else ON_GROUND)
+    def _vtol_state(self):
+        is_at_field = self.mode == "auto" and (
+            self._is_at_take_off() or (self._is_at_landing() and not self.armed)
+        )
+        is_on_wings = self.mode == "qrtl" and self.is_flying and not self._stage
+        return (
+            ON_ROTORS if self._stage or is_at_field or (self.mode[0] == "q" and not is_on_wings) else ON_WINGS
+        )

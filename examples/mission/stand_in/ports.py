@@ -11,6 +11,7 @@ from pymavlink.dialects.v20 import common as mavlink
 ACCEPTED, REJECTED, DENIED, UNSUPPORTED, FAILED = range(5)  # MAV_RESULT
 CRITICAL, WARNING, NOTICE, INFO = 2, 4, 5, 6  # MAV_SEVERITY
 HEARTBEAT = 0
+TELLERS = {number: f"_tell_{kind.msgname.lower()}" for number, kind in mavlink.mavlink_map.items()}
 
 
 class Ports:
@@ -107,8 +108,7 @@ class Ports:
 
     def _stream(self, number):
         """Sends the message with this number, by the method `_tell_<its name>`. False if there is none."""
-        kind = mavlink.mavlink_map.get(number)
-        tell = kind and getattr(self, f"_tell_{kind.msgname.lower()}", None)
+        tell = getattr(self, TELLERS.get(number, ""), None)
         if tell:
             tell()
         return bool(tell)

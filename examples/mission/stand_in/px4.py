@@ -15,24 +15,37 @@ from .vehicle import (
     NAV_DELAY,
     NO_MISSION,
     NOT_STARTED,
+    PAUSED,
     PREARM,
+    RC,
     Vehicle,
 )
 
 CONDITION_DELAY = 112
 INT32, REAL32 = 6, 9  # MAV_PARAM_TYPE
 FENCE_ACTIONS = {2: "hold", 3: "rtl", 5: "land"}  # by GF_ACTION
+GROUND_STATION = 6  # MAV_TYPE
 CRITICAL_PERCENT = 7
 
 
 class Px4(Vehicle):
-    """Its texts end in a tab, which tells a ground station that an event says the same."""
+    """Its texts end in a tab, and leave only by a port on which it hears a ground station's heartbeat."""
 
     firmware = 12
+    cruise = 5.0
+    CLIMB = 0.3
+    RETURN_HEIGHT = 30.0
+    SETTLING = 4.0
     modes = {"manual": 1 << 16, "hold": 0x3040000, "auto": 0x4040000, "rtl": 0x5040000, "land": 0x6040000}
     FIRST_MODE = "hold"
     STREAMS = dict.fromkeys((1, 33, 42, 245), 0.5)
-    PARAMETERS = {"GF_ACTION": 2, "GF_MAX_HOR_DIST": 0.0, "COM_DISARM_PRFLT": 10.0, "SIM_BAT_MIN_PCT": 50.0}
+    PARAMETERS = {
+        "GF_ACTION": 2,
+        "NAV_DLL_ACT": 0,
+        "GF_MAX_HOR_DIST": 0.0,
+        "COM_DISARM_PRFLT": 10.0,
+        "SIM_BAT_MIN_PCT": 50.0,
+    }
 
     def reboot(self):
         super().reboot()
@@ -40,13 +53,22 @@ class Px4(Vehicle):
         self._areas = []
         self._is_valid = bool(self.flown)
         self._is_breached = False
-        self._has_flown = False  # this mission
+        self._stations = {}  # when each port last heard one
+        self._has_lost_station = False
         self._left_at = None  # the item at which the mission was broken off
         self._resumed_at = None  # it works the camera again only after this item
         self._camera_is_paused = False
 
     def say(self, text, severity=6):
         super().say(text + "\t", severity)
+
+    def _on_heartbeat(self, message):
+        if message.type == GROUND_STATION:
+            self._stations[self._port] = self.now
+
+    def _send(self, message, force_mavlink1=False):
+        if message.get_type() != "STATUSTEXT" or self.now - self._stations.get(self._port, -math.inf) < 2.5:
+            super()._send(message)
 
     def _packed(self, value):
         """A whole number goes as its own four bytes, in the place of a float."""
@@ -76,7 +98,6 @@ class Px4(Vehicle):
             self.mission_state = NOT_STARTED
             self._jumps = {}
             self._left_at = None
-            self._has_flown = False
         places = [self._place(item) if item["frame"] != 2 else [0, 0, 0] for item in self.flown]
         outside = [number for number, place in enumerate(places, 1) if self._is_outside(place)]
         self._is_valid = bool(self.flown) and not outside
@@ -105,8 +126,13 @@ class Px4(Vehicle):
         lacks = mode == "manual" or (mode == "auto" and not self._is_valid)  # a stick, or a mission
         return REJECTED if self.armed and lacks else None
 
+    def _ask_for(self, mode):
+        """Whoever asks for a mode takes over from a fail-safe."""
+        result = super()._ask_for(mode)
+        self.fail_safe &= result != ACCEPTED
+        return result
+
     def _changed_mode(self, before):
-        self.fail_safe = False
         self.speed = self.cruise
         if self.mode not in ("rtl", "land"):
             self._mode_after_disarming = self.mode
@@ -118,8 +144,9 @@ class Px4(Vehicle):
 
     def _resume(self):
         """With the camera running, it goes back to fly the leg again, unless the place has been forgotten."""
-        if self.mission_state == COMPLETE and not self.is_flying:
-            self._seek(0)
+        if self.mission_state == COMPLETE and self.current >= len(self.flown) - 1 and not self.is_flying:
+            self.current = 0
+        self.mission_state = PAUSED  # as it will show once this mode is left
         done = self.flown[: self.current]
         legs = [number for number, item in enumerate(done) if item["command"] <= LAST_NAVIGATION]
         if self._left_at and self._distance_set() and legs:
@@ -137,7 +164,12 @@ class Px4(Vehicle):
     def _seek(self, number):
         if number != self.current:
             self._left_at = None
-        return self._is_valid and super()._seek(number)
+        state = self.mission_state
+        has_found = self._is_valid and super()._seek(number)
+        self.mission_state = (
+            self.mission_state if self.mode == "auto" else state
+        )  # only its mode clears "complete"
+        return has_found
 
     def _on_mission_set_current(self, message):
         self._jumps = self._jumps if message.seq else {}
@@ -191,8 +223,12 @@ class Px4(Vehicle):
         return 1 + self.parameters["COM_DISARM_PRFLT"]
 
     def _sensors(self):
-        present, enabled, unhealthy = super()._sensors()
-        return present | PREARM, enabled | PREARM, unhealthy | PREARM * (not (self.armed or self._can_arm()))
+        """Its readiness to arm is only among the healthy bits."""
+        present, enabled, healthy = super()._sensors()
+        return present, enabled | RC, healthy | PREARM * self._can_arm()
+
+    def _is_active(self):
+        return self.armed
 
     # Commands.
 
@@ -269,6 +305,12 @@ class Px4(Vehicle):
             self.battery_low = True
             self.say("Critical battery", CRITICAL)
             self._fail("rtl")
+
+        is_alone = self.now - max(self._stations.values(), default=math.inf) > 10
+        if self.armed and is_alone and not self._has_lost_station and self.parameters["NAV_DLL_ACT"] == 2:
+            self.say("Connection to ground station lost")
+            self._fail("rtl")
+        self._has_lost_station = is_alone
 
     def _fail(self, mode):
         after = self._mode_after_disarming

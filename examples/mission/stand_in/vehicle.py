@@ -11,6 +11,7 @@ TAKE_OFFS, LANDINGS = (22, 84), (21, 85)
 JUMP, CHANGE_SPEED, SET_SERVO, LAND_START, CAMERA_DISTANCE = 177, 178, 183, 189, 206
 NO_MISSION, NOT_STARTED, ACTIVE, PAUSED, COMPLETE = range(1, 6)  # MISSION_STATE
 ON_GROUND, IN_AIR, TAKING_OFF, LANDING = range(1, 5)  # MAV_LANDED_STATE
+TO_WINGS, TO_ROTORS, ON_ROTORS, ON_WINGS = range(1, 5)  # MAV_VTOL_STATE
 GPS, RC, GEOFENCE, BATTERY, PREARM = (1 << bit for bit in (5, 16, 20, 25, 28))  # MAV_SYS_STATUS_SENSOR
 
 
@@ -32,6 +33,8 @@ class Vehicle(Lists):
     modes = {"manual": 0, "auto": 1}  # our name for each, and the firmware's number
     FIRST_MODE = "manual"
     CLIMB = 0.25  # its fastest climb or descent, as a share of `cruise`
+    RETURN_HEIGHT = 15.0
+    SETTLING = 2.0  # seconds from touching down to disarming
 
     def __init__(self, home, system):
         super().__init__(home, system)
@@ -271,7 +274,10 @@ class Vehicle(Lists):
             self._fly_hold(seconds)
 
     def _fly_rtl(self, seconds):
-        self._land([0.0, 0.0, 0.0], seconds)
+        if self.position[2] < self.RETURN_HEIGHT and math.hypot(*self.position[:2]) > self.RETURN_HEIGHT:
+            self._approach([*self.position[:2], self.RETURN_HEIGHT], seconds)
+        else:
+            self._land([0.0, 0.0, 0.0], seconds)
 
     def _fly_land(self, seconds):
         self._land(self.position, seconds)
@@ -279,11 +285,11 @@ class Vehicle(Lists):
     def _coast(self, seconds):
         self.velocity = [part * max(1 - seconds, 0.0) for part in self.velocity]
 
-    def _approach(self, goal, seconds):
+    def _approach(self, goal, seconds, sink=None):
         """Moves straight towards this place, and tells whether it is there."""
         self.goal = goal
         way = [to - at for to, at in zip(goal, self.position, strict=True)]
-        needs = max(math.hypot(*way[:2]) / self.speed, abs(way[2]) / (self.CLIMB * self.cruise))
+        needs = max(math.hypot(*way[:2]) / self.speed, abs(way[2]) / (sink or self.CLIMB * self.cruise))
         if needs <= seconds:
             self.velocity = self.velocity if needs else [0.0, 0.0, 0.0]
             self.position = list(goal)
@@ -302,9 +308,12 @@ class Vehicle(Lists):
             self._approach([*place[:2], self.position[2]], seconds)
             return
         self._stage = LANDING
-        if self._approach([*self.position[:2], self.ground], seconds):
+        if self._approach([*self.position[:2], self.ground], seconds, sink=1.0 if self.height < 10 else None):
             self.velocity = [0.0, 0.0, 0.0]
-            self._landed()
+            self._waited += seconds
+            if self._waited > self.SETTLING:
+                self._waited = 0.0
+                self._landed()
 
     # Telemetry.
 
@@ -319,21 +328,21 @@ class Vehicle(Lists):
     def _is_critical(self):
         return self.fail_safe
 
+    def _is_active(self):
+        return self.is_flying
+
     def _sensors(self):
-        """SYS_STATUS's bits: those present, those enabled, and those that are unhealthy."""
-        return GPS | BATTERY, GPS | BATTERY, BATTERY * self.battery_low
+        """SYS_STATUS's bits: those present, those enabled, and those that are healthy."""
+        return GPS | BATTERY, GPS | BATTERY, GPS | BATTERY * (not self.battery_low)
 
     def _tell_heartbeat(self):
-        state = 1 if self.is_booting else 5 if self._is_critical() else 4 if self.armed else 3
+        state = 1 if self.is_booting else 5 if self._is_critical() else 4 if self._is_active() else 3
         self._codec.heartbeat_send(
             self.type, self.firmware, 1 | 128 * self.armed, self.modes[self.mode], state
         )
 
     def _tell_sys_status(self):
-        present, enabled, unhealthy = self._sensors()
-        self._codec.sys_status_send(
-            present, enabled, present & ~unhealthy, 0, 12_000, -1, 87, 0, 0, 0, 0, 0, 0
-        )
+        self._codec.sys_status_send(*self._sensors(), 0, 12_000, -1, 87, 0, 0, 0, 0, 0, 0)
 
     def _tell_system_time(self):
         unix = round(1e6 * (self.gps_epoch + self.now)) if self.gps_epoch else 0
@@ -383,4 +392,8 @@ class Vehicle(Lists):
         return self.mission_state
 
     def _tell_extended_sys_state(self):
-        self._codec.extended_sys_state_send(0, (self._stage or IN_AIR) if self.is_flying else ON_GROUND)
+        landed = (self._stage or IN_AIR) if self.is_flying else ON_GROUND
+        self._codec.extended_sys_state_send(self._vtol_state(), landed)
+
+    def _vtol_state(self):
+        return 0
