@@ -12,11 +12,11 @@ from functools import partial
 from sparsecmd.common.mavlink import messages
 from sparsecmd.common.mavlink.firmware import setting_message
 from sparsecmd.common.mavlink.messages import PATIENCE_SECONDS, RETRY_SECONDS, Bus, Conversation, Message
-from sparsecmd.common.mavlink.modes import ARDUPILOT, COPTER, PLANE, PX4, SUB, Modes
+from sparsecmd.common.mavlink.modes import ARDUPILOT, COPTER, PX4, SUB, Modes
 from sparsecmd.common.mavlink.orders import FlightPhase
 from sparsecmd.common.missions import commands
 from sparsecmd.common.protocol.refusals import Cause, OrderError, Remark
-from sparsecmd.receiver.autopilot.situation import Situation
+from sparsecmd.receiver.autopilot.situation import FlightSituation
 from sparsecmd.receiver.autopilot.store import Store
 
 SETTLING_SECONDS = 30.0  # to come to rest, to get under way, or to reach a speed
@@ -28,7 +28,7 @@ Request = Callable[[], None]
 class ModeCommander:
     """Speaks on the `bus`, and watches the `situation` for the outcome. It holds no state of its own."""
 
-    def __init__(self, bus: Bus, situation: Situation, store: Store) -> None:
+    def __init__(self, bus: Bus, situation: FlightSituation, store: Store) -> None:
         self.bus = bus
         self.store = store
         self.situation = situation
@@ -128,15 +128,13 @@ class ModeCommander:
     def park(self, or_warn: bool = False) -> Conversation[Remark]:
         """Takes a vehicle that is disarmed or on the ground out of any mode in which it may move off.
 
-        An armed Plane has no mode to wait in: each either sets the throttle, or gives it to a stick that may
-        be up. So it is disarmed. With `or_warn`, a failure to park a disarmed vehicle is only a remark.
+        An armed aircraft is first disarmed, which the autopilot refuses if it has just left the ground. No
+        change of mode would do: a Plane's either sets the throttle or gives it to a stick that may be up, and
+        PX4's Hold keeps the thrust that it had gathered. With `or_warn`, a refused mode is only a remark.
         """
         vehicle = self._vehicle
         modes = self.modes
         if vehicle.mode not in modes.launches:
-            return Remark.NONE
-        if vehicle.armed and modes is not PLANE:
-            yield from self.hold(insist=True)
             return Remark.NONE
         remark = Remark.DISARMED if vehicle.armed else Remark.NONE
         yield from self.set_armed(False)

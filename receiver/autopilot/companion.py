@@ -1,16 +1,14 @@
 """What the companion computer does with missions and orders, as a table of states.
 
 It holds a queue of jobs, each an `Upload` or an order's `Procedure`, and runs one at a time. An urgent order
-(stop, return or land) has a lane of its own beside the queue, so it waits for no job. Messages from the
-autopilot and the passing of time move both on.
+(stop, return or land) runs in the `UrgentLane` beside the queue, so it waits for no job. Messages from
+the autopilot and the passing of time move both on.
 
 What must stay true:
 
 - Each job and each urgent order gets exactly one result.
 - An upload ends whole: the autopilot holds the new lists or the old ones, or the result says `mixed`.
 - An urgent order cancels every order that came before it, and no upload resumes the mission after it.
-- A stop outlasts its result. If it left a landing alone, it acts when the mission flies on after all. And
-  when the vehicle disarms, it is parked, so that arming alone does not start it.
 """
 
 from __future__ import annotations
@@ -19,27 +17,28 @@ import math
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 from sparsecmd.common.codec.report import Report
 from sparsecmd.common.codec.report.track import FIXES
 from sparsecmd.common.mavlink.messages import TICK, Bus, Conversation, Message, Task
 from sparsecmd.common.mavlink.modes import PX4
-from sparsecmd.common.mavlink.orders import FlightPhase, Order
+from sparsecmd.common.mavlink.orders import Order
 from sparsecmd.common.mavlink.transfer import FENCE
 from sparsecmd.common.missions import Mission
-from sparsecmd.common.protocol.refusals import Cause, OrderError, OrderResult, Refusal, Remark, Wait
-from sparsecmd.receiver.autopilot.alarms import SAME_MOMENT_SECONDS
+from sparsecmd.common.protocol.refusals import Cause, OrderError, OrderResult, Refusal, Wait
 from sparsecmd.receiver.autopilot.commander import ModeCommander
 from sparsecmd.receiver.autopilot.monitor import AutopilotMonitor
-from sparsecmd.receiver.autopilot.procedures import QUOTING, Procedure
+from sparsecmd.receiver.autopilot.procedures import Procedure
 from sparsecmd.receiver.autopilot.reporting import describe
-from sparsecmd.receiver.autopilot.situation import Situation
+from sparsecmd.receiver.autopilot.situation import FlightSituation
 from sparsecmd.receiver.autopilot.store import Journal, Store
 from sparsecmd.receiver.autopilot.upload import Upload
+from sparsecmd.receiver.autopilot.urgent import UrgentLane
 
 REPAIR_SECONDS = 5.0  # before lists that could not be put back are tried again; it doubles each time
+REREAD_SECONDS = 2.5  # from the last sign of a change in the lists, so that another's upload can finish
 
 # Each state runs one conversation, which ends in the event "done" or "failed". "found" and "lost" are about
 # the autopilot, which is also lost when it reboots. "overruled" says that a pilot, a fail-safe or an urgent
@@ -74,15 +73,6 @@ ACTIONS: dict[State, dict[str, str]] = {
 }
 
 
-@dataclass
-class Job:
-    """Work, and the ids under which its result is given. With no work, it reads what the autopilot holds."""
-
-    ids: list[bytes] = field(default_factory=list)
-    work: Upload | Procedure | None = None
-    began: float = 0.0
-
-
 class Companion:
     """Give `hear` every message and a `TICK` now and then, and send what `bus` then holds.
 
@@ -101,18 +91,13 @@ class Companion:
         self.monitor = AutopilotMonitor(self.bus)
         self.vehicle = self.monitor.vehicle
         self.store = Store(self.bus, self.vehicle, journal, keep)
-        self.situation = Situation(self.bus, self.vehicle, self.store)
+        self.situation = FlightSituation(self.bus, self.vehicle, self.store)
         self._commander = ModeCommander(self.bus, self.situation, self.store)
-        self._queue: deque[Job] = deque()
-        self._job = Job()
-        self._task: Task | None = None
-        self._urgent = Job()
-        self._urgent_task: Task | None = None
-        self._is_stopped = False  # by an urgent order or a new mission, and not started or parked since
-        self._deferred: Order | None = None  # the urgent order that has left a landing alone
-        self._flew_mission = False  # at the last message
-        self._version = self.vehicle.mission_version  # of the autopilot's mission, at the last message
-        self._read_at = math.inf  # when its lists are next to be read, or put back
+        self._urgent = UrgentLane(self._commander)
+        self._queue: deque[Upload | Procedure] = deque()
+        self._job: Upload | Procedure | None = None  # with none, the states read and repair the lists
+        self._task: Task | None = None  # the conversation of the present state
+        self._read_at = math.inf  # when the lists are next to be read, or put back
         self._repair_wait = REPAIR_SECONDS
 
     @property
@@ -120,27 +105,24 @@ class Companion:
         """Those that an edit may be of: the one held and those still to be loaded, the latest first."""
         missions = [] if self.store.journal.held is None else [self.store.journal.held]
         for job in (self._job, *self._queue):
-            if isinstance(job.work, Upload):
-                missions.append(job.work.mission.applied_to(missions[-1] if missions else None))
+            if isinstance(job, Upload):
+                missions.append(job.mission.applied_to(missions[-1] if missions else None))
         return missions[::-1]
 
     @property
     def is_busy(self) -> bool:
-        return bool(self._job.ids or self._queue or self._urgent.ids)
+        return any(job and job.ids for job in (self._urgent.procedure, self._job, *self._queue))
 
     @property
     def is_changing(self) -> bool:
         """Whether to leave off now would leave the vehicle paused or armed by us, or its lists mixed."""
-        is_arming = isinstance(self._job.work, Procedure) and self._job.work.has_armed
+        is_arming = isinstance(self._job, Procedure) and self._job.has_armed
         return is_arming or self.state in ("pausing", "writing", "restoring", "seeking", "resuming")
 
     @property
     def waits_for(self) -> Wait:
-        if self.state == "absent":
-            return Wait.CONTACT
-        return next(
-            (job.work.wait for job in (self._urgent, self._job) if job.work and job.work.wait), Wait.WORK
-        )
+        waits = (job.wait for job in (self._urgent.procedure, self._job) if job and job.wait != Wait.WORK)
+        return Wait.CONTACT if self.state == "absent" else next(waits, Wait.WORK)
 
     def report(self, epoch: float = 0.0, with_track: bool = False) -> Report:
         """The vehicle now, with its last fix, or else its track since the last report that had one.
@@ -158,36 +140,35 @@ class Companion:
 
     def load(self, id: bytes, mission: Mission, base: Mission | None = None) -> None:
         """Queues a mission. `base` is the one that it is an edit of."""
-        self._queue.append(Job([id], Upload(self._commander, mission, base)))
+        self._queue.append(Upload(self._commander, id, mission, base))
 
     def order(self, id: bytes, order: Order, expires: float = math.inf) -> None:
         """Queues an order, or begins an urgent one. With an empty `id` it gets no result."""
-        procedure = Procedure(self._commander, order, expires)
-        job = Job([id] if id else [], procedure)
+        procedure = Procedure(self._commander, id, order, expires)
         if self.state == "absent" and order.kind.expires:
-            self._answer(job, Refusal(Cause.NO_AUTOPILOT))
+            self.results += procedure.results(Refusal(Cause.NO_AUTOPILOT))
         elif self.state != "absent" and not procedure.is_supported:  # so it must cancel nothing
-            self._answer(job, Refusal(Cause.UNSUPPORTED))
-        elif order.kind.urgent:
-            self._overtake(job, order)
+            self.results += procedure.results(Refusal(Cause.UNSUPPORTED))
+        elif not order.kind.urgent:
+            self._queue.append(procedure)
         else:
-            self._queue.append(job)
+            self.results += self._urgent.begin(procedure)
+            self._refuse_queued_orders(Cause.OVERTAKEN)
+            if isinstance(self._job, Procedure):
+                self._job.is_overtaken = True
+            self.handle("overruled")
+            self.hear(self.bus.now, TICK)
 
     def hear(self, now: float, message: Message) -> None:
         self.bus.now = now
         if not self.monitor.is_ours(message):
             message = TICK
-        events = self.monitor.hear(message)
-        if "found" in events:
-            self.situation.note_contact()
-        if self.situation.hear(message):
-            events.append("overruled")
-        for event in events:
+        for event in self._events(message):
             self.handle(event)
-        self._watch_mission()
+        if self.state not in ("absent", "ordering"):
+            self._urgent.keep_stopped()
         if self.state != "absent":
-            self._keep_stopped()
-            self._run_urgent(message)
+            self.results += self._urgent.hear(message)
         self.handle("tick")
         if self._task:
             self._task.hear(message)
@@ -204,36 +185,56 @@ class Companion:
         elif action:
             getattr(self, action)()
 
+    def _events(self, message: Message) -> list[str]:
+        """Brings what is known of the vehicle up to date, and gives the table's events that follow."""
+        vehicle = self.vehicle
+        flew_mission = vehicle.flies_mission
+        version = vehicle.mission_version
+        events = self.monitor.hear(message)
+        if "found" in events:
+            self.situation.note_contact()
+        if self.situation.hear(message):
+            events.append("overruled")
+        has_started = vehicle.flies_mission and not flew_mission
+        if has_started:
+            self._urgent.note_start()
+        # The phase is told from the items, so they are read again whenever another may have changed them.
+        if has_started or vehicle.mission_version != version:
+            self._read_at = self.bus.now + REREAD_SECONDS
+        return events
+
     # The actions of the table.
 
     def _take_job(self) -> None:
-        is_next = self._queue and not (self._urgent.work and isinstance(self._queue[0].work, Procedure))
-        if is_next or (self.bus.now >= self._read_at and not self._queue):
+        """Begins the next job, though no order while an urgent one runs, or else any reading that is due."""
+        if self._queue:
+            if isinstance(self._queue[0], Upload) or not self._urgent.procedure:
+                self._read()
+        elif self.bus.now >= self._read_at:
             self._read()
         elif self.vehicle.flies_mission and self.store.journal.item is not None and not self.store.is_mixed:
             with suppress(OrderError):  # another has started the mission, so our choice of item is stale
                 self.store.note(replace(self.store.journal, item=None))
 
     def _read(self) -> None:
-        self._job = self._queue.popleft() if self._queue else Job()
-        self._job.began = self.bus.now
-        self._enter("reading", self._read_lists(self._job.work))
+        self._job = self._queue.popleft() if self._queue else None
+        self._enter("reading", self._read_lists())
 
     def _decide(self) -> None:
-        if isinstance(self._job.work, Upload):
+        if isinstance(self._job, Upload):
             self._wait()
-        elif self._job.work:
-            self._enter("ordering", self._job.work.run())
+        elif self._job:
+            self._enter("ordering", self._job.run())
         elif self.store.is_mixed and not (self.vehicle.flies_mission or self.situation.busy_with):
             self._enter("restoring", self.store.restore())
         else:
             self._finish()
 
     def _wait(self) -> None:
-        self._enter("waiting", self._upload.prepare(lambda: self._urgent.work is not None))
+        self._enter("waiting", self._upload.prepare(lambda: self._urgent.procedure is not None))
 
     def _pause(self) -> None:
-        self._enter("pausing", self._upload.pause(may_resume=not self._is_stopped))
+        self._enter("pausing", self._upload.pause(may_resume=not self._urgent.is_stopped))
 
     def _write(self) -> None:
         self._enter("writing", self._upload.write())
@@ -243,170 +244,85 @@ class Companion:
         self._enter("restoring", self.store.restore())
 
     def _seek(self) -> None:
-        self._enter("seeking", self._commander.set_pending_item(to_fly=self._resumes))
+        self._enter("seeking", self._commander.set_pending_item(bool(self._job and self._upload.resumes)))
 
     def _resume(self) -> None:
-        if self._resumes:
+        if self._job and self._upload.resumes:
             self._enter("resuming", self._commander.resume())
         else:
             self._review()
 
     def _stay(self) -> None:
-        if self._job.work:
+        if self._job:
             self._upload.resumes = False
 
     def _review(self, refusal: Refusal | None = None) -> None:
         """Ends the steps that move the vehicle. Their `refusal` fails no upload, but shows in its remarks."""
-        if self._job.work and not self._upload.refusal:
-            self._is_stopped |= self._upload.is_new and self.vehicle.armed
+        if self._job and not self._upload.refusal:
+            self._urgent.is_stopped |= self._upload.is_new and self.vehicle.armed
             self._enter("reviewing", self._upload.review())
         else:
             self._finish()
 
     def _requeue(self) -> None:
         """Keeps missions, stops and returns for the autopilot that was lost, and refuses the other orders."""
-        jobs = (self._job, *self._queue)
-        for job in jobs:
-            if isinstance(job.work, Procedure):
-                self._answer(job, Refusal(Cause.NO_AUTOPILOT))
-        if isinstance(self._urgent.work, Procedure) and self._urgent.work.order.kind.expires:
-            self._end_urgent(Refusal(Cause.NO_AUTOPILOT))
-        self._queue = deque(job for job in jobs if isinstance(job.work, Upload))
-        self._job = Job()
-        self._urgent_task = None
+        if isinstance(self._job, Upload):
+            self._queue.appendleft(self._job)
+        elif self._job:
+            self.results += self._job.results(Refusal(Cause.NO_ANSWER))
+        self._job = None
+        self._refuse_queued_orders(Cause.NO_AUTOPILOT)
+        self.results += self._urgent.lose_autopilot()
         self._enter("absent")
 
     def _abandon(self) -> None:
         """Ends an upload whose autopilot was lost part of the way. It succeeds if its lists were written."""
         held = self.store.journal.held
-        is_loaded = (
-            self._job.work and held == self._upload.mission.applied_to(held) and not self.store.is_mixed
-        )
-        self._finish(None if is_loaded else Refusal(Cause.NO_ANSWER))
+        is_held = self._job and held == self._upload.mission.applied_to(held)
+        self._finish(None if is_held and not self.store.is_mixed else Refusal(Cause.NO_ANSWER))
         self._requeue()
 
     def _finish(self, refusal: Refusal | None = None) -> None:
         job = self._job
-        if (
-            isinstance(job.work, Upload)
-            and (refusal := job.work.refusal or refusal)
-            and refusal.cause in QUOTING
-        ):
-            refusal = replace(refusal, words=self.situation.alarms.texts.since(job.began))
-        if job.work and not refusal:
+        results = job.results(refusal) if job else []
+        if any(result.refusal is None for _, result in results):
             self.monitor.acknowledge_reboot()
-            if (
-                isinstance(job.work, Procedure)
-                and job.work.order.name == "start"
-                and not job.work.is_overtaken
-            ):
-                self._is_stopped = False
-        self._answer(job, refusal and replace(refusal, mixed=self.store.is_mixed))
+        if isinstance(job, Procedure) and job.order.name == "start" and not refusal:
+            self._urgent.note_start()  # a Copter that was paused within AUTO shows no change of mode
         if self.store.is_mixed:
             self._read_at = self.bus.now + self._repair_wait
-        elif _needs_lists(job.work):
+        elif self._needs_lists:
             self._read_at = math.inf
         self._repair_wait = 2 * self._repair_wait if self.store.is_mixed else REPAIR_SECONDS
-        self._job = Job()
+        self.results += results
+        self._job = None
         self._enter("idle")
+
+    # What the actions share.
 
     def _enter(self, state: State, conversation: Conversation[Any] | None = None) -> None:
         self.state = state
         self._task = None if conversation is None else Task(conversation)
 
-    def _answer(self, job: Job, refusal: Refusal | None) -> None:
-        remarks = job.work.remarks if job.work and not refusal else Remark.NONE
-        self.results += [(id, OrderResult(refusal, remarks)) for id in job.ids]
+    def _refuse_queued_orders(self, cause: Cause) -> None:
+        for job in [one for one in self._queue if isinstance(one, Procedure)]:
+            self._queue.remove(job)
+            self.results += job.results(Refusal(cause))
+
+    def _read_lists(self) -> Conversation[None]:
+        job = self._job
+        if self._needs_lists:
+            yield from self.store.read(self.store.lists_of(job.mission) if isinstance(job, Upload) else ())
+        if self.vehicle.firmware == PX4 and (job is None or FENCE not in self.store.found):
+            with suppress(OrderError):
+                yield from self.store.fetch(FENCE)  # only its list shows a breach
+
+    @property
+    def _needs_lists(self) -> bool:
+        """Whether the job begins by reading the autopilot's lists."""
+        return not isinstance(self._job, Procedure) or self._job.order.kind.names_mission
 
     @property
     def _upload(self) -> Upload:
-        assert isinstance(self._job.work, Upload)
-        return self._job.work
-
-    @property
-    def _resumes(self) -> bool:
-        return isinstance(self._job.work, Upload) and self._job.work.resumes
-
-    # The autopilot's lists, which another station may change.
-
-    def _read_lists(self, work: Upload | Procedure | None) -> Conversation[None]:
-        if _needs_lists(work):
-            yield from self.store.read(self.store.lists_of(work.mission) if isinstance(work, Upload) else ())
-        is_due = work is None or FENCE not in self.store.found
-        if is_due and self.vehicle.firmware == PX4:  # only its list shows a breach
-            with suppress(OrderError):
-                yield from self.store.fetch(FENCE)
-
-    def _watch_mission(self) -> None:
-        """Has the lists read again when they may have changed, since the phase is told from their items."""
-        has_begun = self.vehicle.flies_mission and not self._flew_mission
-        if has_begun:
-            self._is_stopped &= self._urgent.work is not None
-        if has_begun or self.vehicle.mission_version != self._version:
-            self._read_at = self.bus.now + SAME_MOMENT_SECONDS  # the other station may not have finished
-        self._flew_mission = self.vehicle.flies_mission
-        self._version = self.vehicle.mission_version
-
-    # The lane of the urgent orders.
-
-    def _overtake(self, job: Job, order: Order) -> None:
-        """Begins an urgent order. It replaces another, or shares its result with a repeat of itself."""
-        before = self._urgent.work
-        if isinstance(before, Procedure) and before.order == order:
-            job.ids += self._urgent.ids
-        else:
-            self._end_urgent(Refusal(Cause.OVERTAKEN))
-        for queued in [one for one in self._queue if isinstance(one.work, Procedure)]:
-            self._queue.remove(queued)
-            self._answer(queued, Refusal(Cause.OVERTAKEN))
-        if isinstance(self._job.work, Procedure):
-            self._job.work.is_overtaken = True
-        self._urgent = job
-        self._urgent_task = None
-        self._is_stopped = True
-        self._deferred = None
-        self.handle("overruled")
-        self.hear(self.bus.now, TICK)
-
-    def _run_urgent(self, message: Message) -> None:
-        procedure = self._urgent.work
-        if not isinstance(procedure, Procedure):
-            return
-        if self._urgent_task is None:
-            self._urgent_task = Task(procedure.run())
-        else:
-            self._urgent_task.hear(message)
-        if self._urgent_task.over:
-            self._deferred = procedure.order if procedure.has_left_landing else None
-            self._is_stopped &= self.vehicle.armed or procedure.has_left_landing
-            self._end_urgent(self._urgent_task.refusal)
-
-    def _end_urgent(self, refusal: Refusal | None) -> None:
-        self._answer(self._urgent, refusal)
-        self._urgent = Job()
-        self._urgent_task = None
-
-    def _keep_stopped(self) -> None:
-        """Repeats an urgent order that has had its result, if the vehicle has since disarmed or flown on."""
-        if (
-            not self._is_stopped
-            or self._urgent.work
-            or self.state == "ordering"
-            or self.vehicle.modes is None
-        ):
-            return
-        if not self.vehicle.armed:
-            order = Order("stop")
-        elif self._deferred and self.situation.phase != FlightPhase.LANDING:
-            order = self._deferred
-            self._deferred = None
-            if not self.vehicle.flies_mission:  # a pilot has taken it
-                return
-        else:
-            return
-        self._urgent = Job(work=Procedure(self._commander, order, is_repeat=True))
-
-
-def _needs_lists(work: Upload | Procedure | None) -> bool:
-    """Whether a job begins by reading the autopilot's lists."""
-    return not isinstance(work, Procedure) or work.order.kind.names_mission
+        assert isinstance(self._job, Upload)
+        return self._job

@@ -22,21 +22,12 @@ from sparsecmd.common.mavlink.orders import FlightPhase, Order
 from sparsecmd.common.mavlink.transfer import FENCE
 from sparsecmd.common.missions import MissionItem, commands
 from sparsecmd.common.missions.commands import NO_FRAME, TAKE_OFFS
-from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal, Remark, Wait
+from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal, Remark
 from sparsecmd.receiver.autopilot.commander import ModeCommander
 from sparsecmd.receiver.autopilot.fence import offset
 from sparsecmd.receiver.autopilot.situation import AT_REST, HOVER_METRES, LOW_METRES
+from sparsecmd.receiver.autopilot.work import GROUNDED, QUOTING, Work
 
-GROUNDED = (FlightPhase.DISARMED, FlightPhase.ON_GROUND)
-WAITS = {
-    FlightPhase.TAKING_OFF: Wait.TAKE_OFF,
-    FlightPhase.LANDING: Wait.LANDING,
-    FlightPhase.UNSURE: Wait.NEAR_GROUND,
-}
-AFTER: dict[FlightPhase | None, Remark] = {
-    FlightPhase.TAKING_OFF: Remark.AFTER_TAKE_OFF,
-    FlightPhase.LANDING: Remark.AFTER_LANDING,
-}
 WRONG_PHASE = {
     FlightPhase.DISARMED: Cause.DISARMED,
     FlightPhase.ON_GROUND: Cause.ON_THE_GROUND,
@@ -46,11 +37,6 @@ WRONG_PHASE = {
     FlightPhase.FAIL_SAFE: Cause.FAIL_SAFE,
     FlightPhase.UNSURE: Cause.NEAR_GROUND,
 }
-# The refusals that come from the autopilot, which may have said why.
-QUOTING = (
-    *(Cause.MODE_REFUSED, Cause.OTHER_MODE, Cause.COMMAND_REFUSED, Cause.ARMING_REFUSED, Cause.NOT_MOVING),
-    *(Cause.NOT_CONFIRMED, Cause.LIST_REFUSED, Cause.ITEM_REFUSED),
-)
 STANDS_STILL = (commands.LOITER_FOR_EVER, commands.LOITER_TIME, commands.DELAY)
 ABOVE_SEA, ABOVE_HOME = 0, 3  # MAV_FRAME
 AIRSPEED = 0  # DO_CHANGE_SPEED's first parameter
@@ -61,17 +47,13 @@ WING_ARRIVAL_METRES = 200.0  # it never points at the centre of a circle that it
 HEADING_TOLERANCE = math.radians(30)
 
 
-class Procedure:
-    """One order, from its arrival to its result. It is refused after the time `expires`.
+class Procedure(Work):
+    """One order. It is refused after the time `expires`.
 
     With `is_repeat`, it is our own repeat of an order that was answered before, and overrules no fail-safe.
 
     Attributes
     ----------
-    remarks : Remark
-        What the operator is to be told if it succeeds.
-    wait : Wait
-        What holds it up.
     is_overtaken : bool
         Set this to end it, when a later stop has come.
     has_armed, has_left_landing : bool
@@ -79,22 +61,20 @@ class Procedure:
     """
 
     def __init__(
-        self, commander: ModeCommander, order: Order, expires: float = math.inf, is_repeat: bool = False
+        self,
+        commander: ModeCommander,
+        id: bytes,
+        order: Order,
+        expires: float = math.inf,
+        is_repeat: bool = False,
     ) -> None:
+        super().__init__(commander, id)
         self.order = order
-        self.remarks = Remark.NONE
-        self.wait = Wait.WORK
         self.is_overtaken = False
         self.has_armed = False
         self.has_left_landing = False
         self._expires = expires
         self._is_repeat = is_repeat
-        self._commander = commander
-        self._store = commander.store
-        self._bus = commander.bus
-        self._situation = commander.situation
-        self._vehicle = commander.situation.vehicle
-        self._progress = commander.situation.progress
         self._arrived_at = self._bus.now
         self._acted_at = math.inf
         self._mode_before = self._vehicle.mode  # to go back to, if arming is undone
@@ -120,7 +100,7 @@ class Procedure:
                 break
             task.hear(message)
         if task.refusal:
-            refusal = yield from self._quoted(task.refusal)
+            refusal = yield from self._explain(task.refusal)
             if self.has_armed:
                 with suppress(OrderError):
                     yield from self._undo_arming()
@@ -155,10 +135,9 @@ class Procedure:
         while (phase := self._situation.phase) in kind.waits and self._bus.now <= self._expires:
             if kind.rotors_act and not self._vehicle.is_winged:
                 break
-            self.wait = WAITS[phase]
-            self.remarks |= AFTER.get(phase, Remark.NONE)
+            self._note_delay(phase)
             yield
-        self.wait = Wait.WORK
+        self._note_delay(None)
         return phase
 
     def _check(self, phase: FlightPhase) -> None:
@@ -177,17 +156,17 @@ class Procedure:
         if not is_allowed:
             raise OrderError(WRONG_PHASE[phase])
 
-    def _quoted(self, refusal: Refusal) -> Conversation[Refusal]:
+    def _explain(self, refusal: Refusal) -> Conversation[Refusal]:
         """The refusal with the autopilot's words, which may come a moment after its answer."""
         if refusal.cause not in QUOTING:
             return refusal
         deadline = self._bus.now + RETRY_SECONDS
         while self._bus.now < deadline:
             yield
-        texts = self._situation.alarms.texts
-        is_infeasible = self.order.name == "start" and self._vehicle.mission_state == messages.NO_MISSION
-        words = texts.mission_objection if is_infeasible else ""
-        return replace(refusal, words=words or texts.since(self._acted_at))
+        objection = self._situation.alarms.texts.mission_objection
+        if objection and self.order.name == "start" and self._vehicle.mission_state == messages.NO_MISSION:
+            return replace(refusal, words=objection)
+        return self._quoted(refusal, self._acted_at)
 
     def _keep_on_ground(self) -> Conversation[bool]:
         """Parks the vehicle. False if it has left the ground all the same.
@@ -202,6 +181,7 @@ class Procedure:
             try:
                 self.remarks |= yield from self._commander.park()
             except OrderError:
+                yield from self._commander.status()  # it may have been refused because it has lifted off
                 if self._situation.phase in GROUNDED:
                     raise
         if self._situation.phase == FlightPhase.ON_GROUND:

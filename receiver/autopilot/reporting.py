@@ -7,10 +7,10 @@ from sparsecmd.common.mavlink import messages
 from sparsecmd.common.mavlink.firmware import home_items
 from sparsecmd.common.missions import Mission
 from sparsecmd.receiver.autopilot.alarms import RC_LOST
-from sparsecmd.receiver.autopilot.situation import Situation
+from sparsecmd.receiver.autopilot.situation import FlightSituation
 
 
-def describe(situation: Situation, held: Mission | None) -> Report:
+def describe(situation: FlightSituation, held: Mission | None) -> Report:
     """A report of all that the autopilot has shown. What it has not shown is None, and never a guess."""
     vehicle = situation.vehicle
     alarms = situation.alarms

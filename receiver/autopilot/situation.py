@@ -32,7 +32,7 @@ DISARMING_SECONDS = 25.0  # a landing ends with the autopilot's own disarming, w
 PHASE_MESSAGES = ("GLOBAL_POSITION_INT", "EXTENDED_SYS_STATE", "MISSION_CURRENT")
 
 
-class Situation:
+class FlightSituation:
     """Give `hear` each of the autopilot's messages, after the `vehicle` has had it."""
 
     def __init__(self, bus: Bus, vehicle: Vehicle, store: Store) -> None:

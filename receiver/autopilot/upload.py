@@ -7,7 +7,9 @@ operator must be warned of. Between the last two, the companion sets the current
 An edit goes on from the same place. A new mission begins at its first item, and only after a start.
 """
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from sparsecmd.common.mavlink import messages
 from sparsecmd.common.mavlink.firmware import Lists, home_items, is_cut
@@ -15,22 +17,18 @@ from sparsecmd.common.mavlink.messages import Conversation
 from sparsecmd.common.mavlink.modes import PX4
 from sparsecmd.common.mavlink.transfer import FENCE, WAYPOINTS
 from sparsecmd.common.missions import Mission
-from sparsecmd.common.protocol.refusals import Cause, OrderError, Refusal, Remark, Wait
+from sparsecmd.common.protocol.refusals import Cause, OrderError, OrderResult, Refusal, Remark
 from sparsecmd.receiver.autopilot.commander import ModeCommander
 from sparsecmd.receiver.autopilot.edits import continuation, restarts_laps
 from sparsecmd.receiver.autopilot.fence import admits
-from sparsecmd.receiver.autopilot.procedures import AFTER, GROUNDED, WAITS
+from sparsecmd.receiver.autopilot.work import GROUNDED, Work
 
 
-class Upload:
-    """One `mission`, from its arrival to its result. `base` is what it is an edit of, if it is one.
+class Upload(Work):
+    """One `mission`. `base` is what it is an edit of, if it is one.
 
     Attributes
     ----------
-    remarks : Remark
-        What the operator is to be told if it succeeds.
-    wait : Wait
-        What holds it up.
     resumes : bool
         The vehicle is to fly on afterwards. Only `pause` sets this, and whoever takes the vehicle clears it.
     is_new : bool
@@ -39,19 +37,14 @@ class Upload:
         Why the lists could not be written, while the old ones are put back.
     """
 
-    def __init__(self, commander: ModeCommander, mission: Mission, base: Mission | None) -> None:
+    def __init__(self, commander: ModeCommander, id: bytes, mission: Mission, base: Mission | None) -> None:
+        super().__init__(commander, id)
         self.mission = mission
-        self.remarks = Remark.NONE
-        self.wait = Wait.WORK
         self.resumes = False
         self.is_new = False
         self.refusal: Refusal | None = None
         self._base = base
-        self._commander = commander
-        self._store = commander.store
-        self._situation = commander.situation
-        self._vehicle = commander.situation.vehicle
-        self._progress = commander.situation.progress
+        self._began_at = math.inf  # to pause and to write
         self._lists: Lists = {}  # those that it has to write
         self._was_flying = False  # its mission, until our pause
 
@@ -63,10 +56,10 @@ class Upload:
         self._lists = self._store.to_write(self.mission)
         yield from self._commander.heartbeat()
         while (phase := self._situation.busy_with if self._lists else None) or is_stopping():
-            self.wait = WAITS[phase] if phase else Wait.WORK
-            self.remarks |= AFTER.get(phase, Remark.NONE)
+            self._note_delay(phase)
             yield from self._commander.heartbeat()
-        self.wait = Wait.WORK
+        self._note_delay(None)
+        self._began_at = self._bus.now
         self._check_fence()
 
     def pause(self, may_resume: bool) -> Conversation[None]:
@@ -111,6 +104,13 @@ class Upload:
             yield from self._commander.heartbeat()
             if vehicle.mission_state == messages.NO_MISSION:
                 self.remarks |= Remark.INFEASIBLE
+
+    def results(self, refusal: Refusal | None) -> list[tuple[bytes, OrderResult]]:
+        """Its result. The refusal of its lists comes before any from putting the old ones back."""
+        refusal = self.refusal or refusal
+        return super().results(
+            refusal and replace(self._quoted(refusal, self._began_at), mixed=self._store.is_mixed)
+        )
 
     def _item_to_go_on_from(self) -> int | None:
         """The current item's number in the new list, if this edits a mission that is under way."""

@@ -1,4 +1,4 @@
-"""The companion and a stand-in autopilot, joined by real MAVLink bytes, on a virtual clock."""
+"""The companion and a stand-in autopilot, joined by MAVLink, on a virtual clock."""
 
 from itertools import count
 
@@ -81,6 +81,7 @@ class Cockpit:
     def restart(self):
         """The receiver loses all but its journal."""
         self.line = wired_line()
+        self.line._codec.parse_buffer = list  # the stand-in's messages come unpacked, which is much faster
         self.companion = Companion(self.journal, lambda journal: setattr(self, "journal", journal))
 
     def step(self):
@@ -88,7 +89,7 @@ class Cockpit:
         wire = self.line.line
         sent = wire.take()
         self.now += 0.001 if sent else STEP
-        wire.inward = self.autopilot.step(self.now, sent)
+        wire.inward = self.autopilot.exchange(self.now, sent)[0]
         for message in self.line.read() or [TICK]:
             self.companion.hear(self.now, message)
         self.line.write(self.companion.bus.take(), self.companion.monitor.address)
