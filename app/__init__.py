@@ -14,7 +14,7 @@ from sparsecmd.common.errors import (
     TrajectoryError,
 )
 
-__version__ = "3.0.0"
+__version__ = "4.0.0"
 
 old_names.install()
 
