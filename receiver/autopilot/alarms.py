@@ -32,12 +32,11 @@ ANNOUNCEMENTS = {
     BATTERY: r"battery failsafe|battery \d+ is|(low|critical|emergency) battery",
     RC_LOST: r"(radio|throttle|short|long) failsafe|lost manual control",
     STATION_LOST: r"gcs failsafe|heartbeat lost",
-    "position lost": r"ekf failsafe|ekf bad|dead reckoning started",
+    "position lost": r"ekf failsafe|ekf bad|dead reckoning started|position estimate has low accuracy",
     "terrain": r"failsafe:? terrain",
     "leak": r"leak detected",
     "crash": r"crash(:| detected)",
     "sensor failure": r"depth sensor error|internal \w+ critical",
-    "wind": r"wind speed (is )?above",
     "flight time": r"maximum flight time reached",
     "mission failure": r"mission cannot be completed",
 }

@@ -94,6 +94,7 @@ class AutopilotMonitor:
             self.presence = "rebooted" if has_rebooted else "silent"
             self._is_present = False
             self._heard = {}
+            self.vehicle.home = None if has_rebooted else self.vehicle.home
             events.append("lost")
         self.vehicle.hear(message)
         self._heard[message.name] = now

@@ -100,11 +100,10 @@ class Procedure(Work):
                 break
             task.hear(message)
         if task.refusal:
-            refusal = yield from self._explain(task.refusal)
             if self.has_armed:
                 with suppress(OrderError):
                     yield from self._undo_arming()
-            raise OrderError(refusal)
+            raise OrderError((yield from self._explain(task.refusal)))
 
     def _carry_out(self) -> Conversation[None]:
         kind = self.order.kind
@@ -191,10 +190,8 @@ class Procedure(Work):
     def _undo_arming(self) -> Conversation[None]:
         """Disarms and goes back to the mode before, unless the aircraft has left the ground."""
         commander = self._commander
-        yield from commander.heartbeat()  # two, since our arming may still be on its way
-        yield from commander.heartbeat()
         if self._situation.phase in GROUNDED or not self._vehicle.is_aircraft:
-            yield from commander.set_armed(False)
+            yield from commander.command(messages.ARM_DISARM, 0)  # whether or not our arming shows yet
             is_idle = self._mode_before not in commander.modes.launches
             yield from commander.select(self._mode_before if is_idle else commander.modes.parked)
 

@@ -40,6 +40,7 @@ class MissionProgress:
         self._store = store
         self._passed = 0  # `settings` has taken in the items up to here
         self._flew_at = -math.inf  # when it was last in its mission mode, and armed
+        self._descended_at = -math.inf  # and when that was with its last landing or return as the item
         self._mission_state: int | None = None  # the autopilot's, at the last update
 
     @property
@@ -76,7 +77,7 @@ class MissionProgress:
         Otherwise they become those of the items before it.
         """
         self.is_complete = False
-        self._flew_at = -math.inf
+        self._flew_at = self._descended_at = -math.inf
         self._passed = item if keeps_settings else 0
         if not keeps_settings:
             self.settings = {}
@@ -89,31 +90,35 @@ class MissionProgress:
 
     def update(self, is_on_ground: bool) -> None:
         vehicle = self._vehicle
+        now = self._bus.now
         if vehicle.flies_mission or (self._mission_state is None and vehicle.mission_state):
-            self._flew_at = self._bus.now
+            self._flew_at = now
+        if self._is_at_last_descent and now - self._flew_at < SAME_MOMENT_SECONDS:
+            self._descended_at = now
         says_so = vehicle.mission_state == messages.MISSION_COMPLETE
-        has_ended = self._has_ended(is_on_ground) or (
-            says_so and self._mission_state != vehicle.mission_state
-        )
+        is_news = says_so and self._mission_state != vehicle.mission_state
         self._mission_state = vehicle.mission_state or self._mission_state
-        if has_ended:  # PX4 also says so at the end of a take-off or a return that was no part of it
-            self.is_complete |= self._bus.now - self._flew_at < SAME_MOMENT_SECONDS
-        elif vehicle.flies_mission and not (says_so or is_on_ground):
+        is_returning = vehicle.modes is not None and vehicle.mode in vehicle.modes.returns
+        has_left = is_returning and self.current is not None and self.current.command == RETURN
+        if is_on_ground or has_left:
+            self.is_complete |= now - self._descended_at < SAME_MOMENT_SECONDS
+        elif vehicle.flies_mission and not says_so:
             self.is_complete = False
+        # PX4 also says so at the end of a take-off or a return that was no part of the mission.
+        self.is_complete |= is_news and now - self._flew_at < SAME_MOMENT_SECONDS
         if self._store.journal.item is None and self.waypoints and vehicle.item != self._passed:
             for item in self._items_on_the_way():
                 self.note_setting(item)
             self._passed = vehicle.item
 
-    def _has_ended(self, is_on_ground: bool) -> bool:
-        """Whether the current item is a landing or a return that is done with, and no take-off follows."""
-        vehicle = self._vehicle
+    @property
+    def _is_at_last_descent(self) -> bool:
+        """Whether the current item is a landing or a return, and no take-off follows."""
         current = self.current
-        if current is None or current.command not in (*LANDINGS, RETURN) or vehicle.modes is None:
-            return False
-        has_left = current.command == RETURN and vehicle.mode in vehicle.modes.returns
-        is_last = not any(item.command in TAKE_OFFS for item in self.waypoints[vehicle.item :])
-        return is_last and (is_on_ground or has_left)
+        is_descent = current is not None and current.command in (*LANDINGS, RETURN)
+        return is_descent and not any(
+            one.command in TAKE_OFFS for one in self.waypoints[self._vehicle.item :]
+        )
 
     def _items_on_the_way(self) -> list[MissionItem]:
         """The items from the last current one to this, if a way with at most one jump leads here."""

@@ -70,7 +70,7 @@ class Vehicle:
                 self.armed = bool(message["base_mode"] & messages.ARMED)
                 self.critical = message["system_status"] in (messages.CRITICAL, messages.EMERGENCY)
             case "GLOBAL_POSITION_INT":
-                place = _place(message["lat"], message["lon"])
+                place = _place(message["lat"], message["lon"], bool(self.home))
                 self.height = message["relative_alt"] / 1e3
                 self.position = place and (*place, self.height)
                 self.altitude = message["alt"] / 1e3
@@ -97,7 +97,7 @@ class Vehicle:
             case "VFR_HUD":
                 self.airspeed = message["airspeed"]
             case "HOME_POSITION":
-                place = _place(message["latitude"], message["longitude"])
+                place = _place(message["latitude"], message["longitude"], True)
                 self.home = place and Home(*place, message["altitude"] / 1e3)
             case "PARAM_VALUE":
                 value = message["param_value"]
@@ -145,7 +145,8 @@ class Vehicle:
         return self.is_present(sensor) and not self.is_healthy(sensor)
 
 
-def _place(latitude: int, longitude: int) -> tuple[float, float] | None:
-    """Degrees, from MAVLink's integers. An autopilot with no fix sends zeros."""
-    is_fix = (latitude or longitude) and abs(latitude) <= 90e7 and abs(longitude) <= 180e7
+def _place(latitude: int, longitude: int, has_home: bool) -> tuple[float, float] | None:
+    """Degrees, from MAVLink's integers. With no fix, an autopilot sends zeros or reckons its way from them."""
+    is_far_from_zero = max(abs(latitude), abs(longitude)) > (0 if has_home else 1e6)  # or by 0.1 degrees
+    is_fix = is_far_from_zero and abs(latitude) <= 90e7 and abs(longitude) <= 180e7
     return (latitude / 1e7, longitude / 1e7) if is_fix else None
