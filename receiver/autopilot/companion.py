@@ -36,6 +36,7 @@ from sparsecmd.receiver.autopilot.situation import FlightSituation
 from sparsecmd.receiver.autopilot.store import Journal, Store
 from sparsecmd.receiver.autopilot.upload import Upload
 from sparsecmd.receiver.autopilot.urgent import UrgentLane
+from sparsecmd.receiver.autopilot.work import GROUNDED
 
 REPAIR_SECONDS = 5.0  # before lists that could not be put back are tried again; it doubles each time
 REREAD_SECONDS = 2.5  # from the last sign of a change in the lists, so that another's upload can finish
@@ -116,8 +117,7 @@ class Companion:
     @property
     def is_changing(self) -> bool:
         """Whether to leave off now would leave the vehicle paused or armed by us, or its lists mixed."""
-        is_arming = isinstance(self._job, Procedure) and self._job.has_armed
-        return is_arming or self.state in ("pausing", "writing", "restoring", "seeking", "resuming")
+        return self._is_arming or self.state in ("pausing", "writing", "restoring", "seeking", "resuming")
 
     @property
     def waits_for(self) -> Wait:
@@ -167,7 +167,8 @@ class Companion:
             self.handle(event)
         if self.state not in ("absent", "ordering"):
             self._urgent.keep_stopped()
-        if self.state != "absent":
+        # An arming is undone first. A change of mode could reach the aircraft just as it lifts off.
+        if self.state != "absent" and not (self._is_arming and self.situation.phase in GROUNDED):
             self.results += self._urgent.hear(message)
         self.handle("tick")
         if self._task:
@@ -316,6 +317,10 @@ class Companion:
         if self.vehicle.firmware == PX4 and (job is None or FENCE not in self.store.found):
             with suppress(OrderError):
                 yield from self.store.fetch(FENCE)  # only its list shows a breach
+
+    @property
+    def _is_arming(self) -> bool:
+        return isinstance(self._job, Procedure) and self._job.has_armed
 
     @property
     def _needs_lists(self) -> bool:

@@ -101,8 +101,10 @@ class Procedure(Work):
             task.hear(message)
         if task.refusal:
             if self.has_armed:
-                with suppress(OrderError):
+                try:
                     yield from self._undo_arming()
+                except OrderError:  # it has lifted off, which must show before a stop acts
+                    yield from self._commander.status()
             raise OrderError((yield from self._explain(task.refusal)))
 
     def _carry_out(self) -> Conversation[None]:
@@ -192,6 +194,8 @@ class Procedure(Work):
         commander = self._commander
         if self._situation.phase in GROUNDED or not self._vehicle.is_aircraft:
             yield from commander.command(messages.ARM_DISARM, 0)  # whether or not our arming shows yet
+            yield from commander.heartbeat()
+            yield from commander.set_armed(False)  # that answer may have been the one to our arming
             is_idle = self._mode_before not in commander.modes.launches
             yield from commander.select(self._mode_before if is_idle else commander.modes.parked)
 

@@ -146,7 +146,7 @@ class Vehicle:
 
 
 def _place(latitude: int, longitude: int, has_home: bool) -> tuple[float, float] | None:
-    """Degrees, from MAVLink's integers. With no fix, an autopilot sends zeros or reckons its way from them."""
+    """Degrees, from MAVLink's integers. With no fix, an autopilot sends zeros or reckons from them."""
     is_far_from_zero = max(abs(latitude), abs(longitude)) > (0 if has_home else 1e6)  # or by 0.1 degrees
     is_fix = is_far_from_zero and abs(latitude) <= 90e7 and abs(longitude) <= 180e7
     return (latitude / 1e7, longitude / 1e7) if is_fix else None
