@@ -88,17 +88,20 @@ def marine() -> bool:
 
 
 def outside() -> bool:
-    """At other speeds than its log's, the car must keep off its steering's limits, or stop as departed."""
+    """At other speeds than its log's, the car must keep off its steering's limits, or open the loop."""
     from logged_machines import OUTSIDE, Car
 
     met = [flights(kind, from_logs(kind)) for kind in OUTSIDE]
     plant = Car.identified()
     for speed in CAR_SPEEDS:
         car = Car(speed)
-        error, u, state = car.fly(Controller(plant, car.rate), car.command(plant))
+        controller = Controller(plant, car.rate)
+        error, u, state = car.fly(controller, car.command(plant))
         peak = np.abs(u).max() / plant["u_max"]
-        met.append(state == "departed" or peak < 1)
+        status = controller.status()
+        met.append(status.loop_open or peak < 1)
         figures = f"{error[0]:.2f}, steering up to {peak:.0%} of its limit, {state}"
+        figures += f", within_tolerance {status.within_tolerance}"
         print(f"Car at {speed:2} m/s    {figures}{'' if met[-1] else '  MISSED'}")
     return all(met)
 

@@ -14,6 +14,8 @@ class Actuator:
 
     Attributes
     ----------
+    last : (inputs,) array or None
+        The last input.
     added : (inputs,) array
         What the limits left of the last correction.
     saturated : bool
@@ -23,19 +25,19 @@ class Actuator:
     def __init__(self, inputs: int) -> None:
         self.added = np.zeros(inputs)
         self.saturated = False
-        self._last: Floats | None = None
+        self.last: Floats | None = None
 
     def drive(self, plan: Plan, planned: Floats, wanted: Floats, elapsed: float) -> Floats:
         """The input nearest to `wanted` that the plan's limits allow, `elapsed` seconds after the last."""
         u = wanted
         limits = plan.limits
         if plan.has_rate_limit:
-            last = planned if self._last is None else self._last
+            last = planned if self.last is None else self.last
             reach = limits.rate * max(elapsed, INSTANT)
             u = np.minimum(np.maximum(u, last - reach), last + reach)
         u = np.minimum(np.maximum(u, limits.low), limits.high)  # np.clip takes twice as long
         if not self.saturated and u.tolist() != wanted.tolist():
             self.saturated = not np.allclose(u, wanted, rtol=ROUNDING, atol=0)
-        self._last = u
+        self.last = u
         self.added = u - planned
         return u.copy()

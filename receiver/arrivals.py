@@ -1,4 +1,9 @@
-"""How the commands of a plan arrived, and which of them came late."""
+"""How the commands of a plan arrived, and which of them came late.
+
+`Arrivals` is a record that never changes: the supervisor makes the next with `after` for each command, and a
+fresh one for each new plan. A stream's segment that is late puts the rest of the plan behind by `shift`. A
+replacement that is late does not. The results and notes of a stream are read from here.
+"""
 
 from __future__ import annotations
 

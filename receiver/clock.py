@@ -1,4 +1,8 @@
-"""The caller's clock, made steady: a jump in it neither skips nor repeats a part of the plan."""
+"""The caller's clock, made steady: a jump in it neither skips nor repeats a part of the plan.
+
+It holds the offset between the caller's time and its own. A time that goes back, or leaps far ahead, changes
+that offset and counts as one step. So its own time never goes back.
+"""
 
 import math
 

@@ -1,6 +1,15 @@
 """The machine's side: commands in, and at each tick a measurement in and an input out.
 
-It does no I/O and reads no clock. The input is the plan's, plus the feedback's correction, within the limits.
+It does no I/O and reads no clock. Each `step` goes the same way:
+
+1. The clock is steadied, and the set-point for now is read from the supervisor's timeline.
+2. The monitor judges the reading. Feedback gets it if it is plausible, and the bounds check it.
+3. Whatever they find goes to the supervisor as an event, which may change the timeline.
+4. The input is the plan's plus the feedback's correction, or the safe input if the loop is open. The
+   actuator's limits come last.
+
+The controller holds what is estimated and measured, and the supervisor what is commanded. Feedback works on
+the error from the set-point, so whenever the set-point jumps, its estimate must be shifted to match.
 """
 
 from __future__ import annotations
@@ -13,6 +22,7 @@ from functools import cached_property
 from numbers import Real
 
 import numpy as np
+from numpy.linalg import matrix_rank
 from numpy.typing import ArrayLike
 
 from sparsecmd.common.arrays import Floats
@@ -24,20 +34,27 @@ from sparsecmd.common.dynamics.routes import Item
 from sparsecmd.common.errors import CommandError, InputError
 from sparsecmd.common.settings import named
 from sparsecmd.receiver.actuator import Actuator
+from sparsecmd.receiver.bounds import DepartureBound, Envelope
 from sparsecmd.receiver.clock import SteadyClock
-from sparsecmd.receiver.feedback import Feedback
-from sparsecmd.receiver.monitor import SETTLING_RESPONSES, Envelope, Monitor
+from sparsecmd.receiver.feedback import Feedback, Tuning
+from sparsecmd.receiver.monitor import Finding, Monitor
 from sparsecmd.receiver.plan import Plan
-from sparsecmd.receiver.readings import Reading, Readings
+from sparsecmd.receiver.readings import Observation, Readings
 from sparsecmd.receiver.set_points import Columns, SetPoints
-from sparsecmd.receiver.status import UNDER_WAY, MachineStatus, Sample, State
+from sparsecmd.receiver.status import Evidence, MachineStatus, Sample, State, StopCause
 from sparsecmd.receiver.supervisor import EventKind, Supervisor, TimelineEvent
 from sparsecmd.receiver.timeline import Phase, Timeline
 
 DEFAULT_RATE = 50.0
 HISTORY = 32  # commands back that a replacement may reach
-FRESH_SECONDS = 1.0  # how long an estimate of the departure is good for
+FRESH_SECONDS = 1.0  # how long an estimate of the state error is good for
 MAX_MISSED_TICKS = 10_000
+
+
+class Proposal(SetPoints):
+    """Set-points that are not yet played, and the feedback's tuning for their plan."""
+
+    tuning: Tuning | None = None
 
 
 class Controller:
@@ -60,11 +77,15 @@ class Controller:
         False puts off the design of the feedback until a measurement comes, if one ever does.
     supervisor : Supervisor, optional
         One that something else reads too, such as a receiver's reports. Its limit takes the place of `u_max`.
+    fail_safes : bool
+        False never gives up a plan for what is measured. It lets a simulation show an error in full.
 
     Attributes
     ----------
     warn : callable
         Is given each warning. By default it is `warnings.warn`.
+    holds_idle : bool
+        Feedback holds the machine before its first plan. Set it to False if those inputs are not applied.
 
     Examples
     --------
@@ -91,6 +112,7 @@ class Controller:
         trusted_clock: bool = False,
         feedback: bool = True,
         supervisor: Supervisor | None = None,
+        fail_safes: bool = True,
     ) -> None:
         if not (is_seconds(rate) and rate > 0):
             raise InputError(f"{named('rate')} must be a finite number above 0, not {rate!r}")
@@ -98,31 +120,36 @@ class Controller:
         self.rate = rate
         self.supervisor = supervisor or Supervisor(plant, u_max, HISTORY)
         self.warn: Callable[[str], None] = warnings.warn
+        self.holds_idle = True
         self._step = 1 / rate
         self._stated_response = response
+        self._has_fail_safes = fail_safes
         self._clock = SteadyClock(self._step, trusted_clock)
-        self._readings = Readings(plant, self._warn)
-        self._monitor = Monitor(plant, max_departure, self._readings)
+        self._readings = Readings(plant, lambda warning: self.warn(warning))
+        self._bound = DepartureBound(plant, max_departure)
         self._envelope = Envelope(plant)
         self._actuator = Actuator(plant.inputs)
         self._columns = Columns.of(plant)
         self._is_unstable = unstable_pole(plant.A) is not None
+        # No steady input stops a model without drag, so unless one is stated, its braking is played as well.
+        has_no_drag = plant.order > 1 and matrix_rank(plant.A @ plant.A) < matrix_rank(plant.A)
+        self._coasts = np.isnan(plant.u_safe) & has_no_drag
 
         self._set_points = SetPoints(self.supervisor.timeline, self._step)
         self._phase = self.supervisor.timeline.last
-        self._monitor.watch(self._phase.plan)
-        self._entered: Timeline | None = None  # the one that `_phase` and `_state` were last read from
-        self._state = State.IDLE
+        self._bound.watch(self._phase.plan)
+        self._entered: Timeline | None = None  # the one that `_phase` and `_states` were last read from
+        self._states = [State.IDLE] * 2  # of a sample, if the sensor does not agree and if it does
         self._next_change = -math.inf
         self._unreached: list[tuple[Timeline, Plan, float]] = []  # the commands of a plan that has not begun
-        self._closed = False  # whether feedback has a measurement to go on
-        self._lost_track = False  # the next measurement is to be taken like the first
-        self._excused = -math.inf  # until then, a departure is the doing of an earlier phase
+        self._closed = False  # whether feedback is running: it has had a reading, and the loop is not open
+        self._safe_input = self._resting_input = plant.u_offset  # set as the loop opens
+        self._excused = -math.inf  # until then, readings tell of an earlier phase
         self._events_until = -math.inf  # on the plan's own clock
         self._next_event = 0
         self._has_feedback = feedback or response is not None
         if self._has_feedback:
-            _ = self._feedback
+            _ = self._monitor
 
     @property
     def response(self) -> float:
@@ -132,12 +159,11 @@ class Controller:
     @property
     def settling_seconds(self) -> float:
         """How long feedback needs to bring the machine to a set-point; 0 while it has nothing to go on."""
-        if not self._closed or self._readings.is_stale(self._now):
-            return 0.0
-        return SETTLING_RESPONSES * float(self._feedback.responses.max()) + self.plant.delay
+        is_working = self._closed and not self._readings.is_stale(self._now)
+        return self._feedback.settling_seconds if is_working else 0.0
 
     @property
-    def course(self) -> SetPoints:
+    def set_points(self) -> SetPoints:
         """The set-points of the supervisor's timeline."""
         if self._set_points.timeline is not self.supervisor.timeline:
             self._set_points = SetPoints(self.supervisor.timeline, self._step)
@@ -157,7 +183,7 @@ class Controller:
     def follow(self, plan: Plan, t: float) -> None:
         """`load` for a plan that is decoded already."""
         before = self.supervisor.timeline
-        self.adopt(self.course_for(plan, t))
+        self.adopt(self.propose(plan, t))
         if plan.restart:
             self._unreached = []
         if plan.restart or self._unreached:
@@ -168,7 +194,7 @@ class Controller:
 
         The machine then goes to the plant's `y_safe`, if it has one, and is held until a new plan comes.
         """
-        self.adopt(self.course_for(None, t))
+        self.adopt(self.propose(None, t))
         self._unreached = []
 
     def step(self, t: float, y: ArrayLike | None = None, x: ArrayLike | None = None) -> Sample:
@@ -192,18 +218,22 @@ class Controller:
             seen = not (readings.has_sensor or self._is_unstable)
         else:
             seen = self._measure(now, readings.compare(measured, of_state, x, y, lead), y)
-        if not seen and readings.has_sensor and readings.blind_for(now) > self.plant.max_blind:
-            self._handle(EventKind.BLIND, now)
+        if not seen and readings.has_sensor and readings.age(now) > self.plant.max_blind:
+            self._fail(EventKind.BLIND, now)
         if self.supervisor.timeline is not timeline:
             planned, mean, x, y, velocity, acceleration, lead = self._set_point(now)
             if measured is not None:  # the error from the set-point that is published counts too
                 readings.compare(measured, of_state, x, y, lead)
 
         phase = self._phase
-        planned = mean if self._closed else planned
-        wanted = planned + self._feedback.correction() if self._closed else planned
+        if self._closed and self._is_driving:
+            planned, wanted = mean, mean + self._feedback.correction()
+        elif phase.is_open:
+            wanted = self._safe_input + self._coasts * (mean - self._resting_input)
+        else:
+            wanted = planned
         u = self._actuator.drive(phase.plan, planned, wanted, self._clock.elapsed)
-        state = self._state
+        state = self._states[not readings.has_sensor or (self._closed and self._monitor.agrees)]
         if not seen and trouble is not State.CLOCK_JUMP:
             trouble = State.BLIND
         if trouble and state is not State.DEPARTED:
@@ -215,37 +245,44 @@ class Controller:
 
     def status(self, t: float | None = None) -> MachineStatus:
         """Where the machine stands at time `t`, or else at the last tick."""
-        readings = self._readings
         now = self._now if t is None else t - self._clock.offset
         timeline = self.supervisor.advanced(self.supervisor.timeline, now)
-        status = timeline.status(now)
-        if readings.has_sensor and not readings.is_stale(now):
-            status = replace(status, measured=np.array(readings.latest))
-        elif readings.has_sensor and status.state is not State.IDLE:
-            status = replace(status, state=State.BLIND)
-        if status.safe_place and np.any(np.abs(readings.believed) > self._phase.plan.error_margin):
-            status = replace(status, safe_place="approaching")
         present = timeline.at(now)
-        if present.began != self._phase.began and present.cause is None:
-            return status  # the plan has had no tick yet
-        worst = None if readings.worst_error is None else np.array(readings.worst_error)
-        return replace(status, worst_error=worst, saturated=self._actuator.saturated)
+        has_ticked = present.began == self._phase.began or present.cause is not None  # on this plan
+        if self._readings.has_sensor:
+            return timeline.status(now, self._evidence(now, has_ticked))
+        return replace(timeline.status(now), saturated=has_ticked and self._actuator.saturated)
 
-    standing = status  # its name up to release 3
+    def safe_input(self, holding: Floats | None = None) -> Floats:
+        """The input to send when feedback cannot be trusted, and the last of a program that ends.
+
+        It is the plant's `u_safe`, or else the input at which the model rests at `y_safe`, or else the one
+        that is `holding` the machine. That is by default the one that did so while it was last trusted.
+        """
+        plant, timeline = self.plant, self.supervisor.timeline
+        level, load = plant.output(timeline.start_at(self._now)), np.zeros(plant.inputs)
+        if self._closed:
+            level, load = self._monitor.level, self._monitor.loads.holding
+        if self._phase.is_open:
+            default = self._safe_input
+        elif self.supervisor.has_safe_input and not np.isnan(plant.y_safe).all():
+            default = plant.rest(np.where(np.isnan(plant.y_safe), level, plant.y_safe)).u
+        else:
+            default = plant.rest(level).u - load if holding is None else holding
+        return self.supervisor.limits.clip(np.where(np.isnan(plant.u_safe), default, plant.u_safe))
 
     def expect_measurements(self) -> None:
         """There is a sensor, so the machine is blind from the first tick until it speaks."""
         self._readings.has_sensor = True
 
-    def course_for(
+    def propose(
         self, plan: Plan | None, t: float, joined: bool = True, kind: EventKind = EventKind.STOP
     ) -> SetPoints:
-        """The set-points after `follow`, or with None after an event of this `kind`.
+        """The set-points that `follow` would give, or with None an event of this `kind`, for `adopt`.
 
         It changes nothing, so any thread may ask. Without `joined`, the plan is played as it is.
         """
-        course = self.course
-        timeline = course.timeline
+        timeline = before = self.supervisor.timeline
         at = self._clock.read(_seconds(t))
         if plan is not None:
             kind = EventKind.PLAN if plan.restart else EventKind.SEGMENT
@@ -253,151 +290,216 @@ class Controller:
             at = max(at, t - self._clock.offset) if plan.restart else at
             if plan.restart and self._clock.now is None and at <= timeline.at(at).began:
                 timeline = replace(timeline, position_known=False)  # nothing has been played yet
-        decided = self.supervisor.decide(
-            timeline, TimelineEvent(kind, at, plan, self._offset(timeline, at), not joined)
-        )
-        if plan is not None and self._has_feedback:
-            self._expect(plan)
-        if decided is course.timeline:
-            return course
-        return SetPoints(self.supervisor.trimmed(decided, self._now - self._step), self._step)
+        event = TimelineEvent(kind, at, plan, self._offset(timeline, at), not joined)
+        decided = self.supervisor.decide(timeline, event)
+        if decided is before:
+            return SetPoints(before, self._step)
+        proposal = Proposal(self.supervisor.trimmed(decided, self._now - self._step), self._step)
+        proposal.tuning = self._tuning_for(plan) if plan is not None and self._has_feedback else None
+        return proposal
 
     def adopt(self, course: SetPoints) -> None:
-        """Takes set-points from `course_for`."""
+        """Plays the set-points that `propose` gave. No `step` may be under way."""
         self._set_points = course
-        self.supervisor.timeline = course.timeline
+        self.supervisor.commit(course.timeline)
+        if isinstance(course, Proposal) and course.tuning:
+            self._retune(course.tuning)
+
+    standing, course, course_for = status, set_points, propose  # their names up to release 3
 
     @property
     def _now(self) -> float:
-        """Before the first tick, the moment at which the timeline begins."""
+        """The time of the last tick, or before the first, the moment at which the timeline begins."""
         return self.supervisor.timeline.phases[0].began if self._clock.now is None else self._clock.now
+
+    @property
+    def _is_driving(self) -> bool:
+        return self.holds_idle or self.supervisor.timeline.last.state is not State.IDLE
 
     @cached_property
     def _feedback(self) -> Feedback:
         return Feedback(self.plant, self._step, self._stated_response, self.supervisor.limits)
 
-    def _warn(self, warning: str) -> None:
-        self.warn(warning)
+    @cached_property
+    def _monitor(self) -> Monitor:
+        return Monitor(self.plant, self._readings.channels, self._feedback, self._phase.plan)
 
-    def _expect(self, plan: Plan) -> None:
-        tolerance = np.resize(plan.quantiser_step, self.plant.outputs) / 2
-        self._feedback.expect(tolerance, plan.correction_scale)
-        for warning in self._feedback.warnings(tolerance) if plan.restart else ():
+    def _tuning_for(self, plan: Plan) -> Tuning:
+        """Only a new plan warns, and not each of its segments."""
+        tuning = self._feedback.tuning(
+            np.resize(plan.quantiser_step, self.plant.outputs) / 2, plan.correction_scale
+        )
+        return tuning if plan.restart else replace(tuning, warnings=())
+
+    def _retune(self, tuning: Tuning) -> None:
+        self._feedback.retune(tuning)
+        for warning in tuning.warnings:
             self.warn(warning)
 
     def _check_sight(self) -> None:
         is_watching = self._readings.has_sensor and self._clock.now is not None
-        if is_watching and (seconds := self._readings.blind_for(self._now)) > self.plant.max_blind:
+        if is_watching and (seconds := self._readings.age(self._now)) > self.plant.max_blind:
             raise CommandError(f"no usable measurement has come for {seconds:.3g} s, which is over max_blind")
+
+    def _evidence(self, now: float, has_ticked: bool) -> Evidence:
+        """The measured part of a status. Until a plan `has_ticked`, the errors are of the one before."""
+        readings = self._readings
+        is_present = not readings.is_stale(now)
+        is_trusted = is_present and self._closed and has_ticked
+        return Evidence(
+            np.array(readings.latest) if is_present else None,
+            np.array(readings.worst_error) if has_ticked and readings.worst_error else None,
+            has_ticked and self._actuator.saturated,
+            self._phase.plan.is_within_tolerance(readings.error) if is_trusted and readings.error else None,
+            readings.age(now) if is_present else 0.0,
+            is_trusted and self._monitor.agrees,
+            self._feedback.settling_seconds if is_trusted else 0.0,
+        )
+
+    # Telling the supervisor.
 
     def _offset(self, timeline: Timeline, at: float) -> Start | None:
         """How far the machine will be from the timeline at input time `at`. Only its place is trusted."""
         if not self._closed:
             return None
-        departure = np.zeros(self.plant.order)
+        state_error = np.zeros(self.plant.order)
         if at - self._now <= max(FRESH_SECONDS, 2 * self._step):
-            departure = self._feedback.departure() + timeline.at(at).jumps - self._phase.jumps
-        return Start(self.plant.shift(self.plant.C @ departure)[0], np.zeros(self.plant.inputs))
+            state_error = self._feedback.departure() + timeline.at(at).jumps - self._phase.jumps
+        return Start(self.plant.shift(self.plant.C @ state_error)[0], np.zeros(self.plant.inputs))
 
-    def _handle(self, kind: EventKind, now: float, offset: Start | None = None) -> None:
-        timeline = self.supervisor.timeline
-        decided = self.supervisor.decide(
-            timeline, TimelineEvent(kind, now, offset=offset or self._offset(timeline, now))
-        )
-        if decided is not timeline:
-            self.supervisor.timeline = self.supervisor.trimmed(decided, now - self._step)
-            self._unreached = self._unreached if decided.last.cause is None else []
+    def _fail(self, kind: EventKind, now: float) -> None:
+        """Gives up the plan for what was measured, or was not."""
+        if self._has_fail_safes:
+            is_trusted = kind is not EventKind.UNRESPONSIVE
+            offset = self._offset(self.supervisor.timeline, now) if is_trusted else None
+            self.supervisor.handle(TimelineEvent(kind, now, offset=offset), now - self._step)
+            self._unreached = []
 
     def _after_jump(self, t: float) -> None:
-        """Nothing is known of the time that passed. A plan that was waiting keeps the caller's new clock."""
-        self._lost_track = self._closed
+        """Starts again after a jump of the clock. A plan that was waiting keeps the caller's new clock."""
+        if self._closed:
+            self._monitor.lose_track()
         if self._unreached and math.isfinite(t):
             commands = self._unreached
-            self.supervisor.timeline = commands[0][0]
+            self.supervisor.commit(commands[0][0])
             for _, plan, starts in commands:
                 self.follow(plan, max(starts, t) if plan.restart else t)
 
+    # Following the timeline.
+
     def _set_point(self, now: float) -> list[Floats]:
         """The timeline's `Columns` for now, once any phase that has since begun is entered."""
-        supervisor = self.supervisor
-        if now >= self._next_change or supervisor.timeline is not self._entered:
-            timeline = self._entered = supervisor.timeline = supervisor.advanced(supervisor.timeline, now)
+        if now >= self._next_change or self.supervisor.timeline is not self._entered:
+            timeline = self._entered = self.supervisor.advance(now)
             if timeline.at(now) is not self._phase:
                 self._enter(timeline.at(now), now)
-            self._state = timeline.shown(self._phase, now)
+            self._states = [timeline.shown(self._phase, now, agrees) for agrees in (False, True)]
             self._next_change = timeline.next_change(now)
             self._unreached = self._unreached if timeline.is_waiting(now) else []
-        row = self.course.row(now)
+        row = self.set_points.row(now)
         return [row[columns] for columns in self._columns]
 
     def _enter(self, phase: Phase, now: float) -> None:
-        last, self._phase = self._phase, phase
-        readings = self._readings
+        """Brings the feedback, the bounds and the figures of the status into line with the next phase."""
+        last = self._phase
+        if phase.is_open and not last.is_open:
+            self._open_loop(phase)
+        self._phase = phase
         if self._closed and phase.jumps is not last.jumps:
-            jump = phase.jumps - last.jumps + np.zeros(self.plant.order)
-            self._feedback.shift(jump)
-            readings.believed = (readings.believed + self.plant.C @ jump).tolist()
-            self._excused = now + self.plant.delay
+            self._shift(phase.jumps - last.jumps + np.zeros(self.plant.order), now)
         is_new_plan = phase.began != last.began or last.cause or last.state is State.IDLE
         if is_new_plan and phase.cause is None:
-            self._lost_track |= readings.slip is not None  # the sensor is believed again
-            readings.worst_error = readings.slip = None
-            self._monitor.restart()
-            self._envelope.restart()
+            self._readings.worst_error = None
+            self._bound.restart()
+            self._envelope.restart(now if self.supervisor.timeline.last.state is not State.IDLE else None)
             self._actuator.saturated = False
             self._events_until = -math.inf
         if phase.plan is not last.plan:
-            self._monitor.watch(phase.plan)
+            self._bound.watch(phase.plan)
+            if self._has_feedback:
+                self._monitor.watch(phase.plan)
         self._next_event = sum(time <= self._events_until for time, _ in phase.plan.events)
 
-    def _measure(self, now: float, reading: Reading, set_point: Floats) -> bool:
-        """Gives a reading to the feedback and the fail-safes. Returns whether all of it was believed."""
-        phase = self._phase
-        if not reading.whole and np.isnan(reading.departure).all():
-            return False
-        is_first = not self._closed or self._lost_track
-        if is_first:
-            believed, departed = self._monitor.judge_first(reading, set_point, phase.state in UNDER_WAY)
-        elif now < self._excused:  # it still tells of the phase before
-            believed, departed = True, False
-        else:
-            at_rest = phase.state in (State.IDLE, State.FINISHED)
-            believed, departed = self._monitor.judge(reading, now, self._feedback, at_rest)
-        if believed:
-            self._readings.believe(reading, now)
-        if believed and is_first:
-            self._close_loop(now, reading)
-        elif believed:
-            self._feedback.measure(reading.departure, reading.of_state, reading.whole)
-            is_guarded = self._envelope.exists and phase.cause is None and phase.state is not State.IDLE
-            if is_guarded and self._envelope.is_breached(reading, set_point.tolist(), phase.plan):
-                self._handle(EventKind.ENVELOPE, now)
-        if departed:
-            self._handle(EventKind.DEPARTURE, now)
-        return believed and reading.whole
+    def _shift(self, jump: Floats, now: float) -> None:
+        """Tells feedback that the set-point has jumped. For a dead time, readings tell of the old one."""
+        self._feedback.shift(jump)
+        self._excused = now + self.plant.delay
 
-    def _close_loop(self, now: float, reading: Reading) -> None:
-        """The first reading tells where the machine is. An output alone does not tell its speed."""
-        plant, timeline = self.plant, self.supervisor.timeline
-        departure = np.nan_to_num(reading.departure)
-        offset = (
-            Start(departure, np.zeros(plant.inputs)) if reading.of_state else Start(*plant.shift(departure))
-        )
-        place = timeline.start_at(now).x + offset.x
+    def _open_loop(self, phase: Phase) -> None:
+        """Fixes the safe input, and drops what the filter has learnt since it was last trusted."""
+        self._safe_input = self.safe_input()
+        self._resting_input = phase.playback.u(phase.playback.rest_time)
+        if self._closed:
+            self._closed = False
+            self._feedback.load = self._monitor.loads.holding
+            self._monitor.lose_track()
+
+    # Measuring.
+
+    def _measure(self, now: float, reading: Observation, set_point: Floats) -> bool:
+        """Gives a reading to the monitor, the feedback and the bounds. True if all of it is usable."""
+        if not reading.whole and np.isnan(reading.difference).all():
+            return False
+        timeline, phase = self.supervisor.timeline, self._phase
+        self._readings.hear(reading, now)
+        if phase.is_open and (phase.cause is StopCause.UNRESPONSIVE or self._readings.is_stale(now)):
+            return reading.whole
         if not self._has_feedback:
             self._has_feedback = True
-            self._expect(self.supervisor.plan)
+            self._retune(self._tuning_for(self.supervisor.plan))
+        finding = self._monitor.judge(reading, now, timeline.is_trusted)
+        if not self._has_fail_safes:
+            finding = Finding.ACCEPT if self._closed else Finding.FIRST
+        if finding is Finding.ACCEPT:
+            self._feedback.measure(reading.difference, reading.of_state, reading.whole)
+            if now >= self._excused:
+                self._check(now, reading, set_point)
+        elif finding is Finding.FAULT:
+            self._fail(EventKind.UNRESPONSIVE, now)
+        elif finding is not Finding.SKIP:
+            has_departed = finding is Finding.MOVED and self._bound.is_beyond(reading.errors)
+            self._locate(now, reading)
+            if has_departed and self._is_driving:
+                self._fail(EventKind.DEPARTURE, now)
+        return reading.whole and finding is not Finding.SKIP
+
+    def _check(self, now: float, reading: Observation, set_point: Floats) -> None:
+        """Gives up the plan if this accepted reading breaks a fail-safe."""
+        is_driving, envelope = self._is_driving, self._envelope
+        if self._monitor.is_unanswered(reading, set_point, self._actuator.last if is_driving else None, now):
+            self._fail(EventKind.UNRESPONSIVE, now)
+        elif envelope.exists and envelope.is_breached(reading.errors, set_point, self._phase.plan, now):
+            self._fail(EventKind.ENVELOPE, now)
+            envelope.restart(now)
+        elif is_driving and self._bound.is_breached(reading.errors, now, self._feedback):
+            self._fail(EventKind.DEPARTURE, now)
+
+    def _locate(self, now: float, reading: Observation) -> None:
+        """Starts feedback from this reading, and the set-point too if it is far. An output tells no speed."""
+        plant, timeline = self.plant, self.supervisor.timeline
+        difference = np.nan_to_num(reading.difference)
+        offset = Start(
+            *((difference, np.zeros(plant.inputs)) if reading.of_state else plant.shift(difference))
+        )
+        place = timeline.start_at(now).x + offset.x
         if not timeline.position_known or timeline.is_waiting(now):
             self._readings.worst_error = None  # it was not meant to be anywhere
-        if not timeline.position_known or np.any(np.abs(reading.miss) > self._phase.plan.join_tolerance):
+        is_far = not timeline.is_trusted or np.any(np.abs(reading.errors) > self._phase.plan.join_tolerance)
+        if is_far:
             self._closed = False
-            self._handle(EventKind.LOCATED, now, offset)
+            self.supervisor.handle(TimelineEvent(EventKind.LOCATED, now, offset=offset), now - self._step)
             self._set_point(now)
-            self._readings.believed = [0.0] * plant.outputs
+        start = self.supervisor.timeline.start_at(now)
         self._closed = True
-        self._lost_track = False
-        self._envelope.restart()
-        self._feedback.reset(place - self.supervisor.timeline.start_at(now).x, keep_disturbance=True)
+        self._monitor.level = plant.output(start)
+        self._feedback.reset(place - start.x, keep_disturbance=True)
+        if is_far and timeline.position_known:
+            self._shift(np.zeros(plant.order), now)
+        last = self.supervisor.timeline.last
+        if last.cause is StopCause.BLIND and last.y_safe is not None:  # it may have drifted out, or nearly so
+            self._envelope.restart(now + self._feedback.settling_seconds)
+        elif last.cause is None and last.state is not State.IDLE:  # the plan may lead back from outside
+            self._envelope.restart(now)
 
     def _events(self, now: float) -> tuple[Item, ...]:
         """The route's items that were passed since the last tick."""

@@ -196,16 +196,16 @@ class _Bench:
 
     def _controller(self) -> Controller:
         """One tick to each step of the grid. It never gives up, so that the error shows in full."""
-        controller = Controller(self.playback.plant, 1 / self.step, max_departure=math.inf)
+        controller = Controller(self.playback.plant, 1 / self.step, fail_safes=False)
         controller.follow(Plan.of(self.playback, limits=self.limits), 0.0)
         return controller
 
-    def _response(self, u: Floats, departure: Floats, saturated: float) -> TrueMotion:
+    def _response(self, u: Floats, difference: Floats, saturated: float) -> TrueMotion:
         playback, plant = self.playback, self.playback.plant
-        miss = plant.difference(departure, 0.0)
+        error = plant.difference(difference, 0.0)
         if self.reference is not None:
             times = self.reference.times(plant.start)
-            between = np.column_stack([np.interp(times, self.t, one) for one in departure.T])
-            miss = plant.difference(playback.y(times) + between, self.reference.y)
-        y = self.planned_y + departure
-        return TrueMotion(self.t, u, y, TrackingError.of(miss), float(np.abs(u).max()), saturated)
+            between = np.column_stack([np.interp(times, self.t, one) for one in difference.T])
+            error = plant.difference(playback.y(times) + between, self.reference.y)
+        y = self.planned_y + difference
+        return TrueMotion(self.t, u, y, TrackingError.of(error), float(np.abs(u).max()), saturated)

@@ -1,153 +1,202 @@
-"""Whether a reading is believed, and whether it shows that the machine has left its plan or its envelope."""
+"""Do the readings still answer the inputs? If they do not, more feedback can only do harm.
+
+A reading answers if a sound machine could have given it under the inputs that were sent. The monitor asks
+that at two time scales, and needs no diagnosis: a dead sensor, a jam and crossed wires all fail alike.
+
+- `judge`, before feedback sees a reading: has it frozen, or jumped further than the actuator could have
+  moved the machine? channel.py keeps what that takes. A jump is skipped at first, as an outlier.
+- `is_unanswered`, after it: is feedback losing, against a load that no sound machine has? See loads.py.
+
+It holds the evidence, and changes nothing else: the controller tells the supervisor. A machine that keeps to
+its set-point with input to spare is never failed, unless its sensor has frozen.
+"""
 
 import math
+from enum import Enum, auto
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import Plant
-from sparsecmd.common.errors import InputError
-from sparsecmd.common.settings import named
+from sparsecmd.receiver.channel import OUTLIERS, STALE_SECONDS, Channel
 from sparsecmd.receiver.feedback import Feedback
-from sparsecmd.receiver.plan import Plan
-from sparsecmd.receiver.readings import OUTLIERS, Reading, Readings
+from sparsecmd.receiver.feedback.regulator import hold_model
+from sparsecmd.receiver.loads import Loads
+from sparsecmd.receiver.plan import RANGE_SHARE, Plan
+from sparsecmd.receiver.readings import Observation
+from sparsecmd.receiver.timeline import ROUNDING
 
-SPAN_SHARE, COARSE_STEPS = 0.5, 5  # the default bound, by an output's span or by its quantiser step
-NOISE_WIDTHS = 10  # standard deviations of a reading, which the default bound is at least
-SETTLING_RESPONSES = 3  # in which feedback takes up all but a twentieth of an error
-LEAST_PATIENCE = 1.0  # seconds
-LEAP = 4  # times the bound: no machine gets this much further off between two readings
-ASTRAY = 1000  # times the plan's size: nor is it this far off at the first
+RECOVERED = 0.9  # of the error's peak; below that, feedback is winning
+
+
+class Finding(Enum):
+    """What to do with a reading."""
+
+    ACCEPT = auto()
+    SKIP = auto()  # it may be an outlier
+    FIRST = auto()  # nothing was known of where the machine is; start from here
+    MOVED = auto()  # the machine is somewhere else, after a silence or a small knock; start from here
+    FAULT = auto()  # the readings have stopped answering
 
 
 class Monitor:
-    """Holds the departure from the set-point to its bound. Each verdict is (believed, departed).
+    """Judges the readings that its `channels` have heard, one for each output.
 
-    A stated bound is broken by three readings in a row. The default is half of the output's span in the
-    plan, or five quantiser steps if it is held, and must be broken for a while. A reading that has leapt far
-    past the bound is never believed. If the leap lasts, the machine has departed, and the sensor is taken to
-    have slipped by that much.
+    Attributes
+    ----------
+    agrees : bool
+        The readings have been at the set-point for a whole response.
+    level : (outputs,) array
+        The last set-point that they were at.
+    loads : Loads
     """
 
-    def __init__(self, plant: Plant, bound: ArrayLike | None, readings: Readings) -> None:
+    def __init__(self, plant: Plant, channels: list[Channel], feedback: Feedback, plan: Plan) -> None:
+        self.agrees = False
+        self.level = plant.y_offset
+        self.loads = Loads(plant.u_offset.tolist())
         self._plant = plant
-        self._readings = readings
-        self._stated = None if bound is None else checked_bound(bound, plant.outputs)
-        self._spikes = 0
-        self._largest_change = np.zeros(plant.outputs)
-        self.restart()
-
-    def restart(self) -> None:
-        self._beyond = 0  # readings in a row past the bound
-        self._beyond_since = self._beyond_until = -math.inf
+        self._channels = channels
+        self._feedback = feedback
+        self._largest_errors = [0.0] * plant.outputs
+        self._peaks: list[float] = []  # of the errors since they were last at the set-point
+        self._skipped = self._failing = 0  # readings in a row
+        self._accepted_at = self._answered_at = self._knocked_at = -math.inf
+        self.watch(plan)
+        self.lose_track()
 
     def watch(self, plan: Plan) -> None:
-        """Takes the bounds from this plan."""
-        default = np.where(plan.moves, SPAN_SHARE * plan.span, COARSE_STEPS * plan.quantiser_step)
-        default = np.where(default > 0, np.maximum(default, NOISE_WIDTHS * self._plant.noise), math.inf)
+        """Takes the sizes of the outputs and the inputs from this plan."""
         self._plan = plan
-        self._bound = self._stated or default.tolist()
-        self._leap = LEAP * np.maximum(self._bound, default)
-        self._is_unbounded = math.inf in default
+        self._near = plan.join_tolerance.tolist()
+        self._margins = np.where(plan.error_margin > 0, plan.error_margin, math.inf)
+        self._reaches: dict[float, Floats] = {}
+        ranges = plan.limits.high - plan.limits.low
+        if not np.isfinite(ranges).all():  # then what the plan needs, or what would soon move it far off
+            with np.errstate(divide="ignore"):
+                by_effect = (self._margins[:, None] / self._reach(self._feedback.response)).min(axis=0)
+            by_plan = np.nan_to_num(plan.correction_scale / RANGE_SHARE, posinf=0)
+            ranges = np.where(np.isfinite(ranges), ranges, np.maximum(by_plan, by_effect))
+        self._ranges: list[float] = ranges.tolist()
 
-    def judge(self, reading: Reading, now: float, feedback: Feedback, at_rest: bool) -> tuple[bool, bool]:
-        """A machine `at_rest` departs only by a leap."""
-        if self._is_unbounded and self._is_spike(reading):
-            return False, False
-        if not any(map(float.__gt__, map(abs, reading.miss), self._bound)):
-            self._beyond = 0
-            return True, False
-        settling = SETTLING_RESPONSES * feedback.responses
-        has_recovered = now - self._beyond_until > settling.max()  # a swing through 0 is no recovery
-        if has_recovered and not self._beyond:
-            self._beyond_since = now
-        self._beyond += 1
-        if self._beyond <= OUTLIERS:
-            return False, False
-        self._beyond_until = now
-        leap = np.nan_to_num(np.subtract(reading.miss, self._readings.believed))
-        has_leapt = np.abs(leap) > self._leap
-        # Half of a span is too far to wait for. A held output, or a sensor, gets time to settle.
-        seconds = np.where(self._plan.moves & ~has_leapt, feedback.responses, settling) + self._plant.delay
-        patience = max(float(seconds[np.abs(reading.miss) > self._bound].min()), LEAST_PATIENCE)
-        has_lasted = self._stated is not None or now - self._beyond_since >= patience
-        if not has_leapt.any():
-            return True, has_lasted and not at_rest
-        if has_lasted:
-            self._slip(leap * has_leapt)
-        return False, has_lasted
+    def lose_track(self) -> None:
+        """Forgets where the machine is, so that the next reading is a first one."""
+        self.agrees = False
+        self._confirmations = 0
+        self._found_at = self._near_since = math.inf
+        for channel in self._channels:
+            channel.accepted.clear()
 
-    def judge_first(self, reading: Reading, set_point: Floats, under_way: bool) -> tuple[bool, bool]:
-        """A first reading may find the machine anywhere within reason."""
-        plan = self._plan
-        size = max(plan.span.max(), np.max(plan.quantiser_step), np.abs(set_point).max())
-        has_size = size > 0 and (under_way or plan.span.all())
-        is_astray = has_size and np.any(np.abs(reading.miss) > ASTRAY * size)
-        self._beyond = self._beyond + 1 if is_astray else 0
-        has_lasted = self._beyond > OUTLIERS
-        if has_lasted:
-            self._slip(np.nan_to_num(reading.miss))
-        return not is_astray, has_lasted
+    def judge(self, reading: Observation, now: float, is_expected: bool) -> Finding:
+        """How to use this reading. Unless it `is_expected` at the set-point, a first may be anywhere."""
+        heard = [i for i, error in enumerate(reading.errors) if error == error]
+        channels = self._channels
+        is_new = not self._confirmations
+        jumps = {}
+        for i in heard:
+            channel = channels[i]
+            if channel.is_frozen:
+                return Finding.FAULT
+            is_new = is_new or not channel.accepted
+            if abs(reading.errors[i]) > self._near[i] / 2 and (jump := self._jump(i, reading, is_expected)):
+                jumps[i] = jump
+        if jumps:
+            self._skipped += 1
+            timeout = min(STALE_SECONDS, self._feedback.settling_seconds)
+            if self._skipped <= OUTLIERS or now - self._accepted_at <= timeout + ROUNDING:
+                return Finding.SKIP
+            if self._confirmations <= OUTLIERS:  # the earlier readings were the wild ones
+                self.lose_track()
+            elif self._is_slip(jumps, now):
+                self.lose_track()
+                return Finding.FAULT
+            for i in heard:
+                channels[i].accepted.clear()
+        for i in heard:
+            channels[i].accept()
+        self._skipped, self._accepted_at = 0, now
+        self._confirmations += 1
+        if self._confirmations == 1:
+            self._found_at = self._near_since = now
+            return Finding.FIRST
+        return Finding.MOVED if (jumps or is_new) and not self._is_near(reading.errors) else Finding.ACCEPT
 
-    def _slip(self, by: Floats) -> None:
-        self._readings.slip = (by + (self._readings.slip or 0.0)).tolist()
-        self.restart()
+    def is_unanswered(self, reading: Observation, set_point: Floats, u: Floats | None, now: float) -> bool:
+        """Whether feedback, which has taken this reading after sending `u`, is losing for no sound reason.
 
-    def _is_spike(self, reading: Reading) -> bool:
-        """With no plan to give a size, only the sensor's own past tells a spike from a move."""
-        change = np.abs(np.subtract(reading.miss, self._readings.believed))
-        is_sudden = np.any((change > ASTRAY * self._largest_change) & (self._largest_change > 0))
-        self._spikes = self._spikes + 1 if is_sudden else 0
-        if 0 < self._spikes <= OUTLIERS:
-            return True
-        self._largest_change = np.fmax(self._largest_change, change)
-        return False
+        It is losing while the error grows, or an input is at its limit. After a first reading the filter
+        gets a settling time to find the machine's speed. A stated response says that the machine is slower
+        than its model, as a boat is that must turn first, so it gets a settling time to answer.
+        """
+        feedback, errors = self._feedback, reading.errors
+        if is_near := self._is_near(errors):
+            self.level, self._peaks = set_point, []
+        else:
+            self._near_since = now
+            self._peaks = list(map(max, self._peaks or [0.0] * len(errors), map(abs, errors)))
+        self.agrees = is_near and bool(now - self._near_since >= feedback.response)
+        if u is None:
+            return False
+        load, inputs = feedback.load.tolist(), u.tolist()
+        low, high = self._plan.limits.low, self._plan.limits.high
+        suspects = self.loads.implausible(load, self._ranges)
+        at_limit = any(not low[j] < inputs[j] < high[j] for j in suspects)
+        has_settled = now - self._found_at > feedback.settling_seconds
+        self.loads.add(load, inputs, is_near and has_settled and not at_limit, now, feedback.settling_seconds)
+        is_losing = at_limit or bool(suspects and not is_near and self._is_growing(errors))
+        is_failing = is_losing and has_settled
+        self._failing = self._failing + 1 if is_failing else 0
+        self._answered_at = self._answered_at if is_failing else now
+        timeout = feedback.settling_seconds if feedback.is_stated else 0.0
+        return self._failing > OUTLIERS and now - self._answered_at >= timeout
 
+    def _is_near(self, errors: list[float]) -> bool:
+        """Whether the machine is at its set-point, as far as the plan and the sensor can tell."""
+        return not any(abs(e) > self._near[i] and self._is_off(i, e) for i, e in enumerate(errors))
 
-class Envelope:
-    """The plant's `y_min` and `y_max`, which three readings in a row must not pass.
+    def _is_off(self, i: int, error: float) -> bool:
+        """Where no plan gives the output a size, a tenth of its largest error does."""
+        self._largest_errors[i] = max(self._largest_errors[i], abs(error))
+        excess = abs(error) - (self._near[i] or self._largest_errors[i] / 10)
+        return excess > 0 and excess > self._channels[i].uncertainty
 
-    A plan may lead back from outside. A side that the machine begins beyond is then kept a margin outside
-    the set-point, and drawn in with it.
-    """
+    def _is_growing(self, errors: list[float]) -> bool:
+        pairs = enumerate(zip(errors, self._peaks, strict=True))
+        return any(abs(error) >= RECOVERED * peak and self._is_off(i, error) for i, (error, peak) in pairs)
 
-    def __init__(self, plant: Plant) -> None:
-        self._stated = list(zip(plant.y_min.tolist(), plant.y_max.tolist(), strict=True))
-        self.exists = bool(np.isfinite(self._stated).any())
-        self.restart()
+    def _jump(self, i: int, reading: Observation, is_expected: bool) -> float:
+        """How far output i has jumped, or 0 if the inputs and the noise can account for it.
 
-    def restart(self) -> None:
-        self._sides: list[tuple[float, float]] | None = None
-        self._outside = 0  # readings in a row
+        With no readings to go on from, the machine may be as far off as a whole plan's time could take it.
+        """
+        channel, ranges = self._channels[i], np.nan_to_num(self._ranges, posinf=0)
+        if len(channel.accepted) < 2:
+            reach = self._reach(self._plan.playback.horizon)[i] @ ranges
+            jump = abs(reading.errors[i]) if is_expected and reach else 0.0
+        elif (jump := channel.jump(self._skipped)) > self._near[i] / 2:
+            reach = self._reach(channel.interval)[i] @ (ranges / 2 + np.maximum(*self.loads.swings()))
+        else:
+            return 0.0
+        return jump if jump > self._near[i] / 2 + channel.uncertainty + reach else 0.0
 
-    def is_breached(self, reading: Reading, set_point: list[float], plan: Plan) -> bool:
-        outputs = list(map(float.__add__, set_point, reading.miss))
-        if self._sides is None:
-            self._sides = [
-                (-math.inf if min(planned, y) < low else low, math.inf if max(planned, y) > high else high)
-                for (low, high), planned, y in zip(self._stated, set_point, outputs, strict=True)
-            ]
-        if self._sides != self._stated:
-            margins = np.where(plan.span > 0, plan.error_margin, math.inf).tolist()
-            self._sides = [
-                (min(least, max(low, planned - margin)), max(most, min(high, planned + margin)))
-                for (low, high), (least, most), planned, margin in zip(
-                    self._sides, self._stated, set_point, margins, strict=True
+    def _is_slip(self, jumps: dict[int, float], now: float) -> bool:
+        """Whether a jump that has lasted is the sensor's. One small one may be a knock to the machine."""
+        is_repeated = now - self._knocked_at < self._feedback.settling_seconds
+        self._knocked_at = now
+        return any(jump > self._margins[i] or (is_repeated and self._near[i]) for i, jump in jumps.items())
+
+    def _reach(self, seconds: float) -> Floats:
+        """The most that a unit step of each input moves each output in so long, (outputs, inputs).
+
+        The step may have come in the interval before. The time is rounded up to a quarter of an octave.
+        """
+        seconds = 2 ** (math.ceil(4 * math.log2(min(seconds, 1e9))) / 4)
+        if seconds not in self._reaches:
+            plant = self._plant
+            with np.errstate(all="ignore"):
+                half, once, twice = (
+                    plant.C @ hold_model(plant, k * seconds)[1] + plant.D for k in (0.5, 1, 2)
                 )
-            ]
-        is_outside = any(y < low or y > high for y, (low, high) in zip(outputs, self._sides, strict=True))
-        self._outside = self._outside + 1 if is_outside else 0
-        return self._outside > OUTLIERS
-
-
-def checked_bound(bound: ArrayLike, outputs: int) -> list[float]:
-    try:
-        values = np.broadcast_to(np.ravel(bound).astype(float), outputs)
-    except (TypeError, ValueError):
-        values = np.zeros(1)
-    if not np.all(values > 0):
-        raise InputError(
-            f"{named('max_departure')} needs one number above 0, or one per output (the plant has {outputs})"
-        )
-    return values.tolist()
+                reach = np.abs([half, once, twice - once]).max(axis=0)
+            self._reaches[seconds] = np.nan_to_num(reach, nan=1e100, posinf=1e100)
+        return self._reaches[seconds]

@@ -1,4 +1,8 @@
-"""What a controller is given to follow: a motion, and what it must know to follow it safely."""
+"""What a controller is given to follow: a motion, and what it must know to follow it safely.
+
+A `Plan` never changes. Beside the playback it has the sizes of its outputs and inputs, which scale the
+feedback, the joins and the fail-safes, so that none of those needs a number in the machine's own units.
+"""
 
 from __future__ import annotations
 
@@ -23,6 +27,7 @@ Events = tuple[tuple[float, Item], ...]
 
 RANGE_SHARE, PLAN_SHARE = 0.1, 0.4  # of the actuator's range and of the plan's: a gentle correction
 HELD_STEPS = 4  # of the quantiser: a span within this is ripple
+TOLERANCES = (1 / 8, 1 / 2)  # in quantiser steps: the range in which the encoders leave the tolerance
 UNPLANNED_PACE = 1.0  # seconds. With no plan to take a speed from, a move takes a dozen of these or more.
 
 
@@ -76,7 +81,12 @@ class Plan:
         effort = max(np.ptp(u, axis=0).max(), np.abs(u - playback.plant.u_offset).max()) or math.inf
         holds = playback.horizon if more else math.inf
         return cls(
-            playback, restart, limits, Survey.of(playback, since).span, _gentle(limits, effort), holds=holds
+            playback,
+            restart,
+            limits,
+            Survey.of(playback, since).span,
+            _correction_scale(limits, effort),
+            holds=holds,
         )
 
     @classmethod
@@ -100,6 +110,13 @@ class Plan:
         playback = still(plant, Start(start.x, limits.clip(start.u)), PACES * UNPLANNED_PACE)
         width = np.nan_to_num(plant.y_max - plant.y_min, posinf=0.0)
         return replace(cls.of(playback, limits=limits), span=width)
+
+    def is_within_tolerance(self, errors: list[float]) -> bool | None:
+        """Whether these tracking errors keep the tolerance, as far as the quantiser step tells it."""
+        if not np.all(self.quantiser_step):
+            return None
+        steps = float(np.max(np.abs(errors) / self.quantiser_step))
+        return False if steps > TOLERANCES[1] else True if steps <= TOLERANCES[0] else None
 
     gentle = property(lambda self: self.correction_scale)  # these two are release 2's names
     coarseness = property(lambda self: self.quantiser_step)
@@ -131,8 +148,8 @@ def _quantiser_step(command: Command) -> Floats | float:
     return float(command.settings["step"]) if command.method == "route" else 0.0
 
 
-def _gentle(limits: Limits, effort: float) -> Floats:
-    """By the actuator's range, and down to a quarter of that if the plan uses little of it."""
+def _correction_scale(limits: Limits, effort: float) -> Floats:
+    """A small correction: a tenth of the actuator's range, or down to a fortieth if the plan uses little."""
     by_range = RANGE_SHARE * (limits.high - limits.low)
     by_plan = PLAN_SHARE * effort
     is_ranged = np.isfinite(by_range) & (by_range > 0)

@@ -2,6 +2,11 @@
 
 Tick k is due at k / rate, counted from the start and never from the tick before it, so a late sample
 does not delay the next and the clock cannot drift.
+
+One thread runs the ticks. Others bring plans, stops and measurements, and one lock guards the controller.
+A takeover may take longer than a tick to work out, so it is proposed outside the lock for a tick a little
+ahead, and adopted under the lock only if the timeline has not changed meanwhile. With nothing to play and no
+sensor the ticks sleep. However the player ends, the last input that it publishes is the safe one.
 """
 
 from __future__ import annotations
@@ -12,7 +17,6 @@ import threading
 import warnings
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 from time import monotonic
 
 import numpy as np
@@ -38,7 +42,9 @@ MAX_AVERAGED = 10_000  # ticks
 WARNINGS = {
     StopCause.DEPARTURE: "the machine left the plan by more than the bound, so the plan was stopped",
     StopCause.ENVELOPE: "the machine left the envelope from y_min to y_max, so the plan was stopped",
-    StopCause.BLIND: "no usable measurement came for max_blind seconds, so the plan was stopped",
+    StopCause.BLIND: "no measurement came for max_blind seconds, so the plan was given up",
+    StopCause.UNRESPONSIVE: "the readings stopped answering the inputs, so the plan was given up; "
+    "check the sensor, the actuator and the model",
 }
 
 Publish = Callable[[bytes], None]
@@ -95,7 +101,7 @@ class Player:
         self._warned: set[str] = set()
         self._changed = threading.Condition()
         self._looking = threading.Lock()
-        self._closed = self._stopped = self._leaving = False
+        self._closed = self._stopped = self._leaving = self._abandoned = False
         self._controller: Controller | None = None
         self._inbox = Inbox(1 / rate, lock_step)
         self._tick = 0  # the next one
@@ -134,6 +140,7 @@ class Player:
             supervisor=supervisor,
         )
         controller.warn = self.warn_once
+        controller.holds_idle = False
         if self._measured:
             controller.expect_measurements()
         with self._changed:
@@ -160,11 +167,12 @@ class Player:
         self._change(EventKind.STOP)
 
     def recover(self, may_be_moving: bool) -> None:
-        """After a restart: holds the machine from the first measurement.
+        """After a restart: brakes the machine from the first measurement, and takes it to `y_safe`.
 
-        Until then nobody knows where it is. One that `may_be_moving` is given its resting input even so.
+        Until then nobody knows where it is. It gets the safe input if one is stated or it `may_be_moving`.
         """
         with self._changed:
+            may_be_moving |= self._states("u_safe", "y_safe")
             self._change(EventKind.RESTART)
             self._muted_until = SENSOR_SECONDS * self._measured if may_be_moving else math.inf
             self._wakes = 0 if may_be_moving or self._measured else math.inf
@@ -180,11 +188,16 @@ class Player:
         self.close()
 
     def measure(self, y: ArrayLike | None = None, x: ArrayLike | None = None, t: float | None = None) -> None:
-        """Gives the next tick the output or the state. In real time only the newest counts."""
+        """Gives the next tick the output or the state. In real time only the newest counts.
+
+        Before the first plan it starts the ticks, which publish nothing unless a fail-safe trips.
+        """
         with self._changed:
             self._inbox.waiting.append(Measurement(y, x, t))
             if self._lock_step:
                 self._changed.notify_all()
+            elif self._wakes == math.inf and self._measured and not self._closed:
+                self._wake_if(self._states("y_min", "y_max", "max_blind"))
 
     def end_measurements(self) -> None:
         """In lock-step: `run` returns once it has answered those that have come."""
@@ -193,16 +206,14 @@ class Player:
             self._changed.notify_all()
 
     def status(self) -> MachineStatus:
-        """A stop counts from when it is accepted, though the braking begins a few ticks later."""
+        """Where the machine stands. A stop counts from when it is accepted, a few ticks before it brakes."""
         with self._changed:
             if self._controller is None:
                 return MachineStatus(State.IDLE)
-            status = self._controller.status(self._present())
-            cause = self._controller.supervisor.timeline.last.cause
-            if cause and not status.cause:
-                state = status.state if status.state is State.BLIND else State.STOPPING
-                return replace(status, state=state, cause=cause, ended=False)
-            return status
+            timeline, now = self._controller.supervisor.timeline, self._present()
+            if timeline.last.cause and not timeline.at(now).cause:
+                now = min(one.begins for one in timeline.phases if one.cause and one.begins > now)
+            return self._controller.status(now)
 
     standing = status  # its name up to release 3
 
@@ -222,8 +233,12 @@ class Player:
             )
 
     def close(self) -> None:
-        """No other plan will come: `run` returns at the end of this one."""
+        """No other plan will come: `run` returns at the end of this one, with the safe input."""
         with self._changed:
+            if not self._closed and self._controller and self._last_input is not None:
+                self._wake_if(
+                    not np.array_equal(self._controller.safe_input(self._last_input), self._last_input)
+                )
             self._closed = True
             self._changed.notify_all()
 
@@ -233,17 +248,23 @@ class Player:
             self._stopped = True
             self._changed.notify_all()
 
+    def abandon(self) -> None:
+        """`run` publishes the safe input and returns, with no time to brake."""
+        self._abandoned = True
+        self.stop()
+
     def run(self) -> None:
-        """If a tick fails, the machine is given its resting input before the error is raised."""
+        """Ticks until the player is closed or stopped. If a tick fails, the safe input goes out first."""
         try:
             while self.tick():
                 pass
         except Exception:
-            if self._last_input is not None and self.supervisor:
-                self._publish(self._resting_message(self.supervisor))
+            self._abandoned = True
             raise
         finally:
             self.stop()
+            if self._abandoned and self._controller and self._last_input is not None:
+                self._publish(self._safe_message(self._controller))
         with self._looking:  # no thread is left behind
             pass
 
@@ -262,19 +283,19 @@ class Player:
             self.worst_delay = max(self.worst_delay, delay)
             self.late_samples += bool(delay > self.step_seconds)
         if self._controller and self.speed == 1 and due is not None:
-            self._look_ahead(self._controller.course)
+            self._look_ahead(self._controller.set_points)
         return True
 
-    def _look_ahead(self, course: SetPoints) -> None:
-        """In a thread of its own: while a command is being decoded, it takes as long as several ticks."""
+    def _look_ahead(self, set_points: SetPoints) -> None:
+        """Tabulates the next set-points in a thread. Beside a decoding, that takes several ticks."""
 
         def work() -> None:
             try:
-                course.look_ahead()
+                set_points.look_ahead()
             finally:
                 self._looking.release()
 
-        if not course.is_ahead and self._looking.acquire(blocking=False):
+        if not set_points.is_ahead and self._looking.acquire(blocking=False):
             _thread.start_new_thread(work, ())  # `Thread.start` would wait for it to get going
 
     def _await_tick(self) -> tuple[float, float | None] | None:
@@ -314,16 +335,29 @@ class Player:
                 inbox.waiting.append(Measurement())
         return None
 
+    def _states(self, *keys: str) -> bool:
+        """Whether the plant has any of these keys."""
+        return self.supervisor is not None and not self.supervisor.plant.stated.keys().isdisjoint(keys)
+
+    def _wake_if(self, is_needed: bool) -> None:
+        """Starts the ticks from the present, if they are asleep."""
+        if is_needed and self._wakes == math.inf:
+            if not self._lock_step:
+                self._tick = math.ceil(self._present() * self._rate - ROUNDING)
+            self._wakes = 0
+            self._changed.notify_all()
+
     def _is_over(self) -> bool:
         return self._stopped or (self._closed and self._wakes == math.inf)
 
     def _step(self, t: float) -> bytes | None:
+        """Steps the controller. Gives the sample's message, or None if nothing is to be published."""
         controller = self._controller
         assert controller is not None
         y, x, _ = self._inbox.take()
         is_the_end = t == self._ends(controller, t)
         if is_the_end:
-            controller.course.tabulate(t)  # the last sample is exact, though it falls between two ticks
+            controller.set_points.tabulate(t)  # the last sample is exact, though it falls between two ticks
         try:
             sample = controller.step(t, y, x)
         except InputError as error:
@@ -342,45 +376,46 @@ class Player:
         at_end = overdue >= 0 and overdue >= controller.settling_seconds
         last = bool(at_end and (self._closed or not self._goes_on(controller)))
         if last:
-            self._wakes = math.inf
-            sample = self._to_be_held(controller, sample)
-        if not timeline.position_known and timeline.last.cause is StopCause.RESTART and t < self._muted_until:
+            wanted = self._final_input(controller, sample)
+            limits = controller.supervisor.limits if self._closed else timeline.last.plan.limits
+            sample = sample._replace(u=limits.clip(wanted, self._last_input, 1 / self._rate))
+            last = not self._closed or np.array_equal(sample.u, limits.clip(wanted))  # u_rate may take longer
+            self._wakes = math.inf if last else self._wakes
+        is_muted = not timeline.position_known and timeline.last.cause is StopCause.RESTART
+        if timeline.last.state is State.IDLE or (is_muted and t < self._muted_until):
             return None
         self._last_input = sample.u
         return sample_message(sample, last, timeline.position_known)
 
-    def _to_be_held(self, controller: Controller, sample: Sample) -> Sample:
-        """The last input stays on the machine, so it is the resting one plus the mean correction."""
-        if not (self._measured or self._leaving):
-            return sample
-        last = controller.supervisor.timeline.last
-        u = last.playback.u(last.playback.rest_time)
+    def _final_input(self, controller: Controller, sample: Sample) -> Floats:
+        """The input to leave on the machine: the safe one on the way out, and else one that holds it."""
+        holding, last = sample.u, controller.supervisor.timeline.last
+        if self._measured or self._leaving:
+            holding = last.playback.u(last.playback.rest_time)
         if self._measured:
             ticks = math.ceil(controller.response * self._rate)
-            u = u + np.mean(list(self._corrections)[-ticks:], axis=0)
-        return sample._replace(u=last.plan.limits.clip(u, self._last_input, 1 / self._rate))
+            holding = holding + np.mean(list(self._corrections)[-ticks:], axis=0)
+        return controller.safe_input(holding) if self._closed or last.is_open else holding
 
-    def _resting_message(self, supervisor: Supervisor) -> bytes:
-        plant = supervisor.plant
-        t = self._present()
+    def _safe_message(self, controller: Controller) -> bytes:
+        """A last sample that needs no tick: the safe input, and a set-point at rest."""
+        supervisor, plant, t = controller.supervisor, controller.plant, self._present()
         rest = plant.rest(plant.output(supervisor.timeline.start_at(t)))
-        still = np.zeros(plant.outputs)
-        u = supervisor.limits.clip(rest.u)
+        still, u = np.zeros(plant.outputs), controller.safe_input()
         sample = Sample(
             t - supervisor.began, u, rest.x, plant.output(rest), still, still, State.STOPPING, 0 * u, ()
         )
         return sample_message(sample, True, supervisor.timeline.position_known)
 
     def _goes_on(self, controller: Controller) -> bool:
-        """Whether the ticks go on past the timeline's end."""
+        """Whether the ticks go on past the timeline's end: with a sensor, after a restart, or in a hold."""
         timeline = controller.supervisor.timeline
         is_lost = not timeline.position_known and timeline.last.cause is StopCause.RESTART
         return self._measured or is_lost or timeline.last.state is State.HOLDING
 
     def _ends(self, controller: Controller, t: float) -> float:
         """The timeline's end, if it comes by time `t`. On the way out, a slow trim is not waited for."""
-        supervisor = controller.supervisor
-        timeline = supervisor.timeline = supervisor.advanced(supervisor.timeline, t + ROUNDING / self._rate)
+        timeline = controller.supervisor.advance(t + ROUNDING / self._rate)
         return timeline.last.begins if self._leaving and timeline.ends < math.inf else timeline.ends
 
     def _present(self) -> float:
@@ -392,6 +427,7 @@ class Player:
         return self._tick / self._rate
 
     def _take(self, plan: Plan, wait: float, joined: bool, unless: Callable[[], bool]) -> None:
+        """Proposes and adopts a plan that starts in `wait` seconds, rounded up to a tick."""
         plant = plan.playback.plant
         if self.supervisor is None or self.supervisor.plant != plant:
             self.drive(Supervisor(plant, history=HISTORY))
@@ -403,20 +439,18 @@ class Player:
             if self._leaving or unless():
                 raise CommandError("a stop came while it was being decoded")
 
-        self._replan(
-            lambda at: controller.course_for(plan, at + wait, joined), plan.restart, LEAD_TRIES, check
-        )
+        self._replan(lambda at: controller.propose(plan, at + wait, joined), plan.restart, LEAD_TRIES, check)
         controller.supervisor.advanced(controller.supervisor.timeline, math.inf)  # no tick need plan the end
 
     def _change(self, kind: EventKind) -> None:
-        """A stop is not put off for the sake of a tick, so it gets one try ahead of them."""
+        """Brakes for this cause. It gets only one try ahead of the ticks, since a stop must not wait."""
         if controller := self._controller:
-            self._replan(lambda at: controller.course_for(None, at, kind=kind), False, 1, lambda: None)
+            self._replan(lambda at: controller.propose(None, at, kind=kind), False, 1, lambda: None)
 
     def _replan(
-        self, course_at: Callable[[float], SetPoints], starts: bool, tries: int, check: Callable[[], None]
+        self, proposal_at: Callable[[float], SetPoints], starts: bool, tries: int, check: Callable[[], None]
     ) -> None:
-        """Works out the new course for a tick far enough ahead, if it can, and else while the ticks wait."""
+        """Works out the set-points for a tick far enough ahead if it can, and else while the ticks wait."""
         controller = self._controller
         assert controller is not None
         lead = FIRST_LEAD
@@ -424,42 +458,43 @@ class Player:
             started = monotonic()
             before = controller.supervisor.timeline
             tick = self._tick + math.ceil(lead * self._rate)
-            course = course_at(tick / self._rate)
-            if course.timeline is before:
+            set_points = proposal_at(tick / self._rate)
+            if set_points.timeline is before:
                 return
-            course.tabulate(self._tick / self._rate)
+            set_points.tabulate(self._tick / self._rate)
             with self._changed:
                 check()
                 if controller.supervisor.timeline is before and self._wakes <= self._tick <= tick:
-                    controller.adopt(course)
+                    controller.adopt(set_points)
                     self._changed.notify_all()
                     return
             lead = 2 * max(lead, monotonic() - started)
         with self._changed:
-            self._replan_now(controller, course_at, starts, check)
+            self._replan_now(controller, proposal_at, starts, check)
 
     def _replan_now(
         self,
         controller: Controller,
-        course_at: Callable[[float], SetPoints],
+        proposal_at: Callable[[float], SetPoints],
         starts: bool,
         check: Callable[[], None],
     ) -> None:
+        """Proposes and adopts for the next tick, under the lock. A new plan `starts` the wall clock anew."""
         silent = self._tick < self._wakes and not self._lock_step
         tick = self._tick
         if silent and not starts:  # taken up again after a pause, which is not played back
             tick = math.floor(self._present() * self._rate + ROUNDING)
         at = self._present() if self._lock_step else tick / self._rate
-        course = course_at(at)
-        timeline = course.timeline
+        set_points = proposal_at(at)
+        timeline = set_points.timeline
         if timeline is controller.supervisor.timeline:
             return
-        course.tabulate(at)
+        set_points.tabulate(at)
         check()
         self._tick = tick
         if starts and (silent or self._epoch + at / self.speed < monotonic()):
             self._epoch = monotonic() - at / self.speed
-        controller.adopt(course)
+        controller.adopt(set_points)
         self._wakes = 0
         if silent and not self._measured and timeline.is_waiting(at):
             begins = min(one.begins for one in timeline.phases if one.began == timeline.last.began)
@@ -467,6 +502,7 @@ class Player:
         self._changed.notify_all()
 
     def warn_once(self, warning: str) -> None:
+        """Gives `warn` a warning that it has not had yet."""
         if warning not in self._warned:
             self._warned.add(warning)
             self.warn(warning)

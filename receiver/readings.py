@@ -1,11 +1,14 @@
-"""The sensor's readings against the set-point: how far off each output is, and how old that knowledge is.
+"""Measurements, checked and compared with the set-point.
 
-A plant has few outputs, so they are lists of floats here, which are quicker than arrays.
+`Readings` holds the measured figures of a status: each output's latest value, its error from the plan, and
+its worst. Every reading changes them, even one that the monitor goes on to reject. A plant has few outputs,
+so they are lists of floats here, which are quicker than arrays.
 """
 
 import math
 from collections.abc import Callable
 from itertools import product
+from operator import add, sub
 from typing import NamedTuple
 
 import numpy as np
@@ -14,51 +17,47 @@ from numpy.typing import ArrayLike
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import Plant
 from sparsecmd.common.errors import InputError
+from sparsecmd.receiver.channel import Channel
 from sparsecmd.receiver.takeover import shortest
 
 ABSURD = 1e30  # a measurement this large is a sensor's code for "no value"
-OUTLIERS = 2  # readings in a row that may be put down to the sensor, or be missed by it
-STALE_SECONDS = 0.5  # a reading that is younger counts as present, however quick the sensor is
 PERIODS = {"360": 360.0, "6.283185307": 2 * math.pi}
 SEAM = 0.05  # of a turn: how near a reading and its leap must be to those of a compass that wraps
 
 
-class Reading(NamedTuple):
-    """The measured x or y less the planned, and the same for each output. NaN is no value."""
+class Observation(NamedTuple):
+    """One measurement against the set-point. NaN is no value."""
 
-    departure: Floats
-    miss: list[float]
+    difference: Floats  # the measured x or y, less the planned
+    errors: list[float]  # each output's tracking error
+    values: list[float]  # each output as its sensor gave it, with no part of the plan in it
     of_state: bool
     whole: bool  # there is no NaN
 
 
 class Readings:
-    """Keeps the measured figures of a status.
+    """What the sensor has said.
 
     Attributes
     ----------
     has_sensor : bool
         Readings have come, or are expected.
-    latest, worst_error : lists of float, or None
-        Each output's last value, and its largest distance from the plan or from a join's set-point.
-    believed : list of float
-        Each output's miss in the last reading that feedback was given.
-    slip : list of float, or None
-        What the sensor is taken to read too high by.
+    latest, error, worst_error : lists of float, or None
+        Each output's last value, its distance from the plan then, and its largest distance from the plan or
+        from a join's set-point.
+    channels : list of Channel
     """
 
     def __init__(self, plant: Plant, warn: Callable[[str], None]) -> None:
         self.has_sensor = False
         self.latest: list[float] | None = None
+        self.error: list[float] | None = None
         self.worst_error: list[float] | None = None
-        self.believed = [0.0] * plant.outputs
-        self.slip: list[float] | None = None
+        self.channels = list(map(Channel, plant.noise.tolist(), plant.wrap.tolist()))
         self._plant = plant
         self._warn = warn
         self._periods = [(output, period) for output, period in enumerate(plant.wrap.tolist()) if period]
         self._turns: list[float] | None = None  # added to angles that wrap though the plant does not say so
-        self._seen: list[float] | None = None  # when each output was last believed
-        self._intervals = (math.inf, math.inf)  # between the last three times that all of them were
 
     def parse(self, y: ArrayLike | None, x: ArrayLike | None) -> tuple[Floats | None, bool]:
         """The measurement as an array, and whether it is of the state, which is used if both are given."""
@@ -77,90 +76,82 @@ class Readings:
         self.has_sensor = True
         return values, of_state
 
-    def compare(self, measured: Floats, of_state: bool, x: Floats, y: Floats, lead: Floats) -> Reading:
-        """Against the planned x and y. `lead` is how far that y is from the plan's, during a join."""
+    def compare(self, measured: Floats, of_state: bool, x: Floats, y: Floats, lead: Floats) -> Observation:
+        """Compares it with the planned x and y. `lead` is how far a join has that y from the plan's."""
         plant = self._plant
         values = measured.tolist()
         whole = sum(map(abs, values)) < ABSURD
         if not whole:
             measured = np.where(np.abs(measured) < ABSURD / len(measured), measured, math.nan)
             values = measured.tolist()
+        outputs = values
         if of_state:
-            departure = shortest(plant, measured - x) if self._periods else measured - x
-            values = (y + self._outputs(measured - x, whole)).tolist()
-            raw = self._outputs(departure, whole).tolist()
+            difference = shortest(plant, measured - x) if self._periods else measured - x
+            values = (self._outputs(measured, whole) + plant.y_offset).tolist()
+            outputs = (y + self._outputs(measured - x, whole)).tolist()
+            errors = self._outputs(difference, whole).tolist()
         else:
-            departure = measured - y
+            difference = measured - y
             for output, period in self._periods:
-                departure[output] = math.remainder(departure[output], period)
-            raw = departure.tolist()
-        miss = self._unwound(raw, values)
-        self._record(values, miss, lead.tolist(), whole)
-        if self.slip is not None:
-            miss = np.subtract(miss, self.slip).tolist()
-        if miss is not raw:
-            change = np.nan_to_num(np.subtract(miss, raw))
-            departure = departure + (plant.shift(change)[0] if of_state else change)
-        return Reading(departure, miss, of_state, whole)
+                difference[output] = math.remainder(difference[output], period)
+            errors = difference.tolist()
+        self._count_turns(outputs)
+        if turns := self._turns:
+            errors, values = list(map(add, errors, turns)), list(map(add, values, turns))
+            difference = difference + (plant.shift(turns)[0] if of_state else turns)
+        self._record(outputs, errors, lead.tolist(), whole)
+        return Observation(difference, errors, values, of_state, whole)
 
-    def believe(self, reading: Reading, now: float) -> None:
-        """Feedback is given this reading."""
-        seen = self._seen or [now] * len(reading.miss)
-        if reading.whole:
-            self.believed = reading.miss
-            self._seen = [now] * len(seen)
-        else:
-            is_missing = np.isnan(reading.miss)
-            self.believed = np.where(is_missing, self.believed, reading.miss).tolist()
-            self._seen = np.where(is_missing, seen, now).tolist()
-        if interval := min(self._seen) - min(seen):
-            self._intervals = (self._intervals[1], interval)
+    def hear(self, reading: Observation, now: float) -> None:
+        """Gives each output's value to its channel."""
+        for channel, value in zip(self.channels, reading.values, strict=True):
+            if value == value:
+                channel.hear(value, now)
 
-    def blind_for(self, now: float) -> float:
-        """The age of the oldest output's last believed reading, or the time since one was first due."""
-        self._seen = self._seen or [now] * self._plant.outputs
-        return now - min(self._seen)
+    def age(self, now: float) -> float:
+        """The seconds since the most overdue output was heard, or since its first reading was due."""
+        for channel in self.channels:
+            channel.heard = now if math.isnan(channel.heard) else channel.heard
+        return now - min(channel.heard for channel in self.channels)
 
     def is_stale(self, now: float) -> bool:
-        """Whether more than two of the sensor's readings are overdue."""
-        usual = min(self._intervals)
-        patience = max((OUTLIERS + 1) * usual, STALE_SECONDS) if usual < math.inf else STALE_SECONDS
-        return self.latest is None or self.blind_for(now) > min(patience, self._plant.max_blind)
+        """Whether any output has fallen silent, so that `latest` does not tell of the present."""
+        if self.latest is None or self.age(now) > self._plant.max_blind:
+            return True
+        return any(channel.is_silent(now) for channel in self.channels)
 
-    def _record(self, values: list[float], miss: list[float], lead: list[float], whole: bool) -> None:
-        if not whole and all(map(math.isnan, values)):
+    def _record(self, outputs: list[float], errors: list[float], lead: list[float], whole: bool) -> None:
+        if not whole and all(map(math.isnan, outputs)):
             return
-        worst = self.worst_error or [0.0] * len(miss)
         # `max` keeps its first argument beside a NaN.
-        self.worst_error = list(map(max, worst, map(abs, miss)))
+        self.worst_error = list(map(max, self.worst_error or [0.0] * len(errors), map(abs, errors)))
         if any(lead):
-            self.worst_error = list(map(max, self.worst_error, np.abs(np.add(miss, lead)).tolist()))
-        self.latest = values if whole else np.where(np.isnan(values), self.latest or values, values).tolist()
+            errors = list(map(add, errors, lead))
+            self.worst_error = list(map(max, self.worst_error, map(abs, errors)))
+        if not whole:
+            outputs = np.where(np.isnan(outputs), self.latest or outputs, outputs).tolist()
+            errors = np.where(np.isnan(errors), self.error or errors, errors).tolist()
+        self.latest, self.error = outputs, errors
 
-    def _outputs(self, departure: Floats, whole: bool) -> Floats:
+    def _outputs(self, state: Floats, whole: bool) -> Floats:
         """C x, and NaN only for an output that depends on a missing state."""
         if whole:
-            return self._plant.C @ departure
-        is_missing = self._plant.C[:, np.isnan(departure)].any(axis=1)
-        return np.where(is_missing, math.nan, self._plant.C @ np.nan_to_num(departure))
+            return self._plant.C @ state
+        is_missing = self._plant.C[:, np.isnan(state)].any(axis=1)
+        return np.where(is_missing, math.nan, self._plant.C @ np.nan_to_num(state))
 
-    def _unwound(self, miss: list[float], values: list[float]) -> list[float]:
-        """A reading that leaps by a full turn, at the seam of a compass, is an angle without `wrap`."""
-        if self._turns is not None:
-            miss = list(map(float.__add__, miss, self._turns))
-        leaps = list(map(float.__sub__, values, self.latest or values))
+    def _count_turns(self, outputs: list[float]) -> None:
+        """Takes a leap by a full turn, at the seam of a compass, for an angle that lacks its `wrap`."""
+        leaps = list(map(sub, outputs, self.latest or outputs))
         if not any(abs(leap) > math.pi for leap in leaps):
-            return miss
+            return
         for output, (name, period) in product(np.flatnonzero(self._plant.wrap == 0), PERIODS.items()):
-            from_seam = min(abs(abs(values[output]) - seam) for seam in (0, period / 2, period))
+            from_seam = min(abs(abs(outputs[output]) - seam) for seam in (0, period / 2, period))
             if max(abs(abs(leaps[output]) - period), from_seam, self._plant.noise[output]) < SEAM * period:
                 if self._turns is None:
-                    self._turns = [0.0] * len(miss)
+                    self._turns = [0.0] * len(outputs)
                     self._warn(
                         f"output {output + 1} leapt by a full turn, which is not chased; "
                         f"if it is an angle, add wrap = {name} for it to the plant file"
                     )
-                turn = -math.copysign(period, leaps[output])
-                self._turns[output] += turn
-                miss = [one + turn * (k == output) for k, one in enumerate(miss)]
-        return miss
+                self._turns[output] -= math.copysign(period, leaps[output])

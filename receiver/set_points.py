@@ -1,4 +1,9 @@
-"""A timeline's signals at the controller's ticks, worked out a block at a time."""
+"""A timeline's signals at the controller's ticks, worked out a block at a time.
+
+Evaluating a playback is slow beside a tick, so `SetPoints` keeps a table of rows for the next `BLOCK_TICKS`
+ticks, and perhaps the table after it. A tick outside both makes a new one. The tables are only a cache: each
+`SetPoints` belongs to one timeline, which never changes, and a new timeline gets new `SetPoints`.
+"""
 
 from __future__ import annotations
 
@@ -84,6 +89,7 @@ class SetPoints:
             self._next = self._table_from(self._table.first + BLOCK_TICKS * self._step)
 
     def _table_from(self, first: float) -> TickTable:
+        """A block of rows, each laid out as `Columns` says."""
         plant = self._plant
         count = BLOCK_TICKS * ROWS_PER_TICK + 1
         t = first + self._spacing * np.arange(count + ROWS_PER_TICK, dtype=float)
@@ -124,6 +130,7 @@ class SetPoints:
         )
 
     def _lead(self, t: Floats, y: Floats) -> Floats:
+        """How far the set-point y is from the plan's own output. That is 0 except during a join."""
         leads = np.zeros_like(y)
         first = 0
         for phase, times in self._split(t, 0.0):

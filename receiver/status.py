@@ -19,9 +19,7 @@ class State(StrEnum):
     FINISHED = "finished"  # at rest at the plan's end
     STOPPING = "stopping"
     STOPPED = "stopped"
-    DEPARTED = (
-        "departed"  # stopped, because the machine left the plan by more than the bound, or left the envelope
-    )
+    DEPARTED = "departed"  # the plan was given up for one of the FAULTS; the machine may still be moving
 
     # A sample shows these in place of the others, for a tick that was degraded. A status shows only BLIND.
     BLIND = "blind"  # the measurement is missing or not usable
@@ -30,16 +28,18 @@ class State(StrEnum):
 
 
 class StopCause(StrEnum):
-    """Why a plan was given up."""
+    """Why a plan was given up. A cause replaces any that stands above it here, but none below."""
 
+    RESTART = "restart"
     STOP = "stop"
+    BLIND = "blind"  # no reading came for `max_blind`
     DEPARTURE = "departure"
     ENVELOPE = "envelope"
-    BLIND = "blind"
-    RESTART = "restart"
     SHUTDOWN = "shutdown"
+    UNRESPONSIVE = "unresponsive"  # the readings stopped answering the inputs
 
 
+FAULTS = (StopCause.DEPARTURE, StopCause.ENVELOPE, StopCause.UNRESPONSIVE)
 UNDER_WAY = (State.JOINING, State.FOLLOWING)
 AT_REST = (State.IDLE, State.FINISHED, State.STOPPED)
 GIVEN_UP = (State.STOPPING, State.STOPPED, State.DEPARTED)
@@ -74,6 +74,18 @@ class Sample(NamedTuple):
     events: tuple[Item, ...]
 
 
+class Evidence(NamedTuple):
+    """What the sensor adds to a status. The first four are as in `MachineStatus`."""
+
+    measured: Floats | None
+    worst_error: Floats | None
+    saturated: bool
+    within_tolerance: bool | None
+    age: float  # of `measured`, in seconds
+    agrees: bool  # trusted readings have the machine at its set-point
+    settling_seconds: float  # how long feedback may need to bring that about
+
+
 @dataclass(frozen=True, eq=False)
 class MachineStatus:
     """Where the machine stands in its plan.
@@ -81,7 +93,7 @@ class MachineStatus:
     Attributes
     ----------
     time : float
-        Seconds since the plan began; negative before that.
+        Seconds on the plan's clock, at the time of `measured` if there is one; negative before the start.
     measured : (outputs,) array or None
         The latest measured output; None if nothing is measured, and while the state is blind.
     worst_error : (outputs,) array or None
@@ -95,7 +107,12 @@ class MachineStatus:
     restarted : bool
         The receiver has restarted, and has had no plan since.
     ended : bool
-        The plan is over or was given up, and the set-point has come to rest.
+        The plan is over or was given up, the set-point is at rest, and feedback has had time to settle.
+    within_tolerance : bool or None
+        Whether the machine is now within the plan's tolerance. A command tells its tolerance only roughly,
+        so this is None near the limit, as it is with no plan or no trusted reading.
+    loop_open : bool
+        The machine is being sent its safe input, with no feedback.
     """
 
     state: State
@@ -107,3 +124,5 @@ class MachineStatus:
     safe_place: str | None = None
     restarted: bool = False
     ended: bool = False
+    within_tolerance: bool | None = None
+    loop_open: bool = False

@@ -1,8 +1,16 @@
 """What happens to the timeline on each event, as one table. It does no I/O and reads no clock.
 
+The supervisor holds the timeline, and nothing else writes it. `decide` looks an event up in `ACTIONS` and
+gives the timeline that would follow; `commit` makes that the one that is played.
+
 A plan starts when its first command arrives. If the next segment is late, the plant is brought to rest at the
 output it has reached, and the rest of the plan is played that much later. A replacement takes over at its
 stated time; one that comes after that time is joined where it should be by then.
+
+A plan that is given up stays so until a new one comes. What the machine then does depends on the sensor:
+
+    the readings answer the inputs       it brakes, and goes to `y_safe`, by feedback
+    they do not, or none come            the loop opens, and it gets its safe input
 """
 
 from __future__ import annotations
@@ -19,6 +27,7 @@ from sparsecmd.common.codec.command import Command
 from sparsecmd.common.dynamics.manoeuvres.braking import settling_time
 from sparsecmd.common.dynamics.manoeuvres.envelope import breach
 from sparsecmd.common.dynamics.plant import Plant, Start
+from sparsecmd.common.dynamics.plant.stability import unstable_pole
 from sparsecmd.common.dynamics.playback import Playback, TrackingError
 from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.common.errors import CommandError, InputError
@@ -37,43 +46,37 @@ class EventKind(StrEnum):
     PLAN = auto()  # a command that stands alone
     SEGMENT = auto()  # one that continues or replaces the plan
     ENDED = auto()  # the last phase has run out
-    LOCATED = auto()  # a first measurement finds the machine elsewhere
+    LOCATED = auto()  # a reading finds the machine away from its set-point, or ends a silence
 
     # Each of these is also a `StopCause`.
     STOP = auto()
     DEPARTURE = auto()
     ENVELOPE = auto()
     BLIND = auto()  # for longer than `max_blind`
+    UNRESPONSIVE = auto()
     RESTART = auto()
     SHUTDOWN = auto()
 
 
-# What each event does in each state. Any other event changes nothing there.
-_ALWAYS = {EventKind.PLAN: "_start", EventKind.STOP: "_brake", EventKind.RESTART: "_brake"}
-_GUARDED = {
-    EventKind.SEGMENT: "_continue",
-    EventKind.LOCATED: "_rejoin",
-    EventKind.ENVELOPE: "_brake",
-    EventKind.BLIND: "_brake",
-}
-_MOVING = _ALWAYS | _GUARDED | {EventKind.DEPARTURE: "_brake", EventKind.SHUTDOWN: "_brake"}
-_GIVEN_UP = _ALWAYS | {
-    EventKind.SEGMENT: "_refuse",
-    EventKind.LOCATED: "_brake_anew",
-    EventKind.DEPARTURE: "_mark_departed",
-}
+# What each event does in each state, as the name of a method. Any other event changes nothing there.
+_LOOP_FAILS = (EventKind.BLIND, EventKind.UNRESPONSIVE)
+_ORDERS_A_STOP = (EventKind.STOP, EventKind.DEPARTURE, EventKind.ENVELOPE)
+_ALWAYS = {EventKind.PLAN: "_start", EventKind.SEGMENT: "_refuse", EventKind.RESTART: "_brake"}
+_GUARDED = _ALWAYS | dict.fromkeys(_ORDERS_A_STOP + _LOOP_FAILS, "_brake")
+_PLANNED = _GUARDED | {EventKind.SEGMENT: "_continue", EventKind.LOCATED: "_rejoin"}
+_MOVING = _PLANNED | {EventKind.SHUTDOWN: "_brake"}
+_GIVEN_UP = _ALWAYS | dict.fromkeys(_ORDERS_A_STOP, "_note_cause") | dict.fromkeys(_LOOP_FAILS, "_open_loop")
+_GIVEN_UP |= {EventKind.LOCATED: "_brake"}
 ACTIONS: dict[State, dict[EventKind, str]] = {
-    State.IDLE: _ALWAYS | {EventKind.SEGMENT: "_refuse", EventKind.LOCATED: "_stay"},
+    State.IDLE: _GUARDED | {EventKind.LOCATED: "_stay"},
     State.WAITING: _MOVING | {EventKind.LOCATED: "_stay"},
     State.JOINING: _MOVING,
     State.FOLLOWING: _MOVING | {EventKind.ENDED: "_finish"},
     State.HOLDING: _MOVING,
-    State.FINISHED: _ALWAYS | _GUARDED | {EventKind.DEPARTURE: "_brake"},
-    State.STOPPING: _GIVEN_UP
-    | {EventKind.STOP: "_repeat_stop", EventKind.ENDED: "_rest", EventKind.SHUTDOWN: "_brake"},
-    State.STOPPED: _GIVEN_UP | {EventKind.STOP: "_repeat_stop"},
+    State.FINISHED: _PLANNED,
+    State.STOPPING: _GIVEN_UP | {EventKind.ENDED: "_rest", EventKind.SHUTDOWN: "_brake"},
+    State.STOPPED: _GIVEN_UP,
 }
-ONLY_BRAKE = (StopCause.RESTART, StopCause.SHUTDOWN)  # after any other cause, the machine goes on to `y_safe`
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +98,8 @@ class Supervisor:
     """Holds the timeline. A controller or a player gives it events; without one, `add` and `stop` do.
 
     `limit` is the actuator's bound on |u|, one value or one per input. It holds beside the plant's limits
-    and each command's own. Only the last `history` commands of a plan are remembered.
+    and each command's own. Only the last `history` commands of a plan are remembered. An unstable plant
+    `has_safe_input` only if it states one, and otherwise its loop is never opened.
     """
 
     def __init__(self, plant: Plant, limit: ArrayLike | None = None, history: int = HISTORY) -> None:
@@ -109,9 +113,27 @@ class Supervisor:
         if np.any(self.limits.low > self.limits.high):
             raise InputError(f"{named('u_max')} leaves nothing of the plant's range from u_min to u_max")
         self._history = history
-        self.timeline: Timeline = Timeline(
-            (self._idle(plant.rest(plant.y_offset), -math.inf),), position_known=False
-        )
+        self.has_safe_input = unstable_pole(plant.A) is None or not np.isnan(plant.u_safe).any()
+        self._timeline = Timeline((self._idle(plant.rest(plant.y_offset), -math.inf),), position_known=False)
+
+    @property
+    def timeline(self) -> Timeline:
+        """The one that is played."""
+        return self._timeline
+
+    def commit(self, timeline: Timeline) -> None:
+        """Plays a timeline that `decide` gave."""
+        self._timeline = timeline
+
+    def handle(self, event: TimelineEvent, now: float) -> None:
+        """Decides and commits at once. What ended before `now` may be forgotten."""
+        if (decided := self.decide(self._timeline, event)) is not self._timeline:
+            self._timeline = self.trimmed(decided, now)
+
+    def advance(self, t: float) -> Timeline:
+        """Commits all that follows by itself up to time `t`, and gives the timeline."""
+        self._timeline = self.advanced(self._timeline, t)
+        return self._timeline
 
     def decide(self, timeline: Timeline, event: TimelineEvent) -> Timeline:
         """The timeline after an event. It changes nothing, so any thread may ask.
@@ -150,11 +172,11 @@ class Supervisor:
             EventKind.PLAN if plan.restart else EventKind.SEGMENT, arrival, plan, as_it_is=plan.restart
         )
         timeline = replace(self.timeline, position_known=False) if plan.restart else self.timeline
-        self.timeline = self.trimmed(self.decide(timeline, event), arrival)
+        self.commit(self.trimmed(self.decide(timeline, event), arrival))
 
     def stop(self, arrival: float, kind: EventKind = EventKind.STOP) -> None:
         """Gives up the plan, and brakes from where it has got to."""
-        self.timeline = self.trimmed(self.decide(self.timeline, TimelineEvent(kind, arrival)), arrival)
+        self.handle(TimelineEvent(kind, arrival), arrival)
 
     def status(self, now: float) -> MachineStatus:
         """Where the plan has got to at `now`. Nothing is measured here."""
@@ -204,28 +226,29 @@ class Supervisor:
     # The actions of the table.
 
     def _start(self, timeline: Timeline, event: TimelineEvent) -> Timeline:
+        """Takes over with a new plan, which also closes the loop."""
         plan = self._checked(timeline, event, 0.0)
         arrivals = Arrivals(startup_delay=plan.arrival)
         arrivals = arrivals.after(plan.command, plan.wire_bits) if plan.command else arrivals
-        along = takeover.follow_plan(plan, event.at, event.at)
-        if not timeline.position_known:
-            return Timeline(tuple(along), arrivals)
+        following = takeover.follow_plan(plan, event.at, event.at)
+        if not timeline.is_trusted:
+            return Timeline(tuple(following), arrivals)
         timeline = replace(timeline, arrivals=arrivals)
         if event.as_it_is:
-            return timeline.then(along)
+            return timeline.then(following)
         start, wanted = self._start_of(timeline, event), plan.playback.start_at(0.0)
         is_held = event.offset is not None and timeline.at(event.at).state in AT_REST
-        if is_held and np.all(
-            takeover.distance(self.plant, start, wanted) <= plan.join_tolerance
-        ):  # feedback will do
+        is_near = np.all(takeover.distance(self.plant, start, wanted) <= plan.join_tolerance)
+        if is_held and is_near:  # feedback will close the gap
             return timeline.then(
-                along, takeover.shortest(self.plant, timeline.start_at(event.at).x - wanted.x)
+                following, takeover.shortest(self.plant, timeline.start_at(event.at).x - wanted.x)
             )
         return self._then(
             timeline, event, takeover.join_plan(plan, event.at, event.at, start, timeline.at(event.at))
         )
 
     def _continue(self, timeline: Timeline, event: TimelineEvent) -> Timeline:
+        """Takes a stream's next segment, or a replacement, on the clock of the plan in force."""
         assert event.plan is not None
         last, arrivals, command = timeline.last, timeline.arrivals, event.plan.command
         if last.cause or (command and arrivals.last is None):
@@ -270,47 +293,46 @@ class Supervisor:
         return timeline.then([finished])
 
     def _brake(self, timeline: Timeline, event: TimelineEvent) -> Timeline:
-        present = timeline.at(event.at)
-        given_up = timeline.last if present.state is State.IDLE else present
-        halt = takeover.brake(given_up, event.at, self._start_of(timeline, event), StopCause(event.kind))
-        if halt.cause not in ONLY_BRAKE and not np.isnan(self.plant.y_safe).all():
-            halt = replace(halt, y_safe=self.plant.y_safe)
-        return self._then(timeline, event, [halt])
+        """Brings the set-point to rest from where the machine is, and says whether the loop is then open."""
+        present, last = timeline.at(event.at), timeline.last
+        given_up = last if present.state is State.IDLE else present
+        stop = takeover.brake(given_up, event.at, self._start_of(timeline, event), _cause(last, event))
+        is_located = event.kind is EventKind.LOCATED
+        is_lost = event.kind is EventKind.RESTART and not timeline.position_known
+        if self.has_safe_input and not is_located and (event.kind in _LOOP_FAILS or is_lost or last.is_open):
+            stop = replace(stop, is_open=True, plan=replace(stop.plan, limits=self.limits))
+        elif StopCause.SHUTDOWN not in (event.kind, stop.cause) and not np.isnan(self.plant.y_safe).all():
+            stop = replace(stop, y_safe=self.plant.y_safe)
+        return self._then(timeline, event, [stop])
 
-    def _brake_anew(self, timeline: Timeline, event: TimelineEvent) -> Timeline:
-        cause = timeline.at(event.at).cause
-        return replace(self._brake(timeline, replace(event, kind=EventKind(str(cause)))), position_known=True)
+    def _open_loop(self, timeline: Timeline, event: TimelineEvent) -> Timeline:
+        """Ends a stop's feedback, if it has any and can do without."""
+        can_open = self.has_safe_input and not timeline.last.is_open
+        return (self._brake if can_open else self._note_cause)(timeline, event)
 
-    def _repeat_stop(self, timeline: Timeline, event: TimelineEvent) -> Timeline:
-        """A second stop changes nothing, unless the first was only to brake and there is a safe place."""
-        is_restart = timeline.last.cause is StopCause.RESTART
-        return self._brake(timeline, event) if is_restart else timeline
-
-    def _mark_departed(self, timeline: Timeline, event: TimelineEvent) -> Timeline:
-        """A machine that does not follow its stop has not stopped. The motion asked of it stays the same."""
-        present = timeline.at(event.at)
-        if present.cause in (StopCause.DEPARTURE, StopCause.ENVELOPE, StopCause.SHUTDOWN):
+    def _note_cause(self, timeline: Timeline, event: TimelineEvent) -> Timeline:
+        """Gives a stop a graver cause. The motion that is asked of the machine stays the same."""
+        cause = _cause(timeline.last, event)
+        if cause is timeline.last.cause:
             return timeline
-        rest = [
-            replace(present, begins=event.at),
-            *(one for one in timeline.phases if one.begins > event.at),
-        ]
-        return timeline.then([replace(one, cause=StopCause.DEPARTURE) for one in rest])
+        later = [one for one in timeline.phases if one.begins > event.at]
+        rest = [replace(timeline.at(event.at), begins=event.at), *later]
+        return timeline.then([replace(one, cause=cause) for one in rest])
 
     def _rest(self, timeline: Timeline, event: TimelineEvent) -> Timeline:
+        """Ends the braking, and goes on to the safe place if there is one."""
         last = timeline.last
         if timeline.position_known and last.y_safe is not None:
             return timeline.then(takeover.go_to_safe(last, event.at, last.y_safe))
         return timeline.then([replace(last, begins=event.at, state=State.STOPPED)])
 
     def _rejoin(self, timeline: Timeline, event: TimelineEvent) -> Timeline:
+        """Leads the machine back on to the plan from where it was found."""
         last = timeline.last
-        if breach(
-            self.plant, last.plan.playback, *self._place(timeline, event, event.at - last.began - last.shift)
-        ):
+        if self._breach(last.plan, event.at - last.began - last.shift, timeline, event):
             return self._brake(timeline, replace(event, kind=EventKind.ENVELOPE))
         if last.cause:  # a stop is on its way
-            return self._brake(timeline, replace(event, kind=EventKind(last.cause)))
+            return self._brake(timeline, event)
         began = min(last.began, event.at)  # a route's start is put off anew
         start = self._start_of(timeline, event)
         phases = takeover.join_plan(last.plan, began, event.at, start, timeline.at(event.at), last.shift)
@@ -319,11 +341,11 @@ class Supervisor:
     def _stay(self, timeline: Timeline, event: TimelineEvent) -> Timeline:
         """Holds the machine where it is, until any plan that is waiting starts."""
         start = self.plant.rest(self.plant.output(self._start_of(timeline, event)))
-        held = replace(self._then(timeline, event, [self._idle(start, event.at)]), position_known=True)
+        held = self._then(timeline, event, [self._idle(start, event.at)])
         last = timeline.last
         if last.state is State.IDLE:
             return held
-        if breach(self.plant, last.plan.playback, *self._place(timeline, event, 0.0)):
+        if self._breach(last.plan, 0.0, timeline, event):
             return self._brake(held, TimelineEvent(EventKind.ENVELOPE, event.at))
         return held.then(takeover.join_plan(last.plan, last.began, last.began, start, held.last))
 
@@ -337,13 +359,14 @@ class Supervisor:
     def _checked(self, timeline: Timeline, event: TimelineEvent, since: float) -> Plan:
         """The event's plan, within our limits, if it keeps to the envelope from its time `since` on."""
         assert event.plan is not None
-        if why := breach(self.plant, event.plan.playback, *self._place(timeline, event, since)):
+        if why := self._breach(event.plan, since, timeline, event):
             raise CommandError(why)
         return replace(event.plan, limits=event.plan.limits & self.limits)
 
-    def _place(self, timeline: Timeline, event: TimelineEvent, since: float) -> tuple[float, Any]:
-        """The last two arguments of `breach`."""
-        return since, self.plant.output(self._start_of(timeline, event)) if timeline.position_known else None
+    def _breach(self, plan: Plan, since: float, timeline: Timeline, event: TimelineEvent) -> str | None:
+        """How the plan leaves the envelope from its time `since` on, given where the machine is."""
+        place = self.plant.output(self._start_of(timeline, event)) if timeline.is_trusted else None
+        return breach(self.plant, plan.playback, since, place)
 
     def _start_of(self, timeline: Timeline, event: TimelineEvent) -> Start:
         """Where the machine is when the event takes effect."""
@@ -352,5 +375,12 @@ class Supervisor:
         return planned if offset is None else Start(planned.x + offset.x, planned.u + offset.u)
 
     def _then(self, timeline: Timeline, event: TimelineEvent, later: list[Phase]) -> Timeline:
-        """With these phases, which start from `_start_of`."""
+        """The timeline with these phases, from `_start_of`. A first position replaces any guess."""
+        if event.kind is EventKind.LOCATED and not timeline.position_known:
+            return Timeline(tuple(later), timeline.arrivals)
         return timeline.then(later, None if event.offset is None else -event.offset.x)
+
+
+def _cause(phase: Phase, event: TimelineEvent) -> StopCause:
+    """The graver of the phase's cause and the event's. One of them has one."""
+    return [cause for cause in StopCause if cause in (phase.cause, event.kind)][-1]

@@ -1,4 +1,9 @@
-"""The phases that lead from where the machine is on to a plan, to a stop, or to the safe place."""
+"""The phases that lead from where the machine is on to a plan, to a stop, or to the safe place.
+
+These are pure functions, from which the supervisor's actions build a timeline. The motions themselves come
+from `common.dynamics.manoeuvres`; here they are cut into phases and named. In all of them `at` is when the
+first phase begins, `began` is when the plan did, and `shift` is how far holds have put its clock behind.
+"""
 
 import math
 from collections.abc import Callable
@@ -53,14 +58,17 @@ def join_plan(
 
 
 def _braking_like(plan: Plan, before: Phase | None) -> Playback:
-    """A gentle plan's input would take far too long to stop a speed that another motion has built up."""
+    """The motion whose input sizes the braking: the plan's, or that of the one before if it was stronger.
+
+    A gentle plan's input would take far too long to stop a speed that another motion has built up.
+    """
     if before is None or before.state in AT_REST or before.playback is plan.playback:
         return plan.playback
     return plan.playback.as_forceful_as(before.playback)
 
 
 def _merging(plan: Plan, began: float, at: float, start: Start, shift: float, like: Playback) -> list[Phase]:
-    """It is following once the output has merged, though the input may stay the join's for longer."""
+    """A join, and the plan after it. It is called following once the output has merged, if not the input."""
     playback = plan.playback
     since = at - began - shift
     way = join(playback, start, since, plan.limits, like=like, straight=not plan.timed)
@@ -108,11 +116,12 @@ def go_to_safe(stop: Phase, at: float, y_safe: Floats) -> list[Phase]:
     start = stop.playback.start_at(at - stop.origin)
     level = np.where(np.isnan(y_safe), plant.output(start), y_safe)
     safe = still(plant, plant.rest(level), plan.playback.horizon)
-    way = join(safe, start, safe.horizon, plan.limits, like=plan.playback)
-    near = np.maximum(plan.join_tolerance, np.abs(plant.difference(level, plant.output(start))) / 100)
-    near = np.maximum(near, 10 * plan.playback.scale)
+    way = join(safe, start, safe.horizon, plan.limits, like=plan.playback, straight=not plan.timed)
+    distances = np.abs(plant.difference(level, plant.output(start)))
+    near = np.max([plan.join_tolerance, distances / 100, 10 * plan.playback.scale], axis=0)
+    sized = replace(plan, span=np.where(plan.join_tolerance > 0, plan.span, distances))  # if it has no size
     end = way.y(way.rest_time)
-    going = replace(stop, begins=at, playback=way, origin=at, state=State.STOPPING, to_safety=True)
+    going = replace(stop, begins=at, playback=way, origin=at, plan=sized, to_safety=True)
     arrives = at + settling_time(way, 0.0, plan.playback)
     is_there = bool(np.all(np.abs(plant.difference(end, level)) <= near))  # the limits may not allow it
     return [going, replace(going, begins=arrives, state=State.STOPPED, to_safety=is_there)]
@@ -137,7 +146,7 @@ def distance(plant: Plant, one: Start, other: Start) -> Floats:
     return np.abs(plant.difference(plant.output(one), plant.output(other)))
 
 
-def shortest(plant: Plant, departure: Floats) -> Floats:
-    """A departure of the state, less any whole turns of an output that wraps."""
-    miss = plant.C @ np.nan_to_num(departure)
-    return departure + plant.shift(plant.difference(miss, 0.0) - miss)[0]
+def shortest(plant: Plant, state_error: Floats) -> Floats:
+    """An error of the state, less any whole turns of an output that wraps."""
+    errors = plant.C @ np.nan_to_num(state_error)
+    return state_error + plant.shift(plant.difference(errors, 0.0) - errors)[0]

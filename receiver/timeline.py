@@ -1,6 +1,9 @@
 """The motion that was and will be commanded: waits, joins, plans, holds and stops, end to end on one clock.
 
-The set-points, the status, the CSV and the reported error are all read from it.
+A `Timeline` is a list of phases in order of time. It never changes: the supervisor makes a new one for each
+event, so one thread may work out the next while another plays. The set-points, the status, the CSV and the
+reported error are all read from it. A phase keeps three things apart: what the set-point is doing (`state`),
+why the plan was given up (`cause`), and whether feedback is on (`is_open`).
 """
 
 from __future__ import annotations
@@ -20,7 +23,7 @@ from sparsecmd.common.dynamics.playback import Playback, TrackingError
 from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.receiver.arrivals import Arrivals
 from sparsecmd.receiver.plan import Plan
-from sparsecmd.receiver.status import AT_REST, MachineStatus, State, StopCause
+from sparsecmd.receiver.status import AT_REST, FAULTS, Evidence, MachineStatus, State, StopCause
 
 ROUNDING = 1e-9  # seconds
 
@@ -35,13 +38,15 @@ class Phase:
         The plan in force, when it began, and how far holds have put its own clock behind since.
     cause : StopCause or None
         Why that plan was given up. The state is then STOPPING or STOPPED.
+    is_open : bool
+        The loop is open: the machine gets its safe input, and only the set-points follow `playback`.
     y_safe : (outputs,) array or None
         Where the machine is to go once this stop has braked it.
     to_safety : bool
         It leads there, or rests there.
     jumps
-        A phase may start from a measured state, and not where the last one ends. This sums the planned
-        state before less that after, so far.
+        The total of the jumps in the planned state, by which the observer is shifted. There is one wherever
+        a phase starts from a measured state, and not where the last one ends.
     """
 
     begins: float
@@ -53,6 +58,7 @@ class Phase:
     jumps: Floats | float = 0.0
     shift: float = 0.0
     cause: StopCause | None = None
+    is_open: bool = False
     y_safe: Floats | None = None
     to_safety: bool = False
 
@@ -65,9 +71,7 @@ class Phase:
         if self.state is not State.STOPPING:
             return max(self.begins, self.origin + playback.horizon)
         settles = settling_time(playback, 0.0, self.plan.playback)
-        if (
-            self.y_safe is not None
-        ):  # only the output need stand, to a hundredth of the way that is still to go
+        if self.y_safe is not None:  # only the output need stand, to a hundredth of the way still to go
             way = np.abs(self.y_safe - playback.y(playback.rest_time))
             near = np.fmax(way / 100, self.plan.playback.scale)
             settles = min(settles, standing_time(playback, 0.0, near))
@@ -76,7 +80,7 @@ class Phase:
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Stretches in order of time. It never changes, so one thread may make the next while another plays.
+    """The phases, and the record of how the plan's commands arrived.
 
     `position_known` once anything tells where the machine is: a measurement, or a plan that it has followed.
     """
@@ -88,6 +92,11 @@ class Timeline:
     @property
     def last(self) -> Phase:
         return self.phases[-1]
+
+    @property
+    def is_trusted(self) -> bool:
+        """Whether the machine can be taken to follow the set-point. With the loop open, it does not."""
+        return self.position_known and not self.last.is_open
 
     @cached_property
     def begins(self) -> list[float]:
@@ -121,23 +130,43 @@ class Timeline:
         present = self.at(t)
         return self.last.began > t + ROUNDING and (present.began != self.last.began or present.begins > t)
 
-    def shown(self, phase: Phase, t: float) -> State:
-        """The state at time `t`, which falls in this phase, in the operator's words."""
+    def shown(self, phase: Phase, t: float, agrees: bool = True) -> State:
+        """The state at time `t`, which falls in this phase, in the operator's words.
+
+        The machine has finished or stopped only if the sensor `agrees`. If it has a `y_safe`, it has stopped
+        only there: any other level of its output may be a speed.
+        """
         if (phase.state in AT_REST or phase.begins > t) and self.is_waiting(t):
             return State.WAITING
-        return State.DEPARTED if phase.cause in (StopCause.DEPARTURE, StopCause.ENVELOPE) else phase.state
+        if phase.cause in FAULTS:
+            return State.DEPARTED
+        if phase.state is State.STOPPED:
+            is_safe = phase.to_safety or np.isnan(phase.playback.plant.y_safe).all()
+            return State.STOPPED if agrees and is_safe else State.STOPPING
+        return State.FOLLOWING if phase.state is State.FINISHED and not agrees else phase.state
 
-    def status(self, t: float) -> MachineStatus:
-        """As far as it can be told without a measurement."""
+    def status(self, t: float, evidence: Evidence | None = None) -> MachineStatus:
+        """The status at time `t`. Every status is made here. With no sensor, it tells of the set-point."""
         phase = self.at(t)
-        state = self.shown(phase, t)
-        began = self.last.began if state is State.WAITING else phase.began
+        seen = evidence or Evidence(None, None, False, None, 0.0, True, 0.0)
+        state = self.shown(phase, t, seen.agrees)
+        time = t - (self.last.began if state is State.WAITING else phase.began + phase.shift)
+        is_blind = evidence is not None and seen.measured is None and state is not State.IDLE
+        is_on = phase.cause is None and state not in (State.IDLE, State.WAITING)
+        is_off = state is State.DEPARTED and not is_blind
+        is_there = phase.state in AT_REST and seen.agrees
+        is_over = phase is self.last and phase.state in (State.FINISHED, State.STOPPED)
         return MachineStatus(
-            state,
-            0.0 if state is State.IDLE else t - began,
-            cause=phase.cause,
-            safe_place=("reached" if phase.state in AT_REST else "approaching") if phase.to_safety else None,
-            ended=phase is self.last and phase.state in (State.FINISHED, State.STOPPED),
+            State.BLIND if is_blind else state,
+            0.0 if state is State.IDLE else time - seen.age * (seen.age <= time),
+            seen.measured,
+            seen.worst_error,
+            seen.saturated,
+            phase.cause,
+            safe_place=("reached" if is_there else "approaching") if phase.to_safety else None,
+            ended=is_over and (seen.agrees or t >= phase.begins + seen.settling_seconds),
+            within_tolerance=False if is_off else seen.within_tolerance if is_on else None,
+            loop_open=phase.is_open,
         )
 
     def then(self, later: Sequence[Phase], jump: Floats | None = None) -> Timeline:

@@ -106,6 +106,15 @@ class PlanRequest:
         steps = None if np.array_equal(y, before) else before
         return replace(first, t=times - times[0], y=y, origin=origin, notes=notes, before=steps)
 
+    def tolerance(self, plant: Plant) -> list[float]:
+        """For each output, the stated tolerance or the route's corridor; none for a goal of another kind."""
+        goal = self.design.rms if self.design.max_error is None else self.design.max_error
+        if isinstance(self.reference, Route):
+            from sparsecmd.transmitter.route.goal import route_goal
+
+            goal = route_goal(self.reference, self.design).corridor
+        return [] if goal is None else np.resize(np.asarray(goal, float), plant.outputs).tolist()
+
     def score(self, plant: Plant, command: Command) -> dict[str, Any]:
         """The errors at this request's own samples, for when there is no `target` to measure against."""
         if self.target(plant) is not None:

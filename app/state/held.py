@@ -24,10 +24,12 @@ if TYPE_CHECKING:
 RECORD_OPENING_BYTES = 32  # within which a record names its kind
 
 
-def save_plan(path: FilePath, plant: Plant, payloads: Sequence[bytes]) -> None:
-    """Records the commands of a plant's plan."""
-    commands = [payload.hex() for payload in payloads]
-    StateFile(Path(path), "plan").save({"plant": plant.fingerprint.hex(), "commands": commands})
+def save_plan(
+    path: FilePath, plant: Plant, payloads: Sequence[bytes], tolerance: Sequence[float] = ()
+) -> None:
+    """Records the commands of a plant's plan, and each output's tolerance if the plan has one."""
+    fields: Fields = {"plant": plant.fingerprint.hex(), "commands": [payload.hex() for payload in payloads]}
+    StateFile(Path(path), "plan").save(fields | ({"tolerance": list(tolerance)} if tolerance else {}))
 
 
 def load_plan(path: FilePath, plant: Plant) -> list[bytes]:
@@ -42,6 +44,18 @@ def load_plan(path: FilePath, plant: Plant) -> list[bytes]:
         return payloads
 
     return StateFile(Path(path), "plan").load(parse, ": it does not list the commands of a plan") or []
+
+
+def load_tolerance(path: FilePath, plant: Plant) -> list[float]:
+    """The recorded tolerance of each output, or none. Up to release 3, none was recorded."""
+
+    def parse(fields: Fields) -> list[float]:
+        tolerance = [float(one) for one in fields.get("tolerance", ())]
+        if len(tolerance) not in (0, plant.outputs) or not all(one > 0 for one in tolerance):
+            raise ValueError
+        return tolerance
+
+    return StateFile(Path(path), "plan").load(parse, ": its tolerance is not a number for each output") or []
 
 
 def save_held(path: FilePath, mission: Mission) -> None:

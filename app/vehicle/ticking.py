@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from sparsecmd.receiver.player import Player, Publish
 
 SWITCH_SECONDS = 5e-5  # how long Python lets a thread that is decoding keep a tick waiting
+LAST_SAMPLE_SECONDS = 1.0  # after a second signal, the wait for the safe input to go out
 STUCK_SECONDS = 5.0  # on the way out, a player that publishes nothing for so long is left behind
 
 
@@ -24,8 +25,8 @@ STUCK_SECONDS = 5.0  # on the way out, a player that publishes nothing for so lo
 def ticking(player: Player, urgent: bool, note: Callable[[str], None]) -> Iterator[None]:
     """Plays in a thread. Leaving the block plays to the end, as does a failed delivery.
 
-    Any other error or a signal brakes instead, and a second signal leaves at once. The thread's own
-    failure, such as a closed pipe, is raised here.
+    Any other error or a signal brakes instead, and a second signal sends only the safe input. The
+    thread's own failure, such as a closed pipe, is raised here.
     """
     failures: list[Exception] = []
     done = threading.Event()
@@ -48,6 +49,17 @@ def ticking(player: Player, urgent: bool, note: Callable[[str], None]) -> Iterat
         player.close()
         done.wait()
 
+    def brake_out() -> None:
+        published = -1
+        try:
+            while player.samples > published:  # a full pipe takes no more
+                published = player.samples
+                done.wait(STUCK_SECONDS + 2 * player.step_seconds)
+        except BaseException:
+            player.abandon()
+            done.wait(LAST_SAMPLE_SECONDS)
+            raise
+
     try:
         threading.Thread(target=run, daemon=True).start()
         try:
@@ -64,10 +76,7 @@ def ticking(player: Player, urgent: bool, note: Callable[[str], None]) -> Iterat
             player.shut_down()
             if player.playing:
                 note("braking before leaving; a signal now would leave the machine moving")
-            published = -1
-            while player.samples > published:  # a full pipe takes no more
-                published = player.samples
-                done.wait(STUCK_SECONDS + 2 * player.step_seconds)
+            brake_out()
             raise
     finally:
         player.stop()

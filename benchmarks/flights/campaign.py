@@ -1,4 +1,8 @@
-"""Seeded flights in which things go wrong, judged by a simulator that shares no code with the receiver."""
+"""Seeded flights in which things go wrong, judged by a simulator that shares no code with the receiver.
+
+These mix stops, plans, restarts and faults in any order, and check the status and the input at each step.
+broken.py flies one fault at a time, of more kinds, and measures the harm that it does to the machine.
+"""
 
 import argparse
 import sys
@@ -12,6 +16,7 @@ from rigs import InLoop, OverLink
 
 import sparsecmd
 from sparsecmd.receiver import supervisor
+from sparsecmd.receiver.monitor import Monitor
 from sparsecmd.receiver.plan import Plan
 from sparsecmd.receiver.readings import Readings
 from sparsecmd.receiver.timeline import Timeline
@@ -20,7 +25,7 @@ EVENTFUL_TICKS = 30 * RATE  # things happen in these, and then the flight is lef
 MAX_TICKS = 150 * RATE
 SETTLING_TICKS = 9 * RATE
 ASKING_TICKS = 3 * RATE + 1  # between requests for the status
-MAX_BLIND, Y_MIN, Y_MAX, Y_SAFE = 3.0, -4.0, 14.0, 0.5
+MAX_BLIND, Y_MIN, Y_MAX, Y_SAFE, U_SAFE = 3.0, -4.0, 14.0, 0.5, 0.0
 GIVEN_UP = ("stopping", "stopped", "departed")
 HAPPENINGS = {"plan": 3, "stop": 3, "dead sensor": 2, "spikes": 1, "leap": 1, "jam": 1, "own": 2}
 
@@ -41,10 +46,10 @@ class Flight:
         level = dice.uniform(-1, 11) if self.has_sensor else self.commands[0].playback.y(0)[0]
         self.machine = Machine(self.name, level, dice.uniform(0.9, 1.1) if self.has_sensor else 1)
         self.faults, self.happened = [], set()
-        self.tick = self.spikes = self.dead = self.unseen = self.outside = 0
+        self.tick = self.spikes = self.dead = self.unseen = self.outside = self.seen = self.open = 0
         self.slip = 0.0
         self.is_stopped = self.is_restarted = self.is_given_up = False
-        self.reading = self.u = self.sample = self.said_to_rest = None
+        self.reading = self.u = self.sample = self.said_to_rest = self.slipped_at = None
         self._send(self.commands)
 
     def _fail_safes(self):
@@ -53,6 +58,7 @@ class Flight:
             "y_min": [Y_MIN] + [-np.inf] * rest,
             "y_max": [Y_MAX] + [np.inf] * rest,
             "y_safe": [Y_SAFE] + [np.nan] * rest,
+            "u_safe": U_SAFE,
             "max_blind": MAX_BLIND,
         }
         return {key: value for key, value in keys.items() if self.dice.random() < 0.6}
@@ -91,11 +97,10 @@ class Flight:
 
     def _happen(self, name):
         name = self.rig.can if name == "own" else name
-        self.said_to_rest = None
+        self.said_to_rest = self.slipped_at = None
+        has_past, self.seen = self.seen > RATE, 0
         if name in ("dead sensor", "spikes", "leap") and not self.has_sensor:
             return
-        if name in ("spikes", "leap") and self.is_restarted and (name == "leap" or len(self.published) < 3):
-            return  # with no plan and no past, nothing tells such a sensor from a true one
         self.happened.add(name)
         if name == "plan":
             self._send(plans(self.name)[self.dice.integers(3)])
@@ -107,6 +112,7 @@ class Flight:
         elif name == "spikes":
             self.spikes = self.dice.integers(1, 3)
         elif name == "leap":
+            self.slipped_at = self.tick if has_past and not self.slip else None  # or nothing shows a slip
             self.slip = self.dice.choice([-1, 1]) * self.dice.uniform(100, 150)
         elif name == "jam":
             self.machine.jammed = self.machine.line[0] + self.dice.uniform(-0.5, 0.5) * self.plant.u_max
@@ -124,6 +130,7 @@ class Flight:
         if self.rig.send(commands[0].payload, ()):
             self.commands = commands
             self.is_stopped = self.is_restarted = self.is_given_up = self.has_follow_up = False
+            self.open = 0
             self.published, self.worst = [], 0 * self.units
         else:
             self.require(
@@ -139,13 +146,13 @@ class Flight:
     def _read(self):
         self.dead = max(self.dead - 1, 0)
         if self.dead or not self.has_sensor:
-            self.unseen += self.has_sensor
+            self.unseen, self.seen = self.unseen + self.has_sensor, 0
             return None
         reading = self.machine.y + self.dice.normal(0, 0.005) * self.units
         reading[0] += self.slip + 1e5 * bool(self.spikes)
         reading[1:] %= 360
         self.spikes = max(self.spikes - 1, 0)
-        self.reading, self.unseen = reading, 0
+        self.reading, self.unseen, self.seen = reading, 0, self.seen + 1
         return reading
 
     def _step(self):
@@ -205,6 +212,15 @@ class Flight:
             require(status.cause, "it flies blind past max_blind")
         if self.outside > RATE and not self.happened & {"leap", "plan"}:
             require(status.cause, "it flies on outside the envelope")
+        if self.slipped_at is not None and self.tick > self.slipped_at + RATE:
+            require(status.cause == "unresponsive", "a sensor that has slipped is believed")
+        if status.state in ("finished", "stopped") and self.has_sensor and not self.slip:
+            errors = self.plant.difference(self.machine.y, self.sample.y) / self.units
+            require(np.abs(errors).max() < 1.5, f"a machine that is elsewhere is {status.state}")
+        is_open = status.cause == "unresponsive" or self.unseen > (self.plant.max_blind + 1) * RATE
+        self.open = self.open + 1 if is_open else 0  # statuses in a row; u_rate may need the time of one
+        if self.open > 1 and "u_safe" in self.keys and self.u is not None:
+            require(np.all(self.u == U_SAFE), "the loop is not open")
         self.said_to_rest = status.state in ("finished", "stopped") and self.is_healthy and status.state
         if status.state == "finished":
             require(status.time >= SECONDS - 1, "it is finished too soon")
@@ -216,16 +232,16 @@ class Flight:
         if self.faults:
             return
         self.happened.add(f"ends {status.state}")
-        has_far_to_go = self.happened & {"jam", "leap"} and status.safe_place == "approaching"
+        has_far_to_go = not self.is_healthy and status.safe_place == "approaching"
         if self.is_stopped and not has_far_to_go:
             self.require(
                 np.abs(self.sample.velocity / self.units).max() < 0.01, "a stop does not end at rest"
             )
-        can_be_held = self.has_sensor and "jam" not in self.happened and not self.dead
+        can_be_held = self.has_sensor and "jam" not in self.happened and not (self.dead or self.open)
         if self.is_given_up and can_be_held and not has_far_to_go:
             self.require(np.abs(self.machine.speed / self.units).max() < 0.1, "the machine is not at rest")
         y = self.machine.y if self.has_sensor else self.sample.y  # with no sensor, it is given set-points
-        if self.is_stopped and self.is_healthy and "y_safe" in self.keys:
+        if (self.is_stopped or self.is_restarted) and self.is_healthy and "y_safe" in self.keys:
             self.require(abs(y[0] - Y_SAFE) < 0.3, "a stop does not end at the safe place")
         if self.is_healthy and not self.is_given_up:
             self.require(status.state in ("finished", "holding"), f"a sound flight ends {status.state}")
@@ -265,6 +281,7 @@ def _deaf_while_joining():
 PLANTED = {
     "a stop is ignored during a join": _deaf_while_joining,
     "a reading never grows old": lambda: mock.patch.object(Readings, "is_stale", lambda self, now: False),
+    "no reading is doubted": lambda: mock.patch.object(Monitor, "_jump", lambda *arguments: 0.0),
     "the rate limit is forgotten": lambda: mock.patch.object(Plan, "has_rate_limit", False),
     "the report leaves out the joins": lambda: mock.patch.object(
         Timeline, "playback", property(lambda self: self.last.plan.playback)

@@ -4,6 +4,7 @@ It names a message by its hash, as a reply does, so it acknowledges that message
 Numbers are the leading bits of an IEEE 754 single.
 
 A status that says more than a state does is *extended* by a byte. Release 2 drops such a frame.
+Release 3 reads the cause "unresponsive" as a departure, which it also is.
 """
 
 import hmac
@@ -15,18 +16,19 @@ from sparsecmd.common.protocol.frames import DIGEST_BYTES
 
 STATES = ("idle", "waiting", "joining", "following", "holding", "finished", "stopping", "stopped", "departed")
 EXTENDED_STATES = (*STATES, "blind")
-CAUSES = (None, "stop", "departure", "envelope", "blind", "restart", "shutdown")
+CAUSES = (None, "stop", "departure", "envelope", "blind", "restart", "shutdown")  # and "unresponsive"
 USUAL_CAUSES = {"stopping": "stop", "stopped": "stop", "departed": "departure"}
 SAFE_PLACE = (None, "approaching", "reached")
 
 # The first byte's low four bits are the state. Past the states they are the cause, and the next byte has
-# the state in its low four bits, then two for the safe place, then RESTARTED.
+# the state in its low four bits, then two for the safe place, then RESTARTED, then UNRESPONSIVE.
 KIND, FINAL, SATURATED = 0xC0, 0x20, 0x10
-RESTARTED = 0x40
+RESTARTED, UNRESPONSIVE = 0x40, 0x80
 BARE_BYTES, OUTPUT_BYTES = 8, 5
 MAX_OUTPUTS = 16
 MAX_BYTES = BARE_BYTES + 1 + MAX_OUTPUTS * OUTPUT_BYTES
 LARGEST = 3e38
+PRECISION = 2**-16  # of a value or a time
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Telemetry:
         It was sent because the plan had ended.
     restarted : bool
         The receiver has restarted, and has had no plan since.
-    cause : one of `CAUSES`
+    cause : one of `CAUSES`, or "unresponsive"
         Why the plan was given up, if it was.
     safe_place : one of `SAFE_PLACE`
         Whether the machine is on its way to the plant's `y_safe`, or there.
@@ -78,7 +80,9 @@ class Telemetry:
         state = EXTENDED_STATES.index(self.state)
         if self.is_extended:
             second = RESTARTED * self.restarted + 16 * SAFE_PLACE.index(self.safe_place) + state
-            body = bytes([first + len(STATES) + CAUSES.index(self.cause), second])
+            is_unresponsive = self.cause == "unresponsive"
+            cause = CAUSES.index("departure" if is_unresponsive else self.cause)
+            body = bytes([first + len(STATES) + cause, second + UNRESPONSIVE * is_unresponsive])
         else:
             body = bytes([first + state])
         room = min(room, MAX_BYTES) - DIGEST_BYTES
@@ -112,7 +116,7 @@ def parse_telemetry(frame: bytes, digest: bytes, key: bytes | None) -> Telemetry
         saturated=bool(first & SATURATED),
         final=bool(first & FINAL),
         restarted=bool(second & RESTARTED),
-        cause=cause,
+        cause="unresponsive" if second & UNRESPONSIVE else cause,
         safe_place=SAFE_PLACE[safe_place],
     )
 

@@ -17,6 +17,7 @@ import sparsecmd
 PLANT = Path(__file__).with_name("plant.toml")
 LANES = np.array([[0, 0], [200, 0], [200, 60], [0, 60], [0, 120], [200, 120], [200, 180], [0, 180]])
 CURRENT = np.array([0.15, -0.3])  # m/s
+TOP_SPEED = 3  # m/s
 RATE = 5  # fixes a second
 
 
@@ -30,9 +31,12 @@ class Boat:
         self.yaw_rate = 0.0
 
     def helm(self, wanted):
-        """The rudder, from -1 to 1, and the propeller, as the speed that it would give."""
+        """The rudder, from -1 to 1, and the propeller, as the speed that it would give.
+
+        The propeller keeps way on when the wanted course is astern, since the rudder needs it to turn.
+        """
         on_board = complex(*wanted) * np.exp(-1j * self.heading)  # ahead + i to port
-        return np.clip(2.5 * np.angle(on_board), -1, 1), max(on_board.real, 0)
+        return np.clip(2.5 * np.angle(on_board), -1, 1), min(abs(on_board), TOP_SPEED)
 
     def move(self, rudder, propeller, dt):
         self.speed += dt * (propeller - self.speed) / 2.5

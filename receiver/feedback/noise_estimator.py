@@ -1,4 +1,9 @@
-"""What the readings tell in flight that the plant file did not: a sensor's noise, or a loop that rings."""
+"""What the readings tell in flight that the plant file did not: a sensor's noise, or a loop that rings.
+
+`Feedback` appends each tracking error to the present window, and asks for a `review` when that is full. The
+estimator keeps the noise of the last five windows, and whether the last one had a strong tone. A jump of the
+set-point must `restart` the window, or it would be taken for noise.
+"""
 
 import math
 from collections import deque
@@ -15,7 +20,7 @@ WINDOW_TICKS = (64, 4096)  # enough to tell the noise to a fifth, and few enough
 
 
 class NoiseEstimator:
-    """Takes the spectrum of each output's departures, a window at a time. The first windows are short."""
+    """Takes the spectrum of each output's tracking errors, a window at a time. The first are short."""
 
     def __init__(self, step: float) -> None:
         self.readings: list[Floats] = []

@@ -390,6 +390,15 @@ def test_a_status_keeps_its_figures_and_never_understates_the_error(values, room
     assert parse_telemetry(frame, b"another", KEY) is parse_telemetry(frame, b"hash", None) is None
 
 
+def test_an_unresponsive_machine_is_one_spare_bit_from_a_departure():
+    frames = [
+        Telemetry("departed", cause=cause, restarted=True).pack(PLANT, None, 32)
+        for cause in ("departure", "unresponsive")
+    ]
+    assert [frame[:2].hex() for frame in frames] == ["cb48", "cbc8"]
+    assert parse_telemetry(frames[1], PLANT, None).cause == "unresponsive"
+
+
 def test_a_runaway_machine_can_still_report():
     told = parse_telemetry(Telemetry("departed", 1, (-1e300,), (math.nan,)).pack(b"", None, 99), b"", None)
     assert told.output[0] < -1e38 and math.isnan(told.worst_error[0])

@@ -337,15 +337,21 @@ def test_missed_ticks_keep_the_plans_time():
     assert machine.y == pytest.approx(command().playback.y(12), abs=1e-3)
 
 
-@pytest.mark.parametrize(("bound", "earliest", "latest"), [(0.5, 4, 5), (None, 10, 14)])
-def test_a_machine_that_is_stuck_departs_and_is_held_where_it_is(bound, earliest, latest):
-    controller = started(max_departure=bound)
+def test_a_machine_that_is_stuck_is_pushed_no_longer_and_its_set_point_stays_near():
+    controller = started()
     samples = run(controller, 0, 30, Machine(strength=0.0))
     check_limits(samples)
+    assert 2 < next(one.t for one in samples if one.state == "departed") < 4
+    assert (controller.status().cause, controller.status().measured) == ("unresponsive", 0)
+    assert abs(samples[-1].u) < 0.2 and abs(samples[-1].y) < 1
+
+
+@pytest.mark.parametrize(("bound", "earliest", "latest"), [(0.5, 4, 5), (None, 10, 17)])
+def test_a_machine_that_lags_departs_at_its_bound(bound, earliest, latest):
+    controller = started(max_departure=bound, response=5)
+    samples = run(controller, 0, 17, Machine(strength=0.0))
     assert earliest < next(one.t for one in samples if one.state == "departed") < latest
-    standing = controller.status()
-    assert standing.state == "departed" and standing.worst_error > (bound or 5) and standing.measured == 0
-    assert abs(samples[-1].y) < 3
+    assert controller.status().cause == "departure"
 
 
 def test_an_output_in_coarser_units_has_a_bound_of_its_own():

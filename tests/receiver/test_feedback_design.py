@@ -72,7 +72,7 @@ def test_the_frequency_response_is_that_of_the_running_loop(name):
 )
 def test_the_default_bears_the_stated_errors_of_gain_and_lag(plant):
     default = Feedback(plant, STEP, None)
-    assert default.warnings(0) == ()
+    assert default.tuning(0).warnings == ()
     quiet = np.zeros((round(40 * default.response / STEP), 1))
     for error in ({"gain": 1.9}, {"gain": 0.7}, {"late": round(plant.model_lag[0] / STEP)}):
         y = np.abs(run(Feedback(plant, STEP, default.responses), plant, quiet, load=1, **error)[0])
@@ -103,9 +103,9 @@ def test_a_plan_s_tolerance_bounds_the_gain_only_where_the_noise_is_unknown():
     for keys, is_slowed in (({}, True), ({"noise": 0.001}, False), ({"response": 0.6}, False)):
         feedback = Feedback(boat(**keys), STEP, None)
         first = feedback.response
-        feedback.expect(3.0, np.array([6.0]))
+        feedback.retune(feedback.tuning(3.0, np.array([6.0])))
         assert (feedback.response > 2 * first) if is_slowed else (feedback.response == first)
-        feedback.expect(0.01, np.array([6.0]))
+        feedback.retune(feedback.tuning(0.01, np.array([6.0])))
         assert feedback.response == first
 
 
@@ -158,12 +158,12 @@ def test_an_aeroplane_whose_wrong_way_zero_is_modelled_as_dead_time_flies_straig
     ],
 )
 def test_a_loop_that_cannot_be_trusted_says_why_and_what_would_help(plant, tolerance, words):
-    (warning,) = Feedback(plant, STEP, None).warnings(tolerance)
+    (warning,) = Feedback(plant, STEP, None).tuning(tolerance).warnings
     assert re.search(words, warning)
 
 
 def test_a_loop_that_can_keep_the_tolerance_says_nothing():
-    assert Feedback(boat(noise=0.1), STEP, None).warnings(2.0) == ()
+    assert Feedback(boat(noise=0.1), STEP, None).tuning(2.0).warnings == ()
 
 
 @pytest.mark.parametrize("response", [0, -1, np.inf, np.nan, "1", True, [1, 2], []])

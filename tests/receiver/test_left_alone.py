@@ -87,7 +87,22 @@ def test_a_dead_sensor_is_blind_in_the_status(shore):
         feed(receiver, *[None] * ticks)
         status = shore.status()
         assert (status["state"], status["output"]) == ("blind", None) and status["worst_error"] < 0.1
-    assert "y_min, y_max, y_safe, max_blind" in receiver.err.read_text()
+    assert "y_min, y_max, y_safe, u_safe, max_blind" in receiver.err.read_text()
+
+
+def test_the_operator_is_warned_of_a_broken_tolerance_and_of_a_failed_sensor(shore):
+    receiver = shore.receive(*LOCK_STEP, **PIPED)
+    shore.send("short.csv", "--plan", "plan.json")
+    feed(receiver, 0, 0, 0.01)
+    assert shore.transmit("--status", "--plan", "plan.json")["status"]["within_tolerance"] is True
+    feed(receiver, 0.1, 0.2, 0.3, 0.4)
+    told = shore.transmit("--status", "--plan", "plan.json")
+    assert told["status"]["within_tolerance"] is False
+    assert "outside the tolerance of 0.2" in told["notes"][0]
+    feed(receiver, *[90] * 10)
+    told = shore.transmit("--status")
+    assert (told["status"]["state"], told["status"]["cause"]) == ("departed", "unresponsive")
+    assert "stopped answering" in told["notes"][0]
 
 
 def test_the_reported_error_and_the_csv_are_those_of_the_published_join(shore):
@@ -115,7 +130,7 @@ def test_a_signal_brakes_before_the_process_ends(shore, name, status):
     check_at_rest(receiver)
 
 
-def test_a_second_signal_ends_it_at_once(shore):
+def test_a_second_signal_ends_it_at_once_with_the_safe_input(shore):
     (shore.system.folder / shore.plant).write_text(WINCH + "u_rate = 0.05\n")
     (shore.system.folder / "long.csv").write_text("t,y\n0,0\n20,10\n610,600\n")
     receiver = shore.receive(*LOCK_STEP, **PIPED)
@@ -126,7 +141,8 @@ def test_a_second_signal_ends_it_at_once(shore):
         feed(receiver, None)  # so that the simulator does not count as gone
     receiver.send_signal(signal.SIGTERM)
     receiver.finish(143)
-    assert not receiver.samples()[-1]["last"]
+    *_, braking, last = receiver.samples()
+    assert braking["velocity"][0] > 0.1 and (last["u"], last["last"]) == ([0], True)
 
 
 def test_a_simulator_that_has_gone_silent_is_still_sent_the_whole_stop(shore):
@@ -172,7 +188,7 @@ def test_after_a_restart_it_holds_the_machine_from_the_first_measurement(shore):
     first.kill(), first.wait()
     receiver = shore.receive("--state", "seen", *LOCK_STEP, **PIPED)
     depth, speed = 40.0, 1.0
-    for _ in range(60):
+    for _ in range(80):
         feed(receiver, depth)
         speed += 0.2 * (receiver.samples()[-1]["u"][0] - speed)
         depth += 0.1 * speed

@@ -40,9 +40,7 @@ def in_state(state):
         supervisor.add(second, 1.0)
         second = sparsecmd.encode(WINCH, ([0, 9], [25, 25]), max_error=1, after=second, at=90, effort="fast")
     if state is State.JOINING:
-        supervisor.timeline = supervisor.decide(
-            supervisor.timeline, event(supervisor, EventKind.LOCATED, 4.0)
-        )
+        supervisor.handle(event(supervisor, EventKind.LOCATED, 4.0), 0.0)
     if state in (State.STOPPING, State.STOPPED):
         supervisor.stop(4.9)
     times = {State.WAITING: -5.0, State.HOLDING: 20.0, State.FINISHED: 80.0, State.STOPPED: 80.0}
@@ -58,15 +56,15 @@ def event(supervisor, kind, at, following=None):
 
 # The state just after each event and the cause that it gives. "-" is no change at all.
 EXPECTED = """
-           plan       segment    located    stop           departure           envelope           blind           restart           shutdown
-idle       following  refused    idle       stopped/stop   -                   -                  -               stopped/restart   -
-waiting    joining    waiting    waiting    stopped/stop   departed/departure  departed/envelope  stopped/blind   stopped/restart   stopped/shutdown
-joining    joining    joining    joining    stopping/stop  departed/departure  departed/envelope  stopping/blind  stopping/restart  stopping/shutdown
-following  joining    following  joining    stopping/stop  departed/departure  departed/envelope  stopping/blind  stopping/restart  stopping/shutdown
-holding    joining    following  joining    stopping/stop  departed/departure  departed/envelope  stopping/blind  stopping/restart  stopping/shutdown
-finished   joining    finished   joining    stopping/stop  departed/departure  departed/envelope  stopping/blind  stopping/restart  -
-stopping   joining    refused    stopping/stop  -          departed/departure  -                  -               stopping/restart  stopping/shutdown
-stopped    joining    refused    stopping/stop  -          departed/departure  -                  -               stopping/restart  -
+           plan       segment    located        stop           departure           envelope           blind                unresponsive                restart               shutdown
+idle       following  refused    idle           stopped/stop   departed/departure  departed/envelope  stopped/blind/open   departed/unresponsive/open  stopped/restart/open  -
+waiting    joining    waiting    waiting        stopped/stop   departed/departure  departed/envelope  stopped/blind/open   departed/unresponsive/open  stopped/restart       stopped/shutdown
+joining    joining    joining    joining        stopping/stop  departed/departure  departed/envelope  stopping/blind/open  departed/unresponsive/open  stopping/restart      stopping/shutdown
+following  joining    following  joining        stopping/stop  departed/departure  departed/envelope  stopping/blind/open  departed/unresponsive/open  stopping/restart      stopping/shutdown
+holding    joining    following  joining        stopping/stop  departed/departure  departed/envelope  stopping/blind/open  departed/unresponsive/open  stopping/restart      stopping/shutdown
+finished   joining    finished   joining        stopping/stop  departed/departure  departed/envelope  stopping/blind/open  departed/unresponsive/open  stopping/restart      -
+stopping   joining    refused    stopping/stop  -              departed/departure  departed/envelope  stopping/blind/open  departed/unresponsive/open  stopping/stop         stopping/shutdown
+stopped    joining    refused    stopping/stop  -              departed/departure  departed/envelope  stopping/blind/open  departed/unresponsive/open  stopping/stop         -
 """  # noqa: E501
 KINDS, *ROWS = (line.split() for line in EXPECTED.strip().splitlines())
 
@@ -78,7 +76,7 @@ def test_the_cases_cover_the_table():
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: row[0])
 def test_every_event_in_every_state(row):
     supervisor, at, following = in_state(State(row[0]))
-    before = supervisor.timeline = supervisor.advanced(supervisor.timeline, at)
+    before = supervisor.advance(at)
     found = []
     for kind in KINDS:
         try:
@@ -87,7 +85,11 @@ def test_every_event_in_every_state(row):
             found.append("refused")
             continue
         status = supervisor.advanced(after, at + 0.01).status(at + 0.01)
-        found.append("-" if after is before else "/".join(filter(None, [status.state, status.cause])))
+        found.append(
+            "-"
+            if after is before
+            else "/".join(filter(None, [status.state, status.cause, "open" * status.loop_open]))
+        )
         assert supervisor.advanced(after, math.inf).ends < 500
     # A brake from all but rest may be over at once.
     loose = row[0] in ("waiting", "holding", "finished", "stopped")
@@ -153,18 +155,19 @@ def test_one_dead_channel_is_blind():
     assert (controller.status().state, controller.status().cause) == ("blind", "blind")
 
 
-def test_flying_blind_ends_at_the_safe_place_on_the_estimate_and_no_plan_is_taken_meanwhile():
-    winch = Winch(max_blind=3, y_safe=0).load(command())
+def test_past_max_blind_the_loop_opens_and_no_plan_is_taken_until_the_sensor_is_back():
+    winch = Winch(max_blind=3, y_safe=0, u_safe=-0.1).load(command())
     winch.fly(10)
     assert winch.fly(2.9, dead).cause is None
     status = winch.fly(8, dead)
-    assert (status.state, status.cause, status.safe_place) == ("blind", "blind", "approaching")
+    assert (status.state, status.cause, status.loop_open, status.safe_place) == ("blind", "blind", True, None)
+    assert winch.x[1] == pytest.approx(-0.1, abs=1e-3)
     with pytest.raises(CommandError, match="max_blind"):
         winch.load(command())
-    assert winch.fly(80, dead).safe_place == "reached" and winch.x == pytest.approx(0, abs=0.1)
-    depth, speed = np.array(winch.track).T
-    assert depth.max() < 22 and 0.7 < -speed.min() < 1.2
-    assert winch.fly(1).state == "stopped"
+    assert winch.fly(5).safe_place == "approaching"
+    status = winch.fly(75)
+    assert (status.state, status.loop_open, status.safe_place) == ("stopped", False, "reached")
+    assert winch.x == pytest.approx(0, abs=0.1)
 
 
 def test_max_blind_needs_a_sensor():
@@ -172,7 +175,7 @@ def test_max_blind_needs_a_sensor():
 
 
 def test_a_measured_breach_ends_the_plan_and_a_new_one_leads_back():
-    winch = Winch(y_max=32).load(command())
+    winch = Winch(y_max=32, response=2).load(command())
     winch.fly(21)
     status = winch.fly(4, jam=1.5)
     assert (status.state, status.cause) == ("departed", "envelope")
@@ -202,7 +205,7 @@ def test_a_machine_that_is_stopped_outside_can_wait_there_for_the_plan_that_lead
 
 
 def test_a_jam_on_the_way_back_is_noticed():
-    winch = Winch(36, y_max=32).load(command())
+    winch = Winch(36, y_max=32, response=2).load(command())
     assert winch.fly(6, jam=1).cause == "envelope"
 
 
@@ -227,14 +230,17 @@ def test_a_machine_that_cannot_follow_its_stop_is_not_called_stopped_or_safe():
     winch.fly(20)
     winch.controller.stop(20.0)
     status = winch.fly(120, jam=0)
-    assert (status.state, status.safe_place) == ("departed", "approaching")
+    assert (status.state, status.safe_place) == ("departed", None)
 
 
-def test_a_sensor_that_has_slipped_does_not_lead_the_machine_away_from_the_safe_place():
+def test_a_sensor_that_has_slipped_is_not_used_until_a_new_plan_comes():
     winch = Winch(y_safe=0).load(command())
     winch.fly(10)
-    assert winch.fly(90, lambda depth: depth + 500).state == "departed"
-    assert winch.x == pytest.approx(0, abs=0.5)
+    status = winch.fly(20, lambda depth: depth + 500)
+    assert (status.state, status.cause, status.safe_place) == ("departed", "unresponsive", None)
+    assert winch.fly(5).loop_open
+    assert winch.x == pytest.approx([18.6, 0], abs=0.5)
+    assert winch.load(command()).fly(50).state == "finished"
 
 
 @pytest.mark.parametrize("period", [360, 2 * math.pi])
@@ -260,8 +266,8 @@ def dive_and_turn():
     return sparsecmd.encode(diver(), ([0, 20, 80, 120, 165, 200], rows), max_error=[0.5, 2], effort="fast")
 
 
-def fly_diver(surface, seconds, again=None, jam=math.inf):
-    plant, controller = diver(), Controller(diver(), RATE)
+def fly_diver(surface, seconds, again=None, jam=math.inf, **options):
+    plant, controller = diver(), Controller(diver(), RATE, **options)
     A, B, C, *_ = signal.cont2discrete((plant["A"], plant["B"], plant["C"], 0), 1 / RATE)
     x, log = np.zeros(len(A)), []
     for tick in range(seconds * RATE):
@@ -338,5 +344,5 @@ def test_a_stop_with_no_plan_slows_a_machine_whose_output_is_a_speed_at_once(env
 
 
 def test_a_headings_degrees_do_not_set_the_depths_bound():
-    depths, states, _ = fly_diver(10, 140, jam=1000)
-    assert 40 <= depths[list(states).index("departed")] < 46
+    depths, states, _ = fly_diver(10, 140, jam=1000, response=8)
+    assert 40 <= depths[list(states).index("departed")] < 48

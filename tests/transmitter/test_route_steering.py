@@ -178,7 +178,28 @@ def test_the_method_can_be_named():
     assert encode(FLAT, LANES[:3, :2], method="route", effort="fast").method == "route"
 
 
-def test_the_boat_of_the_example_keeps_the_corridor(monkeypatch):
-    monkeypatch.setattr(sys, "argv", ["survey.py"])
-    example = runpy.run_path(str(Path(__file__).parents[2] / "examples/boat/survey.py"))
+@pytest.fixture(scope="module")
+def example():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "argv", ["survey.py"])
+        return runpy.run_path(str(Path(__file__).parents[2] / "examples/boat/survey.py"))
+
+
+def test_the_boat_of_the_example_starts_facing_away_and_holds_its_place_at_the_end(example):
+    controller, boat, errors = (
+        example["sparsecmd"].Controller(example["PLANT"], 5),
+        example["Boat"]([0, 0]),
+        [],
+    )
+    controller.load(example["command"], 0.0)
+    boat.heading = np.pi
+    for tick in range(5 * 750):
+        sample = controller.step(tick / 5, y=boat.position)
+        boat.move(*boat.helm(sample.u), 1 / 5)
+        errors.append(np.linalg.norm(boat.position - sample.y))
+    assert controller.status().cause is None
+    assert max(errors) < 3 * 12  # its turning circle and a half
+
+
+def test_the_boat_of_the_example_keeps_the_corridor(example):
     assert example["error"] < 3 and follows(np.array(example["track"]), example["LANES"], 10)

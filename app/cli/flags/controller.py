@@ -57,11 +57,7 @@ def note_limits(args: Namespace, plant: Plant, fail_safes: bool = False) -> None
         note(text)
     if fail_safes:
         off = [key for key in FAIL_SAFE_KEYS if key not in plant.stated]
-        note(
-            f"fail-safes off, since the plant file lacks them: {', '.join(off)}"
-            if off
-            else "every fail-safe is on"
-        )
+        note(f"the plant file lacks these fail-safes: {', '.join(off)}" if off else "every fail-safe is on")
 
 
 def add_play_flags(parser: ArgumentParser, always: bool = False) -> None:
@@ -88,7 +84,7 @@ def add_play_flags(parser: ArgumentParser, always: bool = False) -> None:
         "--max-departure",
         metavar="E",
         type=numbers,
-        help="stop the plan when a measured output is this far off (default: half its span in the plan)",
+        help="stop the plan when a measured output is this far off (default: by its span or corridor)",
     )
     group.add_argument(
         "--response", metavar="SECONDS", type=numbers, help="how soon feedback answers (default: derived)"
@@ -178,8 +174,8 @@ def player_from(args: Namespace) -> Iterator[Player | None]:
 def _check_feedback(args: Namespace) -> None:
     """Now, and not when the first command comes."""
     from sparsecmd.files import load_plant
+    from sparsecmd.receiver.bounds import checked_bound
     from sparsecmd.receiver.feedback import checked_response
-    from sparsecmd.receiver.monitor import checked_bound
 
     for value, checked in ((args.max_departure, checked_bound), (args.response, checked_response)):
         if value is not None:

@@ -12,11 +12,11 @@ from sparsecmd.common.codec.command import Command, read_command
 from sparsecmd.common.errors import InputError
 from sparsecmd.files import load_plant
 from sparsecmd.ground.operators import Delivery, Operator
-from sparsecmd.ground.outcome import outcome
+from sparsecmd.ground.outcome import outcome, status_notes
 from sparsecmd.ground.sending import Sending
 from sparsecmd.options import keywords
 from sparsecmd.options.keywords import Fitting, Reading
-from sparsecmd.state.held import load_plan, save_plan
+from sparsecmd.state.held import load_plan, load_tolerance, save_plan
 
 if TYPE_CHECKING:
     from sparsecmd.ground.planning import PlanRequest
@@ -41,6 +41,7 @@ class PlantOperator(Operator):
         self.plant = load_plant(plant)
         super().__init__(self.plant.fingerprint, **link)
         self._held: list[bytes] = []
+        self._tolerance: list[float] = []
 
     def send(self, reference: Any, segments: int = 1, **options: Any) -> Delivery:
         """Designs and delivers a plan. `options` are `encode`'s, `start_at`, `expires` and `status`."""
@@ -54,14 +55,17 @@ class PlantOperator(Operator):
         """Brakes the machine, and cancels whatever is still under way."""
         sender = self._sending.order(self.plant, stop=True, note=self._note)
         transfer, notes = self._transfer(sender, "a stop")
-        return Delivery(transfer, outcome(sender), notes)
+        told = outcome(sender)
+        return Delivery(transfer, told, (*notes, *status_notes(told.get("status"), ())))
 
     def status(self) -> Delivery:
         """Asks the machine. The answer is the result's `status`."""
         last = self._last_of(self._payloads())
+        tolerance = load_tolerance(self._plan, self.plant) if self._plan else self._tolerance
         sender = self._sending.order(self.plant, stop=False)
         transfer, notes = self._transfer(sender, "a request for the status")
-        return Delivery(transfer, outcome(sender, last.playback if last else None), notes)
+        told = outcome(sender, last.playback if last else None, tolerance)
+        return Delivery(transfer, told, (*notes, *status_notes(told.get("status"), tolerance)))
 
     def reports(self, every: float, seconds: float = math.inf) -> Iterator[dict[str, Any]]:
         """The status every so many seconds, for `seconds` in all. Such a receiver speaks only when asked."""
@@ -83,17 +87,20 @@ class PlantOperator(Operator):
         if job.at is not None and not held:
             raise InputError("there is no plan to replace: send one first, or name the file that records it")
         commands = job.encode(self.plant, self.progress, self._last_of(held))
-        playback = commands[-1].playback
+        playback, tolerance = commands[-1].playback, job.tolerance(self.plant)
         payloads = [command.payload for command in commands]
         sender = sending.sender(self.plant, payloads, held, playback.duration, numbers)
         try:
             transfer, notes = self._transfer(sender, f"{sum(map(len, payloads))} bytes")
         finally:
             if sender.sent:
-                self._held = held + payloads[: sender.sent]
+                self._held, self._tolerance = held + payloads[: sender.sent], tolerance
                 if self._plan:
-                    save_plan(self._plan, self.plant, self._held)
-        return Delivery(transfer, outcome(sender, playback), notes, tuple(commands)), job
+                    save_plan(self._plan, self.plant, self._held, tolerance)
+        told = outcome(sender, playback, tolerance)
+        return Delivery(
+            transfer, told, (*notes, *status_notes(told.get("status"), tolerance)), tuple(commands)
+        ), job
 
     def _design(self, reference: Any, segments: int, at: float | None, options: dict[str, Any]) -> Delivery:
         from sparsecmd.ground.planning import (

@@ -66,11 +66,11 @@ def join(
     if motion.horizon < way.remaining and not way.has_merged(motion):
         motion = way.tracked(braking, closing, way.remaining)
     for _ in range(SLOWDOWNS):  # the limits may hold it back past the plan's end
-        miss = way.miss(motion)
-        if motion.horizon < way.remaining or miss <= 1:
+        error = way.final_error(motion)
+        if motion.horizon < way.remaining or error <= 1:
             break
         longer = way.tracked(braking, closing, 3 * motion.horizon)
-        if ABOUT_AS_GENTLE * way.miss(longer) > miss:
+        if ABOUT_AS_GENTLE * way.final_error(longer) > error:
             break
         motion = longer
     return as_played(motion.limited(limits))
@@ -182,10 +182,10 @@ class _Join:
         y = drift.signal("y", self.remaining * np.geomspace(1e-3, 1, 32))
         return bool(np.all(np.abs(plant.difference(y, plant.y_offset)) <= self.like.scale))
 
-    def miss(self, motion: Playback) -> float:
+    def final_error(self, motion: Playback) -> float:
         """How far from the plan it ends. Up to 1 counts as there."""
-        miss = self.plant.difference(motion.y(motion.duration), self._planned(np.array([motion.horizon]))[0])
-        return float(np.max(np.abs(miss) / np.maximum(self.like.scale, np.abs(self.gap) / 100)))
+        error = self.plant.difference(motion.y(motion.duration), self._planned(np.array([motion.horizon]))[0])
+        return float(np.max(np.abs(error) / np.maximum(self.like.scale, np.abs(self.gap) / 100)))
 
     def _planned(self, t: Floats) -> Floats:
         return self.plan.y(self.since + t + self.plant.delay)
