@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from time import monotonic, sleep
 from typing import Any, Self
 
-from sparsecmd.common.mavlink.messages import Address, Message
+from sparsecmd.common.mavlink.messages import Address, MavlinkMessage
 from sparsecmd.link.modems.lines import MOMENT, optional
 from sparsecmd.link.modems.url import read_mavlink_url
 
@@ -18,7 +18,7 @@ MAVLINK_2 = struct.pack("<3H", 200, 100, 200)  # the version in use, the lowest 
 
 
 class MavlinkLine:
-    """Reads and writes `Message`s. A line that fails is opened again, and what was sent meanwhile is lost.
+    """Reads and writes messages. A line that fails is opened again, and what was sent meanwhile is lost.
 
     `system` is the URL's `vehicle`, if it has one. `note` is told when the line goes and returns.
     """
@@ -44,7 +44,7 @@ class MavlinkLine:
         self.line.open()
         self._reopen_at = None
 
-    def read(self) -> list[Message]:
+    def read(self) -> list[MavlinkMessage]:
         """What has arrived, or nothing after a moment."""
         try:
             if self._reopen_at is not None:
@@ -61,7 +61,7 @@ class MavlinkLine:
             self._note(f"{self._name} is back")
         return [_message(packet) for packet in packets if packet.get_msgId() >= 0]
 
-    def write(self, messages: Iterable[Message], source: Address) -> None:
+    def write(self, messages: Iterable[MavlinkMessage], source: Address) -> None:
         self._codec.srcSystem, self._codec.srcComponent = source
         try:
             for message in messages if self._reopen_at is None else ():
@@ -70,7 +70,7 @@ class MavlinkLine:
         except OSError as error:
             self._fail(error)
 
-    def _pack(self, message: Message) -> bytes:
+    def _pack(self, message: MavlinkMessage) -> bytes:
         if message.name == "PROTOCOL_VERSION":
             bare = self._dialect.MAVLink_message(PROTOCOL_VERSION, message.name)
             return bare._pack(self._codec, PROTOCOL_VERSION_CRC, MAVLINK_2)
@@ -88,6 +88,6 @@ class MavlinkLine:
             self._note(f"{self._name}: {self._trouble}; trying again")
 
 
-def _message(packet: Any) -> Message:
+def _message(packet: Any) -> MavlinkMessage:
     fields = {name: getattr(packet, name) for name in packet.get_fieldnames()}
-    return Message(packet.get_type(), fields, (packet.get_srcSystem(), packet.get_srcComponent()))
+    return MavlinkMessage(packet.get_type(), fields, (packet.get_srcSystem(), packet.get_srcComponent()))

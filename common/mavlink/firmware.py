@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from sparsecmd.common.mavlink.items import PARAMETERS, command_message, item_fields
-from sparsecmd.common.mavlink.messages import Message
+from sparsecmd.common.mavlink.messages import MavlinkMessage
 from sparsecmd.common.mavlink.modes import ARDUPILOT, PX4, WINGED
 from sparsecmd.common.mavlink.transfer import FENCE, RALLY, WAYPOINTS, Items
 from sparsecmd.common.missions import UNSET_HOME, Mission, MissionItem, retargeted
@@ -84,7 +84,7 @@ def setting_key(item: MissionItem, firmware: int) -> object:
     return "camera" if item.command in FORGOTTEN.get(firmware, ()) else None
 
 
-def setting_message(item: MissionItem) -> Message | None:
+def setting_message(item: MissionItem) -> MavlinkMessage | None:
     """The command that sets again what the item set, without taking a picture, if there is one."""
     parameters = list(item.parameters)
     if item.command == START_CAPTURE and parameters[2] > 0:  # a burst, which is over

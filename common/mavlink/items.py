@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from sparsecmd.common.mavlink.messages import Message
+from sparsecmd.common.mavlink.messages import MavlinkMessage
 from sparsecmd.common.missions import MissionItem
 from sparsecmd.common.missions.commands import GLOBAL_FRAMES, NAMES, NO_FRAME, WITH_POSITION
 
@@ -24,15 +24,15 @@ def item_fields(item: MissionItem) -> dict[str, Any]:
     return fields | {"command": item.command, "frame": item.frame, "autocontinue": item.autocontinue}
 
 
-def command_message(item: MissionItem) -> Message:
+def command_message(item: MissionItem) -> MavlinkMessage:
     """The item as a command to be done at once. Only COMMAND_INT carries a position to the centimetre."""
     if item.command in WITH_POSITION:
-        return Message("COMMAND_INT", item_fields(item) | {"autocontinue": 0})
+        return MavlinkMessage("COMMAND_INT", item_fields(item) | {"autocontinue": 0})
     numbered = {f"param{number}": value for number, value in enumerate(item.parameters, 1)}
-    return Message("COMMAND_LONG", {"command": item.command, **numbered})
+    return MavlinkMessage("COMMAND_LONG", {"command": item.command, **numbered})
 
 
-def item_in(message: Message) -> MissionItem:
+def item_in(message: MavlinkMessage) -> MissionItem:
     """From MISSION_ITEM_INT, or from the older MISSION_ITEM, whose x and y are not scaled."""
     values = [message[name] for name in PARAMETERS]
     if message.name == "MISSION_ITEM_INT":

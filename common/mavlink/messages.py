@@ -34,14 +34,14 @@ NOTICE = 5  # MAV_SEVERITY, where less is graver
 AUTOPILOT_COMPONENT = 1
 
 RETRY_SECONDS = 1.0
-PATIENCE_SECONDS = 10.0  # ArduPilot turns others away for 8 s after an upload was abandoned
+TIMEOUT_SECONDS = 10.0  # ArduPilot turns others away for 8 s after an upload was abandoned
 
 Address = tuple[int, int]  # system and component
 Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class Message:
+class MavlinkMessage:
     """`name` and `fields` are MAVLink's. A field that is left out is 0."""
 
     name: str
@@ -55,8 +55,8 @@ class Message:
         return self["target_system"] in (0, address[0]) and self["target_component"] in (0, address[1])
 
 
-TICK = Message("TICK")
-Conversation = Generator[None, Message, Result]
+TICK = MavlinkMessage("TICK")
+Conversation = Generator[None, MavlinkMessage, Result]
 
 
 @dataclass
@@ -65,29 +65,29 @@ class Bus:
 
     now: float = 0.0
     peer: Address = (0, 0)
-    outbox: list[Message] = field(default_factory=list)
+    outbox: list[MavlinkMessage] = field(default_factory=list)
 
     def send(self, name: str, **fields: Any) -> None:
-        """To the peer, if such a message has a target."""
+        """Queues a message, addressed to the peer if such a message has a target."""
         target = {"target_system": self.peer[0], "target_component": self.peer[1]}
-        self.outbox.append(Message(name, target | fields))
+        self.outbox.append(MavlinkMessage(name, target | fields))
 
     def command(self, command: int, *parameters: float) -> None:
         numbered = {f"param{number}": value for number, value in enumerate(parameters, 1)}
         self.send("COMMAND_LONG", command=command, **numbered)
 
-    def take(self) -> list[Message]:
+    def take(self) -> list[MavlinkMessage]:
         messages = self.outbox
         self.outbox = []
         return messages
 
     def expect(
         self,
-        is_answer: Callable[[Message], bool],
+        is_answer: Callable[[MavlinkMessage], bool],
         ask: Callable[[], None] = lambda: None,
-        seconds: float = PATIENCE_SECONDS,
+        seconds: float = TIMEOUT_SECONDS,
         otherwise: Cause = Cause.NO_ANSWER,
-    ) -> Conversation[Message]:
+    ) -> Conversation[MavlinkMessage]:
         """Asks now and every second, until the answer comes or the `seconds` are over."""
         deadline = self.now + seconds
         due = self.now
@@ -101,7 +101,7 @@ class Bus:
         raise OrderError(otherwise)
 
 
-class Task:
+class ConversationRunner:
     """Drives a conversation. Once it is `over`, `result` is what it returned or `refusal` why it failed."""
 
     def __init__(self, conversation: Conversation[Any]) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from sparsecmd.common.mavlink.items import item_fields, item_in
-from sparsecmd.common.mavlink.messages import Bus, Conversation, Message
+from sparsecmd.common.mavlink.messages import Bus, Conversation, MavlinkMessage
 from sparsecmd.common.missions import MissionItem
 from sparsecmd.common.protocol.refusals import RESULTS, Cause, OrderError, Refusal
 
@@ -29,7 +29,7 @@ def give(bus: Bus, kind: int, items: Sequence[MissionItem]) -> Conversation[None
     asked: int | None = None
     asked_at = bus.now
 
-    def is_answer(message: Message) -> bool:
+    def is_answer(message: MavlinkMessage) -> bool:
         if message["mission_type"] != kind:
             return False
         if message.name in REQUESTS:
@@ -65,7 +65,7 @@ def take(bus: Bus, kind: int, count: int) -> Conversation[Items]:
     """Asks for each item of a list whose count has come, and acknowledges the last."""
     items: list[MissionItem] = []
 
-    def is_next(message: Message) -> bool:
+    def is_next(message: MavlinkMessage) -> bool:
         return message.name in ITEMS and (message["mission_type"], message["seq"]) == (kind, len(items))
 
     while len(items) < count:
@@ -76,7 +76,7 @@ def take(bus: Bus, kind: int, count: int) -> Conversation[Items]:
 
 
 def download(bus: Bus, kind: int) -> Conversation[Items]:
-    def is_answer(message: Message) -> bool:
+    def is_answer(message: MavlinkMessage) -> bool:
         lacks_list = message.name == "MISSION_ACK" and message["type"] == UNSUPPORTED
         return message["mission_type"] == kind and (message.name == "MISSION_COUNT" or lacks_list)
 

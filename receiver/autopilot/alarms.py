@@ -17,7 +17,7 @@ import re
 from collections import deque
 
 from sparsecmd.common.mavlink import messages
-from sparsecmd.common.mavlink.messages import Bus, Message
+from sparsecmd.common.mavlink.messages import Bus, MavlinkMessage
 from sparsecmd.common.mavlink.modes import PX4
 from sparsecmd.common.protocol.refusals import Cause, Refusal
 from sparsecmd.receiver.autopilot.vehicle import Vehicle
@@ -57,7 +57,7 @@ class TextLog:
         self.mission_objection = ""
         self._texts: deque[tuple[float, str]] = deque(maxlen=TEXTS_KEPT)
 
-    def add(self, now: float, message: Message) -> None:
+    def add(self, now: float, message: MavlinkMessage) -> None:
         text = str(message["text"])
         if message["chunk_seq"] and self._texts:  # it continues a text of over 50 characters
             text = self._texts.pop()[1] + text
@@ -121,7 +121,7 @@ class Alarms:
         if ends_takeover:
             self.takeover = None
 
-    def hear(self, message: Message, is_breached: bool) -> bool:
+    def hear(self, message: MavlinkMessage, is_breached: bool) -> bool:
         """Updates the alarms and the takeover. True if a new alarm has begun."""
         now = self._bus.now
         if message.name == "STATUSTEXT":
@@ -147,7 +147,7 @@ class Alarms:
         is_fresh = self._changed_at - self.onsets[name] < SAME_MOMENT_SECONDS
         return is_fresh and (self._vehicle.armed or name in self._announced)
 
-    def _read(self, message: Message) -> None:
+    def _read(self, message: MavlinkMessage) -> None:
         text = str(message["text"])
         if message["severity"] <= messages.NOTICE:
             self.texts.add(self._bus.now, message)

@@ -11,7 +11,13 @@ from functools import partial
 
 from sparsecmd.common.mavlink import messages
 from sparsecmd.common.mavlink.firmware import setting_message
-from sparsecmd.common.mavlink.messages import PATIENCE_SECONDS, RETRY_SECONDS, Bus, Conversation, Message
+from sparsecmd.common.mavlink.messages import (
+    RETRY_SECONDS,
+    TIMEOUT_SECONDS,
+    Bus,
+    Conversation,
+    MavlinkMessage,
+)
 from sparsecmd.common.mavlink.modes import ARDUPILOT, COPTER, PX4, SUB, Modes
 from sparsecmd.common.mavlink.orders import FlightPhase
 from sparsecmd.common.missions import commands
@@ -62,7 +68,7 @@ class ModeCommander:
         """Waits until a fresh position shows it. The mode must stay as it is meanwhile."""
         mode = self._vehicle.mode
 
-        def is_seen(message: Message) -> bool:
+        def is_seen(message: MavlinkMessage) -> bool:
             if self._vehicle.mode != mode:
                 raise OrderError(Cause.OTHER_MODE)
             return message.name == "GLOBAL_POSITION_INT" and has_happened()
@@ -99,7 +105,7 @@ class ModeCommander:
                 self.situation.expect_mode(modes)
                 (request or partial(self.bus.command, command))()
 
-        def has_entered(message: Message) -> bool:
+        def has_entered(message: MavlinkMessage) -> bool:
             nonlocal is_answered
             if _is_ack(command, message):
                 is_answered = True
@@ -222,13 +228,13 @@ class ModeCommander:
         command: int,
         request: Request,
         refused: Cause = Cause.COMMAND_REFUSED,
-        seconds: float = PATIENCE_SECONDS,
+        seconds: float = TIMEOUT_SECONDS,
     ) -> Conversation[None]:
         answer = yield from self.bus.expect(partial(_is_ack, command), request, seconds)
         if answer["result"] != messages.ACCEPTED:
             raise OrderError(refused)
 
 
-def _is_ack(command: int, message: Message) -> bool:
+def _is_ack(command: int, message: MavlinkMessage) -> bool:
     is_final = message["result"] != messages.IN_PROGRESS
     return message.name == "COMMAND_ACK" and message["command"] == command and is_final

@@ -22,7 +22,7 @@ from typing import Any, Literal
 
 from sparsecmd.common.codec.report import Report
 from sparsecmd.common.codec.report.track import FIXES
-from sparsecmd.common.mavlink.messages import TICK, Bus, Conversation, Message, Task
+from sparsecmd.common.mavlink.messages import TICK, Bus, Conversation, ConversationRunner, MavlinkMessage
 from sparsecmd.common.mavlink.modes import PX4
 from sparsecmd.common.mavlink.orders import Order
 from sparsecmd.common.mavlink.transfer import FENCE
@@ -97,7 +97,7 @@ class Companion:
         self._urgent = UrgentLane(self._commander)
         self._queue: deque[Upload | Procedure] = deque()
         self._job: Upload | Procedure | None = None  # with none, the states read and repair the lists
-        self._task: Task | None = None  # the conversation of the present state
+        self._runner: ConversationRunner | None = None  # the conversation of the present state
         self._read_at = math.inf  # when the lists are next to be read, or put back
         self._repair_wait = REPAIR_SECONDS
 
@@ -159,7 +159,7 @@ class Companion:
             self.handle("overruled")
             self.hear(self.bus.now, TICK)
 
-    def hear(self, now: float, message: Message) -> None:
+    def hear(self, now: float, message: MavlinkMessage) -> None:
         self.bus.now = now
         if not self.monitor.is_ours(message):
             message = TICK
@@ -171,12 +171,12 @@ class Companion:
         if self.state != "absent" and not (self._is_arming and self.situation.phase in GROUNDED):
             self.results += self._urgent.hear(message)
         self.handle("tick")
-        if self._task:
-            self._task.hear(message)
-        while self._task and self._task.over:
-            task = self._task
-            self._task = None
-            self.handle("failed" if task.refusal else "done", task.refusal)
+        if self._runner:
+            self._runner.hear(message)
+        while self._runner and self._runner.over:
+            runner = self._runner
+            self._runner = None
+            self.handle("failed" if runner.refusal else "done", runner.refusal)
 
     def handle(self, event: str, refusal: Refusal | None = None) -> None:
         """Takes the table's action. Any event that the table lacks is ignored in that state."""
@@ -186,7 +186,7 @@ class Companion:
         elif action:
             getattr(self, action)()
 
-    def _events(self, message: Message) -> list[str]:
+    def _events(self, message: MavlinkMessage) -> list[str]:
         """Brings what is known of the vehicle up to date, and gives the table's events that follow."""
         vehicle = self.vehicle
         flew_mission = vehicle.flies_mission
@@ -303,7 +303,7 @@ class Companion:
 
     def _enter(self, state: State, conversation: Conversation[Any] | None = None) -> None:
         self.state = state
-        self._task = None if conversation is None else Task(conversation)
+        self._runner = None if conversation is None else ConversationRunner(conversation)
 
     def _refuse_queued_orders(self, cause: Cause) -> None:
         for job in [one for one in self._queue if isinstance(one, Procedure)]:

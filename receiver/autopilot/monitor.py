@@ -7,7 +7,7 @@ It holds who the autopilot is, and when each kind of message last came. From the
 import math
 
 from sparsecmd.common.mavlink import messages
-from sparsecmd.common.mavlink.messages import Bus, Message
+from sparsecmd.common.mavlink.messages import Bus, MavlinkMessage
 from sparsecmd.common.mavlink.modes import PX4
 from sparsecmd.receiver.autopilot.fence import FENCE_PARAMETERS
 from sparsecmd.receiver.autopilot.track_log import TrackLog
@@ -69,7 +69,7 @@ class AutopilotMonitor:
         """Our own system and component."""
         return self.system or 1, COMPONENT
 
-    def is_ours(self, message: Message) -> bool:
+    def is_ours(self, message: MavlinkMessage) -> bool:
         """Whether it is from the autopilot, and not for another. The first heartbeat says which that is."""
         system, component = message.source
         if message.name == "HEARTBEAT" and message["system_status"] in STARTING_UP:
@@ -85,7 +85,7 @@ class AutopilotMonitor:
         if self.presence == "rebooted":
             self.presence = "present"
 
-    def hear(self, message: Message) -> list[str]:
+    def hear(self, message: MavlinkMessage) -> list[str]:
         """Passes the message to the `vehicle`, and gives what has happened: "lost", "found", or both."""
         now = self._bus.now
         events = []
@@ -113,7 +113,7 @@ class AutopilotMonitor:
             self._keep_up()
         return events
 
-    def _has_rebooted(self, message: Message) -> bool:
+    def _has_rebooted(self, message: MavlinkMessage) -> bool:
         """Whether the autopilot's time since boot has gone back, other than by wrapping when that was due."""
         if message.name not in ("GLOBAL_POSITION_INT", "SYSTEM_TIME"):
             return False

@@ -16,7 +16,7 @@ from sparsecmd.common.codec.report import mission_name
 from sparsecmd.common.mavlink import messages
 from sparsecmd.common.mavlink.firmware import home_items
 from sparsecmd.common.mavlink.items import command_message
-from sparsecmd.common.mavlink.messages import RETRY_SECONDS, Conversation, Task
+from sparsecmd.common.mavlink.messages import RETRY_SECONDS, Conversation, ConversationRunner
 from sparsecmd.common.mavlink.modes import COPTER, PLANE, PX4, SUBMARINE
 from sparsecmd.common.mavlink.orders import FlightPhase, Order
 from sparsecmd.common.mavlink.transfer import FENCE
@@ -91,21 +91,21 @@ class Procedure(Work):
 
     def run(self) -> Conversation[None]:
         """Carries the order out, or raises `OrderError`."""
-        task = Task(self._carry_out())
-        while not task.over:
+        runner = ConversationRunner(self._carry_out())
+        while not runner.over:
             message = yield
             # One that moves nothing may finish once it has been sent, so that its result is true.
             if self.is_overtaken and (self.order.kind.steers or self._acted_at == math.inf):
-                task.refusal = Refusal(Cause.OVERTAKEN)
+                runner.refusal = Refusal(Cause.OVERTAKEN)
                 break
-            task.hear(message)
-        if task.refusal:
+            runner.hear(message)
+        if runner.refusal:
             if self.has_armed:
                 try:
                     yield from self._undo_arming()
                 except OrderError:  # it has lifted off, which must show before a stop acts
                     yield from self._commander.status()
-            raise OrderError((yield from self._explain(task.refusal)))
+            raise OrderError((yield from self._explain(runner.refusal)))
 
     def _carry_out(self) -> Conversation[None]:
         kind = self.order.kind

@@ -12,7 +12,7 @@ and which mode we last asked for. The `alarms` and the `progress` through the mi
 import math
 
 from sparsecmd.common.mavlink import messages
-from sparsecmd.common.mavlink.messages import PATIENCE_SECONDS, Bus, Message
+from sparsecmd.common.mavlink.messages import TIMEOUT_SECONDS, Bus, MavlinkMessage
 from sparsecmd.common.mavlink.modes import COPTER, COPTER_AUTO_RTL, PLANE, PLANE_QRTL, Modes
 from sparsecmd.common.mavlink.orders import FlightPhase
 from sparsecmd.common.mavlink.transfer import FENCE, WAYPOINTS
@@ -113,7 +113,7 @@ class FlightSituation:
         self._asked = modes
         self._asked_at = self._bus.now
 
-    def hear(self, message: Message) -> bool:
+    def hear(self, message: MavlinkMessage) -> bool:
         """True if a pilot, another station or a fail-safe has just taken the vehicle, or may have."""
         is_taken = message.name == "HEARTBEAT" and self._note_heartbeat()
         self._unheard.discard(message.name)
@@ -129,7 +129,7 @@ class FlightSituation:
     def _is_uninformed(self) -> bool:
         """Whether contact is so new that the streams, or the items that a wing flies, are yet to come."""
         vehicle = self.vehicle
-        is_new = self._bus.now - self._contact_at < PATIENCE_SECONDS  # some firmware never sends them all
+        is_new = self._bus.now - self._contact_at < TIMEOUT_SECONDS  # some firmware never sends them all
         is_unread = vehicle.is_winged and vehicle.flies_mission and WAYPOINTS not in self._store.found
         return (is_new and bool(self._unheard)) or (
             is_unread and (is_new or abs(vehicle.velocity[2]) > AT_REST)
@@ -203,7 +203,7 @@ class FlightSituation:
             return False
         is_foreign = vehicle.mode != before[0]
         if is_foreign:
-            is_foreign = vehicle.mode not in self._asked or self._bus.now - self._asked_at > PATIENCE_SECONDS
+            is_foreign = vehicle.mode not in self._asked or self._bus.now - self._asked_at > TIMEOUT_SECONDS
             self._asked = ()
         if vehicle.armed and not before[1]:
             self.alarms.takeover = None

@@ -9,7 +9,7 @@ stop, since such an order outlasts its result:
 That memory ends once the vehicle has been parked, or when anyone starts the mission.
 """
 
-from sparsecmd.common.mavlink.messages import Message, Task
+from sparsecmd.common.mavlink.messages import ConversationRunner, MavlinkMessage
 from sparsecmd.common.mavlink.orders import FlightPhase, Order
 from sparsecmd.common.protocol.refusals import Cause, OrderResult, Refusal
 from sparsecmd.receiver.autopilot.commander import ModeCommander
@@ -34,7 +34,7 @@ class UrgentLane:
         self.is_stopped = False
         self._commander = commander
         self._vehicle = commander.situation.vehicle
-        self._task: Task | None = None
+        self._runner: ConversationRunner | None = None
         self._deferred: Order | None = None  # the order that has left a landing alone
 
     def begin(self, procedure: Procedure) -> Results:
@@ -48,24 +48,24 @@ class UrgentLane:
         self._deferred = None
         return results
 
-    def hear(self, message: Message) -> Results:
+    def hear(self, message: MavlinkMessage) -> Results:
         """Moves the order on. Call it only while the autopilot is present."""
         procedure = self.procedure
         if procedure is None:
             return []
-        if self._task is None:
-            self._task = Task(procedure.run())
+        if self._runner is None:
+            self._runner = ConversationRunner(procedure.run())
         else:
-            self._task.hear(message)
-        if not self._task.over:
+            self._runner.hear(message)
+        if not self._runner.over:
             return []
         self._deferred = procedure.order if procedure.has_left_landing else None
         self.is_stopped &= self._vehicle.armed
-        return self._end(self._task.refusal)
+        return self._end(self._runner.refusal)
 
     def lose_autopilot(self) -> Results:
         """Keeps a stop or a return, to begin anew once the autopilot is back. A landing is refused."""
-        self._task = None
+        self._runner = None
         return (
             self._end(Refusal(Cause.NO_ANSWER))
             if self.procedure and self.procedure.order.kind.expires
@@ -90,5 +90,5 @@ class UrgentLane:
     def _end(self, refusal: Refusal | None) -> Results:
         results = self.procedure.results(refusal) if self.procedure else []
         self.procedure = None
-        self._task = None
+        self._runner = None
         return results

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from sparsecmd.common.codec.report import Home
 from sparsecmd.common.mavlink import messages
-from sparsecmd.common.mavlink.messages import Message
+from sparsecmd.common.mavlink.messages import MavlinkMessage
 from sparsecmd.common.mavlink.modes import FIRMWARE_NAMES, GENERIC, PX4, ROTORS, WINGED, Modes, modes_of
 
 UNKNOWN_16 = 2**16 - 1  # of a heading or a voltage
@@ -61,7 +61,7 @@ class Vehicle:
     sensors: tuple[int, ...] = (0, 0, 0)
     parameters: dict[str, float] = field(default_factory=dict)
 
-    def hear(self, message: Message) -> None:
+    def hear(self, message: MavlinkMessage) -> None:
         match message.name:
             case "HEARTBEAT":
                 self.firmware = message["autopilot"] if message["autopilot"] in FIRMWARE_NAMES else GENERIC

@@ -495,9 +495,9 @@ def test_every_cell_of_an_upload(state, event):
     cockpit.autopilot.says = lambda message: state != "absent"
     cockpit.until(lambda: companion.state == state)
     cockpit.autopilot.says = lambda message: True
-    task = companion._task
+    task = companion._runner
     if event == "done" and task:  # it cannot be made up, so the conversation runs to its end
-        cockpit.until(lambda: companion._task is not task)
+        cockpit.until(lambda: companion._runner is not task)
     elif event == "lost" and state != "absent":
         cockpit.autopilot.says = lambda message: False
         cockpit.until(lambda: companion.state == "absent")

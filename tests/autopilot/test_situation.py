@@ -9,7 +9,7 @@ import pytest
 from cockpit import STOP, Cockpit, item, square, start, survey
 
 from sparsecmd import Mission, MissionItem
-from sparsecmd.common.mavlink.messages import Message
+from sparsecmd.common.mavlink.messages import MavlinkMessage
 from sparsecmd.common.mavlink.orders import ORDERS, FlightPhase, Order
 from sparsecmd.common.protocol.refusals import Cause
 from sparsecmd.receiver.autopilot.companion import Companion
@@ -34,7 +34,7 @@ class Script:
 
     def say(self, name, **fields):
         self.now += 0.1
-        self.companion.hear(self.now, Message(name, fields, (1, 1)))
+        self.companion.hear(self.now, MavlinkMessage(name, fields, (1, 1)))
 
     def beat(self, mode=AUTO, status=ACTIVE, seconds=0):
         for _ in range(1 + 10 * seconds):

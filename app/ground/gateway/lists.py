@@ -12,13 +12,13 @@ from sparsecmd.common.mavlink import transfer
 from sparsecmd.common.mavlink.firmware import Lists, home_items, lists_of, mission_of
 from sparsecmd.common.mavlink.items import item_fields, item_in
 from sparsecmd.common.mavlink.messages import (
-    PATIENCE_SECONDS,
     TICK,
+    TIMEOUT_SECONDS,
     Address,
     Bus,
     Conversation,
-    Message,
-    Task,
+    ConversationRunner,
+    MavlinkMessage,
 )
 from sparsecmd.common.mavlink.modes import ARDUPILOT
 from sparsecmd.common.mavlink.transfer import ITEMS, RALLY, REQUESTS, WAYPOINTS, Items
@@ -42,11 +42,11 @@ class ListServer:
         self._backlog = backlog
         self._drafts: Lists = {}
         self._gather_until = -math.inf
-        self._write: Task | None = None
+        self._write: ConversationRunner | None = None
         self._writer: Address = (0, 0)
         self._split: tuple[Mission | None, Lists] = (None, {})  # the last mission that was read, as its lists
 
-    def hear(self, message: Message) -> None:
+    def hear(self, message: MavlinkMessage) -> None:
         """Takes each message of the mission protocol, and a `TICK` in place of any other."""
         bus = self._bus
         kind = message["mission_type"]
@@ -59,7 +59,7 @@ class ListServer:
             self._give_item(kind, message["seq"])
         elif message.name in WRITES:
             self._writer = message.source
-            self._write = Task(self._take(message))
+            self._write = ConversationRunner(self._take(message))
         elif message.name in ITEMS and self._write and self._write.result == (kind, message["seq"]):
             bus.send("MISSION_ACK", type=transfer.ACCEPTED, mission_type=kind)  # the first was lost
         if self._write and not self._write.over:
@@ -98,7 +98,7 @@ class ListServer:
         else:
             self._bus.send("MISSION_ACK", type=transfer.INVALID_SEQUENCE, mission_type=kind)
 
-    def _take(self, opening: Message) -> Conversation[tuple[int, int] | None]:
+    def _take(self, opening: MavlinkMessage) -> Conversation[tuple[int, int] | None]:
         """Takes one write. Returns the list and the number of its last item, if it succeeds."""
         kind = opening["mission_type"]
         is_partial = opening.name != "MISSION_COUNT"
@@ -117,7 +117,7 @@ class ListServer:
             # Mission Planner and MAVProxy end a partial write one item too late, and may not send that.
             is_optional = is_partial and first < number == last
             item = yield from self._take_item(
-                kind, number, GATHERING_SECONDS if is_optional else PATIENCE_SECONDS
+                kind, number, GATHERING_SECONDS if is_optional else TIMEOUT_SECONDS
             )
             if item is None and is_optional:
                 break
@@ -133,7 +133,7 @@ class ListServer:
     def _take_item(self, kind: int, number: int, seconds: float) -> Conversation[MissionItem | None]:
         """Asks as the firmware itself would: Mission Planner hears only ArduPilot's older request."""
 
-        def is_answer(message: Message) -> bool:
+        def is_answer(message: MavlinkMessage) -> bool:
             is_item = message.name in ITEMS and message["seq"] == number
             return message["mission_type"] == kind and (is_item or message.name == "MISSION_ACK")
 

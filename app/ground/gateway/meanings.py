@@ -11,7 +11,7 @@ from sparsecmd.common.codec.report import Report
 from sparsecmd.common.mavlink import messages
 from sparsecmd.common.mavlink.firmware import home_items
 from sparsecmd.common.mavlink.items import UNSET
-from sparsecmd.common.mavlink.messages import Message
+from sparsecmd.common.mavlink.messages import MavlinkMessage
 from sparsecmd.common.mavlink.modes import PX4, WINGED, px4_mode
 from sparsecmd.common.mavlink.orders import ORDERS, Order
 from sparsecmd.common.mavlink.transfer import ITEMS
@@ -42,7 +42,7 @@ class StationCommand:
         return not math.isnan(self[number]) and self[number] != 0
 
 
-def command_in(message: Message, firmware: int) -> StationCommand | None:
+def command_in(message: MavlinkMessage, firmware: int) -> StationCommand | None:
     """The command that a message is or stands for, if any."""
     name = message.name
     if name == "SET_MODE":
@@ -131,7 +131,7 @@ def _height(command: StationCommand, vehicle: Report) -> float:
     return command[7] if command.frame in ABOVE_HOME else math.nan
 
 
-def _place(message: Message, latitude: str, longitude: str, altitude: str) -> dict[int, float]:
+def _place(message: MavlinkMessage, latitude: str, longitude: str, altitude: str) -> dict[int, float]:
     """Parameters 5 to 7 from the fields so named."""
     degrees = [message[latitude], message[longitude]]
     if message.name.endswith("_INT"):

@@ -15,7 +15,7 @@ import struct
 
 from sparsecmd.common.codec.report import Report
 from sparsecmd.common.mavlink import messages, transfer
-from sparsecmd.common.mavlink.messages import TICK, Address, Bus, Message
+from sparsecmd.common.mavlink.messages import TICK, Address, Bus, MavlinkMessage
 from sparsecmd.common.mavlink.modes import PX4
 from sparsecmd.ground.gateway.backlog import Backlog
 from sparsecmd.ground.gateway.controls import Controls
@@ -62,7 +62,7 @@ class StationServer:
         self._heard: dict[Address, float] = {}
         self._beat_at = -math.inf
 
-    def hear(self, now: float, message: Message) -> None:
+    def hear(self, now: float, message: MavlinkMessage) -> None:
         """`now` is the Unix time."""
         self.bus.now = now
         if not self.display.vehicle.knows_vehicle:
@@ -92,7 +92,7 @@ class StationServer:
         self._beat_at = self.bus.now + BEAT_SECONDS
         self.display.stream()
 
-    def _serve(self, message: Message) -> None:
+    def _serve(self, message: MavlinkMessage) -> None:
         if message.name == "HEARTBEAT":
             self._greet(message.source)
         elif message.name in ("PARAM_REQUEST_LIST", "PARAM_REQUEST_READ"):
@@ -110,7 +110,7 @@ class StationServer:
                 self.display.send_text(text)
         self._heard[station] = self.bus.now
 
-    def _obey(self, message: Message, command: StationCommand) -> None:
+    def _obey(self, message: MavlinkMessage, command: StationCommand) -> None:
         if command.number in ROUTINE_COMMANDS:
             self._answer_question(command)
             return
