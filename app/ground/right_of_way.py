@@ -28,7 +28,7 @@ _RESTED_AT: dict[str, float] = {}  # when each modem's duty cycle allows the nex
 def shared_modem(
     url: str, is_stop: bool, note: Callable[[str], None]
 ) -> Iterator[tuple[Transport, Callable[[], bool]]]:
-    """The transmitter's modem, and a test of whether a stop has asked for it since it was opened.
+    """Opens the shore's modem. Gives it, and a test of whether a stop has asked for it since it was opened.
 
     The duty cycle runs on from this program's last use of it. A stop does not wait for that.
     """
@@ -65,6 +65,8 @@ def modem_place(url: str) -> str:
 
 
 class _Notice:
+    """The file by which a stop asks for one modem."""
+
     def __init__(self, place: str) -> None:
         self._modem = hash_of(place)
 

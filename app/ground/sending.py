@@ -6,6 +6,7 @@ plan, a stop or an order, opens the emulated link or the modem, and runs one tra
 
 from __future__ import annotations
 
+import os
 import secrets
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -49,7 +50,7 @@ class Sending:
     """
 
     keys: Keys | None = None
-    state: str | None = None
+    state: str | os.PathLike[str] | None = None
     retries: int = RETRYING(RETRIES)
     repair: float = REPAIRING(0.0)
     timeout: float | None = DEFAULT_TIMEOUT

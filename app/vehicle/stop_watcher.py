@@ -28,10 +28,10 @@ class StopWatcher:
         self._timeout: float | None = None
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_reading, daemon=True)
-        self._unanswered = 0
+        self._unanswered = 0  # updates that the receiver has been given
         self._outdated = 0  # of those, the ones from a transfer that is over
         self._collected = Response()
-        self._expects_frame = False
+        self._expects_frame = False  # a transfer has begun, and its first frame is not in
 
     def __enter__(self) -> Self:
         return self

@@ -1,8 +1,12 @@
-"""The operator's side: send, replace, stop, status and reports, for a plant and for an autopilot."""
+"""The operators, through which a program sends, replaces, stops, and asks for the status.
+
+`Operator` holds what both kinds share: how to reach the vehicle, and where the used numbers are kept. It
+keeps no link open between calls. `plants` has the operator of a machine with a plant, and `missions` that of
+an autopilot.
+"""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +15,6 @@ from typing import TYPE_CHECKING, Any
 from sparsecmd.common.codec.report import Report
 from sparsecmd.common.errors import InputError
 from sparsecmd.common.protocol.sender import Sender
-from sparsecmd.common.protocol.transport import DEFAULT_TIMEOUT
 from sparsecmd.common.settings import Progress, named, silent
 from sparsecmd.ground.outcome import ONE_WAY
 from sparsecmd.ground.sending import Sending
@@ -19,7 +22,6 @@ from sparsecmd.link.emulator import DEFAULT_ADDRESS
 from sparsecmd.link.transfer import Transfer
 from sparsecmd.link.transports import Note, unheard
 from sparsecmd.options import keywords
-from sparsecmd.state.keys import load_keys
 from sparsecmd.state.replay import ReplayCounter, own_state_file
 from sparsecmd.state.store import NO_FOLDER
 
@@ -106,13 +108,8 @@ class Operator:
         self._plan = None if plan is None else Path(plan)
         self._note = note
         self._give_way = give_way
-        self._sending = Sending(
-            None if key is None else load_keys(key),
-            state=None if state is None else os.fspath(state),
-            timeout=timeout or DEFAULT_TIMEOUT,
-            modem=modem,
-            waits_for_mailbox=timeout is None,
-            **keywords.pick(settings, Sending),
+        self._sending = Sending.from_options(
+            {"key": key, "state": state, "timeout": timeout, "modem": modem, **settings}
         )
         if key is None and state is None:
             self._count_in_own_file(fingerprint)
@@ -128,6 +125,7 @@ class Operator:
             self._sending = replace(self._sending, state=str(path))
 
     def _transfer(self, sender: Sender, what: str) -> tuple[Transfer, tuple[str, ...]]:
+        """Runs one transfer of `what`. Returns its counts, and notes for the user."""
         self._note(f"sending {what} through {self._sending.modem or self.address}")
         transfer, notes = self._sending.send(sender, self.address, self.progress, self._note, self._give_way)
         return transfer, (*notes, *[ONE_WAY] * transfer.link.one_way)

@@ -1,4 +1,8 @@
-"""The operator of a machine that has a plant."""
+"""The operator of a machine that has a plant.
+
+It holds the commands of the plan that the receiver has acknowledged, in memory or in the `plan` file, because
+a replacement is designed from them. Only a delivery changes them, and by as much of it as arrived.
+"""
 
 from __future__ import annotations
 
@@ -78,7 +82,7 @@ class PlantOperator(Operator):
     def deliver(
         self, job: PlanRequest, packets: int | None = None, **settings: Any
     ) -> tuple[Delivery, PlanRequest]:
-        """Does a job, and also gives it as it was fitted to `packets`."""
+        """Encodes a request and sends it. It also gives the request as it was fitted to `packets`."""
         sending = replace(self._sending, **settings)
         numbers = sending.numbers()
         if packets is not None:
@@ -103,9 +107,8 @@ class PlantOperator(Operator):
         ), job
 
     def _design(self, reference: Any, segments: int, at: float | None, options: dict[str, Any]) -> Delivery:
-        from sparsecmd.ground.planning import (
-            PlanRequest,  # late, so that a stop does not wait for the solvers to load
-        )
+        """Designs and delivers a plan. The solvers load only here, so that a stop does not wait for them."""
+        from sparsecmd.ground.planning import PlanRequest
         from sparsecmd.transmitter.design import Design
 
         keywords.check(options, Reading, Design, Fitting, Sending)
@@ -118,6 +121,7 @@ class PlantOperator(Operator):
         return load_plan(self._plan, self.plant) if self._plan else self._held
 
     def _last_of(self, payloads: list[bytes]) -> Command | None:
+        """The last command of a plan, decoded after those before it."""
         last = None
         for payload in payloads:
             last = read_command(self.plant, payload, last)
