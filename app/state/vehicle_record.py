@@ -6,7 +6,8 @@ So the shore keeps the missions that it has sent. Two things change the record: 
 
 - A mission is on the disk as `sent` before it leaves, and is `held` only once the vehicle has said so.
 - `report` never goes back in time, unless the vehicle's clock does.
-- A `--plan` file follows each upload that may take effect, and is the user's word on what is on board.
+- If the user names a `--plan` file, each mission that is confirmed or pending is also written to it. Edits
+  and starts then refer to the mission in that file, whatever the reports say.
 """
 
 from __future__ import annotations
@@ -35,7 +36,7 @@ class UploadFate(Enum):
 
 
 class VehicleRecord:
-    """It is kept beside the shore's file of used `numbers`, if there is one, and in the `plan` file.
+    """The record. Its file lies beside `numbers_file`, that of the used message numbers, if there is one.
 
     Attributes
     ----------
@@ -47,7 +48,9 @@ class VehicleRecord:
         The latest.
     """
 
-    def __init__(self, numbers: Path | None, note: Callable[[str], None], plan: Path | None = None) -> None:
+    def __init__(
+        self, numbers_file: Path | None, note: Callable[[str], None], plan: Path | None = None
+    ) -> None:
         self.held: Mission | None = None
         self.sent: Mission | None = None
         self.report: Report | None = None
@@ -55,7 +58,7 @@ class VehicleRecord:
         self._sent_before: Mission | None = None
         self._plan = plan
         self._planned = load_held(plan) if plan else None
-        self._file = StateFile.beside(numbers, ".vehicle", "vehicle")
+        self._file = StateFile.beside(numbers_file, ".vehicle", "vehicle")
         self._file.recover(self._parse, note)
 
     @property
@@ -68,7 +71,7 @@ class VehicleRecord:
         return self.held if self.report is None or self.report.mission == mission_name(self.held) else None
 
     def named(self, name: bytes) -> Mission | None:
-        """The mission from here that has this name. The one `sent` has it on board before it is confirmed."""
+        """The mission from here that has this short hash. A report may name one before it is confirmed."""
         return next((one for one in self._missions if mission_name(one) == name), None)
 
     def begin_upload(self, mission: Mission) -> None:
@@ -93,17 +96,21 @@ class VehicleRecord:
     def hear_unasked(self, body: bytes) -> Report | None:
         """Takes in a report that answers no message. None for a replay, which is no later than the last."""
         report = self._read(body)
-        if not self._is_later(report):
+        if not self._has_later_time(report):
             return None
         self._enter(body, report)
         with suppress(InputError):  # the report matters more than its record
             self._save()
         return report
 
-    def hear_answer(self, body: bytes, is_latest: bool) -> Report:
-        """Takes in an answer. That is no replay, so if it `is_latest` to arrive it counts at any time."""
+    def hear_answer(self, body: bytes, arrived_last: bool) -> Report:
+        """Takes in the report that answers one of our messages, and gives it.
+
+        An answer cannot be a replay. So if it `arrived_last`, with no other report since the message left, it
+        becomes `report` even if the vehicle's clock has been set back.
+        """
         report = self._read(body)
-        if is_latest or self._is_later(report):
+        if arrived_last or self._has_later_time(report):
             self._enter(body, report)
         with suppress(InputError):
             if not report.busy:
@@ -114,7 +121,7 @@ class VehicleRecord:
     def _read(self, body: bytes) -> Report:
         return read_report(body, self._missions, self.report.home if self.report else None)
 
-    def _is_later(self, report: Report) -> bool:
+    def _has_later_time(self, report: Report) -> bool:
         return self.report is None or self.report.time < report.time
 
     def _enter(self, body: bytes, report: Report) -> None:

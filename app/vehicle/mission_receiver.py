@@ -44,7 +44,11 @@ REPORTS_SHARE = 0.5  # of the duty cycle; the rest is left for answers, and for 
 
 
 class Destination(Protocol):
-    """Where missions and orders go: an autopilot or a file. Each id that is not empty gets one result."""
+    """Where missions and orders go: an autopilot or a file.
+
+    Each gets one result, under the id of its message. An empty id asks for none: it marks a stop that is
+    passed on early, and will come again with its id.
+    """
 
     def clock(self) -> float:
         """The Unix time."""
@@ -70,7 +74,7 @@ class Destination(Protocol):
 
 @dataclass(frozen=True)
 class Arrival:
-    """One mission or order, and what became of it. `command` is a mission's, if that could be read."""
+    """One mission or order, and what became of it. `command` holds the decoded mission, if it is one."""
 
     what: str
     role: OrderRole = OrderRole.PLAIN
@@ -142,6 +146,10 @@ class MissionReceiver(ServingLoop[list[Arrival]]):
         self._rested_at = 0.0  # by the link's clock: when the duty cycle allows a periodic report
 
     def overhear(self, frame: bytes) -> None:
+        """Passes on a stop or a return at once, if this frame is one. The loop handles the frame later.
+
+        The `StopWatcher` calls this from its own thread, so it works while the loop decodes a long mission.
+        """
         if stop := self._recipient.stop_in(frame):
             self._destination.order(b"", read_order(stop.payload, is_stop=True), math.inf)
 
@@ -149,11 +157,12 @@ class MissionReceiver(ServingLoop[list[Arrival]]):
 
     @property
     def _is_busy(self) -> bool:
+        """Whether a message still waits for its result. A report's `busy` says the same to the shore."""
         return bool(self._working)
 
     @property
     def _must_stay(self) -> bool:
-        """Whether the destination is still at work. On a one-way link, that outlasts the transfer."""
+        """Whether the destination itself is still at work. On a one-way link, that outlasts the transfer."""
         return (
             self._destination.report(with_track=False)[0].busy and self._destination.waits_for() == Wait.WORK
         )
@@ -170,8 +179,8 @@ class MissionReceiver(ServingLoop[list[Arrival]]):
         concluded = len(self._arrivals)
         frames = response.frames + self._send_results() or self._send_wait() or self._send_report(event.time)
         for frame in frames:
-            busy = self._link.airtime(len(frame.data), back=True) / self._link.duty_cycle
-            self._rested_at = max(self._rested_at, event.time) + busy / REPORTS_SHARE
+            with_rest = self._link.airtime(len(frame.data), back=True) / self._link.duty_cycle
+            self._rested_at = max(self._rested_at, event.time) + with_rest / REPORTS_SHARE
         timer = self._next_poll() if response.timer is None else response.timer
         is_over = decision is not None and decision.reply not in (Reply.WORKING, Reply.REPLAYED)
         return Response(frames, timer, is_over or len(self._arrivals) > concluded)
@@ -186,6 +195,7 @@ class MissionReceiver(ServingLoop[list[Arrival]]):
         super()._keep_time(event)
 
     def _clock(self) -> float:
+        """The Unix time, plus the seconds by which an emulated link has run ahead of the wall clock."""
         return self._destination.clock() + self._link_lead
 
     def _next_poll(self) -> float | None:

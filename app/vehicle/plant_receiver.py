@@ -85,10 +85,10 @@ class PlantReceiver(ServingLoop[Reception]):
     on_plan : callable or None
         For a player elsewhere: takes the arguments of `Player.update` after each command or stop.
     plays_elsewhere, speed : bool and float
-        There is such a player, as `on_plan` implies, and its speed. A command is late if it has
-        passed that command's time, whatever the link's clock says.
+        Whether there is such a player, as `on_plan` implies, and its speed. A command is then late if that
+        player is already beyond the command's time, whatever the link's clock says.
     has_stopped : bool
-        A stop has come since the last transfer that was given.
+        A stop has come since `transfers` last yielded a `Reception`.
     restarted : bool
         For the status. The next plan clears it.
     """
@@ -119,7 +119,7 @@ class PlantReceiver(ServingLoop[Reception]):
             key=key,
             highest=counter.highest if counter else 0,
             last=counter.last if counter else b"",
-            clock=lambda: time() + self._link_lead,
+            clock=lambda: time() + self._link_lead,  # an emulated link may run ahead of the wall clock
             telemetry=self._telemetry,
             held=held,
         )
@@ -147,6 +147,10 @@ class PlantReceiver(ServingLoop[Reception]):
         return bool(self._commands)
 
     def overhear(self, frame: bytes) -> None:
+        """Brakes at once if this frame is a stop, ahead of the loop, which handles it later.
+
+        The `StopWatcher` calls this from its own thread, so it works while the loop decodes or writes.
+        """
         if self._player and self._recipient.is_stop(frame):
             self._stop_ahead = frame
             self._player.brake()

@@ -8,6 +8,9 @@ playing, and the `Precedence` of stops and plans. Only `judge` changes them. It 
 - A command is not handed on after it has expired, or after a stop or a plan that was sent later.
 - A stop is not handed on after a plan that was sent later. A sender that is still there renumbers it.
 - A request for the status uses up no number, so it cannot get in the way of a command that it overtakes.
+
+This file has the rules for a plant, where only a stop halts. Whatever concerns an autopilot's orders, such as
+a landing or what is recalled of orders after a restart, is in the subclass `orders.recipient.OrderAdmission`.
 """
 
 import math
@@ -53,7 +56,14 @@ class Decision:
 
 
 class Admission:
-    """Judges whole messages, and hands on those that pass. The parameters are those of `Recipient`.
+    """Judges whole messages, and hands those that pass to `accept`.
+
+    Parameters
+    ----------
+    highest, last : int and bytes
+        The number and the hash of the last message that was accepted before a restart.
+    held : sequence of bytes
+        The commands of a plan that was kept across that restart.
 
     Attributes
     ----------
@@ -62,7 +72,7 @@ class Admission:
     awaiting : bytes or None
         The hash of the message that asked for the status at the end of the plan.
     latest : Decision or None
-        The decision on the last new message that passed its check. The owner takes it out.
+        The decision on the last new message that passed its check. The serving loop reads and clears it.
     """
 
     precedence_type = Precedence
@@ -126,9 +136,8 @@ class Admission:
         message = self._unseal(data)
         if message is None:
             if link.one_way and peek(data)[1] and len(data) <= MAX_MTU:
-                remember(
-                    self._early, message_id, data, REMEMBERED
-                )  # it may have overtaken the one it follows
+                # It may have overtaken the message that it follows.
+                remember(self._early, message_id, data, REMEMBERED)
             return Decision(Reply.MISMATCH)
         if message.is_request:
             self.latest = Decision(Reply.ACCEPTED, request=True)
@@ -186,7 +195,7 @@ class Admission:
         return None
 
     def _halts(self, message: Message) -> bool:
-        """Whether it cancels what was sent before it."""
+        """Whether it cancels what was sent before it. For an autopilot, so does a landing."""
         return message.header.stop
 
     def _is_replay(self, message: Message) -> bool:
@@ -201,7 +210,9 @@ class Admission:
             if late:
                 decision = Decision(Reply.LATE, min(math.ceil(10 * late), MAX_LATE_TENTHS))
         except NotRecordedError:
-            decision = Decision(Reply.LATE)  # every release reads this as a receipt, and a stop is never late
+            decision = Decision(
+                Reply.LATE
+            )  # for a stop, which is never late, this means "obeyed, not recorded"
         except SparsecmdError as error:
             return self._refuse(f"a command: {error}", Reply.UNUSABLE)
         if self._halts(message):
@@ -215,7 +226,7 @@ class Admission:
         return decision
 
     def _refuse(self, what: str, reply: Reply, number: int = 0) -> Decision:
-        """Notes the reason for the owner, and gives the decision."""
+        """Adds the reason to `refusals`, and gives the decision."""
         self.refusals.append(f"refused {what}")
         return Decision(reply, number)
 

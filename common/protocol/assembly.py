@@ -6,7 +6,7 @@ Pieces are kept by index, so a duplicate never stands in for a loss. The memory 
 from collections import Counter
 
 from sparsecmd.common.protocol import erasure
-from sparsecmd.common.protocol.frames import Coded, Piece, Status
+from sparsecmd.common.protocol.frames import Coded, Piece, PieceList
 from sparsecmd.common.protocol.message import MAX_MESSAGE_BYTES, MAX_PIECES
 
 
@@ -70,13 +70,15 @@ class Assembly:
         """The message's first bytes, as far as they have come."""
         return b"".join(self._pieces[index] for index in range(min(self._base, 4)))
 
-    def status(self, tag: int, mtu: int, damage: bool) -> Status:
+    def piece_list(self, tag: int, mtu: int, damage: bool) -> PieceList:
         """Which pieces have come, as far as one frame can say. `damage` is passed on to the sender."""
-        room = mtu - len(Status(tag, self._base).pack())
+        room = mtu - len(PieceList(tag, self._base).pack())
         span = range(self._base + 1, min(self._highest + 1, self._base + 1 + 8 * room))
         held = sum(1 << place for place, index in enumerate(span) if index in self._pieces)
         bitmap = held.to_bytes((len(span) + 7) // 8, "little")
-        return Status(tag, self._base, bitmap, span.stop <= self._highest, damage)
+        return PieceList(tag, self._base, bitmap, span.stop <= self._highest, damage)
+
+    status = piece_list  # its name until release 3
 
     def _decode(self, piece: Coded) -> bytes | None:
         """The erasure-coded message, if this piece gives its last block enough."""

@@ -16,10 +16,10 @@ TAGS = 16
 DIGEST_BYTES = 4  # of a message's hash, in polls and replies
 MAX_NUMBER_BYTES = 6
 
-# Kinds. A piece adds LAST and ASKS to its kind; a status adds PARTIAL and DAMAGE.
+# Kinds. A piece adds LAST and ASKS to its kind; a piece list adds PARTIAL and DAMAGE.
 PIECE, LAST, ASKS = 0b1000, 0b01, 0b10
 POLL, CODED, HEADER = 0b1100, 0b1101, 0b1110
-STATUS, PARTIAL, DAMAGE = 0b1000, 0b01, 0b10
+PIECE_LIST, PARTIAL, DAMAGE = 0b1000, 0b01, 0b10
 REPORT = 0b0000
 MIN_REPORT_BYTES = 12
 MIN_REPORT_ROOM = 24  # bytes of a frame; every report fits, if without a position
@@ -32,7 +32,7 @@ class Reply(IntEnum):
     MISMATCH = 0x20  # it fails the check that is seeded with the plant, the key and the plan so far
     UNUSABLE = 0x30  # it passes the check, but cannot be played
     REPLAYED = 0x40  # its number has been used
-    LATE = 0x50  # accepted, but after its time
+    LATE = 0x50  # accepted, but after its time. A stop is never late, so for one it means "not recorded"
     EXPIRED = 0x60
     STOPPED = 0x70  # a stop has overtaken it
     # Only with no plant: see `orders`.
@@ -48,7 +48,7 @@ MAX_LATE_TENTHS = (1 << 21) - 1  # what the shortest frame has room for
 
 @dataclass(frozen=True)
 class Piece:
-    """Part of a message that is too long for one frame. With `asks`, the sender wants a status."""
+    """Part of a message that is too long for one frame. With `asks`, the sender wants a `PieceList`."""
 
     tag: int
     index: int
@@ -88,11 +88,11 @@ class Poll:
 
 
 @dataclass(frozen=True)
-class Status:
+class PieceList:
     """The receiver holds every piece before `base`, and those after it whose bit is set.
 
     Beyond the bitmap it holds nothing, unless `partial`: then there was no room to say.
-    `damage` says that frames have failed their check since the last status.
+    `damage` says that frames have failed their check since the last list.
     """
 
     tag: int
@@ -102,7 +102,7 @@ class Status:
     damage: bool = False
 
     def pack(self) -> bytes:
-        kind = STATUS + PARTIAL * self.partial + DAMAGE * self.damage
+        kind = PIECE_LIST + PARTIAL * self.partial + DAMAGE * self.damage
         return _wrap(kind, self.tag, pack_number(self.base) + self.bitmap)
 
     def missing(self, count: int) -> list[int]:
@@ -143,15 +143,15 @@ def parse_forward(frame: bytes) -> Piece | Coded | Poll | None:
     return Piece(tag, index, body, bool(kind & LAST), bool(kind & ASKS))
 
 
-def parse_status(frame: bytes) -> Status | None:
+def parse_piece_list(frame: bytes) -> PieceList | None:
     try:
         kind, tag, body = _unwrap(frame)
         base, bitmap = take_number(body)
     except ValueError:
         return None
-    if kind & ~(PARTIAL | DAMAGE) != STATUS:
+    if kind & ~(PARTIAL | DAMAGE) != PIECE_LIST:
         return None
-    return Status(tag, base, bitmap, bool(kind & PARTIAL), bool(kind & DAMAGE))
+    return PieceList(tag, base, bitmap, bool(kind & PARTIAL), bool(kind & DAMAGE))
 
 
 def pack_receipt(number: int, mini: bool = False) -> bytes:
@@ -206,3 +206,6 @@ def _unwrap(frame: bytes) -> tuple[int, int, bytes]:
     if len(frame) < 4 or crc_hqx(frame, 0xFFFF):  # the CRC of a frame with its own CRC is zero
         raise ValueError("the frame is damaged")
     return frame[0] >> 4, frame[0] % TAGS, frame[1:-2]
+
+
+Status, parse_status, STATUS = PieceList, parse_piece_list, PIECE_LIST  # their names until release 3

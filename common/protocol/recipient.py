@@ -5,7 +5,7 @@ takes each event from the link and gives the frames to send back. `Admission` de
 
 - A repeat is a message equal in every byte to a recent one. It gets the same reply again.
 - It speaks only when asked or when a message is complete, and never on a one-way link.
-- Where a receipt leaves room in a packet or a credit, the measured status goes in its place.
+- Some links charge for a whole packet. If a receipt leaves room in it, the machine's status goes instead.
 """
 
 from collections.abc import Callable, Iterable
@@ -23,7 +23,7 @@ from sparsecmd.common.protocol.admission import (  # noqa: F401  (Key and Value 
 )
 from sparsecmd.common.protocol.assembly import Assembly, plausible
 from sparsecmd.common.protocol.events import Event, Frame, LinkSpec, Response
-from sparsecmd.common.protocol.frames import Coded, Piece, Poll, Reply, Status
+from sparsecmd.common.protocol.frames import Coded, Piece, PieceList, Poll, Reply
 from sparsecmd.common.protocol.message import Message, digest, mismatch_cause, peek
 from sparsecmd.common.protocol.telemetry import BARE_BYTES, OUTPUT_BYTES, Telemetry
 
@@ -52,7 +52,7 @@ class Recipient:
     Attributes
     ----------
     refusals : list of str
-        Why messages were refused. The owner takes them out.
+        Why messages were refused. The serving loop empties this list after each event.
     damaged : int
         Frames that have failed their check in this transfer.
     """
@@ -78,7 +78,7 @@ class Recipient:
         self._telemetry = telemetry
         self._failures: dict[bytes, int] = {}
         self._assemblies: dict[int, Assembly] = {}
-        self._owed: int | None = None  # the tag whose status is due when the timer ends
+        self._owed: int | None = None  # the tag whose piece list is due when the timer ends
         self._damage_told = 0
         self._started = False
         self._last_request = b""
@@ -97,11 +97,11 @@ class Recipient:
         if event.kind == "frame" and event.data:
             response = self._hear(event.data)
         elif event.kind == "timer" and self._owed is not None:
-            response = self._status(self._owed)
+            response = self._list_pieces(self._owed)
         return Response() if self._link.one_way else response
 
     def final_report(self) -> tuple[Frame, ...]:
-        """The frames for the owner to send when the plan has ended: the status, if it was asked for."""
+        """The frames for the caller to send when the plan has ended: the status, if it was asked for."""
         message_id = self.admission.awaiting
         self.admission.awaiting = None
         if message_id is None or self._link.one_way:
@@ -171,12 +171,12 @@ class Recipient:
             if message_id.startswith(poll.digest):
                 return self._reply(decision, message_id)
         for message_id in self._failures:
-            if message_id.startswith(poll.digest):  # so it was not damaged on the way
+            if message_id.startswith(poll.digest):  # the sender's own hash, so the key or plant differs
                 self._count_failure(message_id, SAME_FAILURES)
                 return self._reply(MISMATCH, message_id)
-        return self._status(poll.tag)
+        return self._list_pieces(poll.tag)
 
-    def _status(self, tag: int) -> Response:
+    def _list_pieces(self, tag: int) -> Response:
         """Says which pieces of the message with this tag have come."""
         damage = self.damaged > self._damage_told
         self._damage_told = self.damaged
@@ -184,8 +184,8 @@ class Recipient:
         if tag in self._assemblies and self._assemblies[tag].digest:
             del self._assemblies[tag]  # complete, but not the message that the sender means
         if tag not in self._assemblies:
-            return self._answer(Status(tag, 0, damage=damage).pack())
-        return self._answer(self._assemblies[tag].status(tag, self._link.mtu, damage).pack())
+            return self._answer(PieceList(tag, 0, damage=damage).pack())
+        return self._answer(self._assemblies[tag].piece_list(tag, self._link.mtu, damage).pack())
 
     def _judge(self, data: bytes, message_id: bytes) -> Decision:
         openings = (one.opening for one in self._assemblies.values() if not one.digest)
@@ -207,7 +207,7 @@ class Recipient:
         link = self._link
         reply = decision.reply
         if decision.request:
-            return self._report(message_id)
+            return self._send_status(message_id)
         if reply == Reply.LATE and link.version < 2:
             reply = Reply.ACCEPTED
         data = frames.pack_reply(reply, message_id, self._key, decision.number)
@@ -221,11 +221,12 @@ class Recipient:
                 data = status.pack(message_id, self._key, room)
         return self._answer(data)
 
-    def _report(self, message_id: bytes) -> Response:
+    def _send_status(self, message_id: bytes) -> Response:
         """The answer to a request for the machine's status.
 
-        Release 2 drops an extended status and asks again. So a repeat also gets what that release can read:
-        the plain status marked as final, or else a bare receipt. Later releases skip both.
+        A status is *extended* if it says more than sparsecmd 2 knew of. A transmitter of that release drops
+        it and asks again. So a repeated request also gets what it can read: the plain status marked as final,
+        or else a bare receipt. Later releases skip both.
         """
         status = self._telemetry()
         answers = [status.pack(message_id, self._key, self._link.mtu)]

@@ -5,10 +5,11 @@ says, and gives the frames to send and the time to wait. It holds the message un
 and how many of those the receiver has.
 
 - One message is under way at a time, and the next waits for its reply.
-- A round sends the pieces that the last status lacked; its last piece asks for the next status.
+- The receiver says which pieces it has in a *piece list*. A round sends those that the last list lacked, and
+  its last piece asks for the next list.
 - The wait for an answer starts when the modem has drained, so retries never queue behind each other.
 - Silence is answered by a short poll, not by more data. A one-frame message first repeats itself.
-- Each status replaces all before it, so a receiver that restarts is sent what it has lost.
+- Each piece list replaces all before it, so a receiver that restarts is sent what it has lost.
 - Nothing is added to a mailbox until the device has collected what is in it.
 """
 
@@ -24,7 +25,7 @@ from sparsecmd.common.protocol.cutting import Cut
 from sparsecmd.common.protocol.erasure import MAX_REPAIR
 from sparsecmd.common.protocol.events import MAX_MTU, Event, Frame, Response
 from sparsecmd.common.protocol.explanations import Explanation
-from sparsecmd.common.protocol.frames import Poll, Reply, Status
+from sparsecmd.common.protocol.frames import PieceList, Poll, Reply
 from sparsecmd.common.protocol.header import NO_OPTIONS, HeaderOptions
 from sparsecmd.common.protocol.message import NUMBERS, Message
 from sparsecmd.common.protocol.telemetry import Telemetry, parse_telemetry
@@ -35,7 +36,7 @@ from sparsecmd.common.settings import Setting, named
 RETRIES = 40  # at 30% loss each way, 41 tries all fail once in 10^12 times
 SELF_REPEATS = 3  # the receiver names a mismatch on the third copy
 SHORT_FRAME = 16  # bytes; cutting finer gains less from bit errors than it loses to framing
-MAX_SETBACKS = 8  # times that the receiver may lose what it held of one message
+MAX_SETBACKS = 8  # times that one message may have to begin again
 BATCH_BYTES = 4 * MAX_MTU  # handed to the modem at once
 
 RETRYING = Setting("give up after N fruitless tries", int, "N", (0, math.inf))
@@ -136,9 +137,9 @@ class Sender:
         self._follows = bool(after)
         self._queue: deque[Frame] = deque()
         self._reported = b""  # the hash of the message that asked for the final status
-        self._asked: int | None = None  # the piece that asked for a status
+        self._asked: int | None = None  # the piece that asked for a piece list
         self._uncollected = 0  # frames of ours in the mailbox
-        self._setbacks = 0  # times that the message has had to begin again
+        self._setbacks = 0  # the message began again: its number was used, or the receiver lost its pieces
         self._now = 0.0
         self._first_arrival = 0.0
 
@@ -349,8 +350,8 @@ class Sender:
             self._advance()
         elif reply := frames.parse_reply(frame, self._digest, self._key):
             self._conclude(*reply)
-        elif self.state != "sending" and (status := frames.parse_status(frame)):
-            self._retransmit(status)
+        elif self.state != "sending" and (pieces := frames.parse_piece_list(frame)):
+            self._retransmit(pieces)
         else:
             return False
         return True
@@ -363,7 +364,10 @@ class Sender:
         return None
 
     def _is_for_release_2(self, frame: bytes) -> bool:
-        """Whether this only stands in for an extended status. If that was lost, the request is repeated."""
+        """Whether this is the simpler answer that a receiver adds for a transmitter of release 2.
+
+        We skip it, and if the full status beside it was lost, we ask again.
+        """
         if not self._message.is_request:
             return False
         machine = parse_telemetry(frame, self._digest, self._key)
@@ -391,26 +395,26 @@ class Sender:
         ours = self._message.number
         return number if self._key else ours + (number - ours) % NUMBERS
 
-    def _retransmit(self, status: Status) -> None:
-        """Sends the pieces that a status says are missing, cut smaller if bit errors are the cause."""
-        missing = status.missing(len(self._cut))
-        if status.tag != self._cut.tag or self._asked in missing:
-            return  # an old status: of another message, or from before the piece that asked
+    def _retransmit(self, pieces: PieceList) -> None:
+        """Sends the pieces that a piece list says are missing, cut smaller if bit errors are the cause."""
+        missing = pieces.missing(len(self._cut))
+        if pieces.tag != self._cut.tag or self._asked in missing:
+            return  # an old list: of another message, or from before the piece that asked
         self._silences = 0
         self._waited = 0.0
         self._uncollected = 0
-        progress = status.base > self._base or status.held > self._held
+        progress = pieces.base > self._base or pieces.held > self._held
         self._fruitless = 0 if progress else self._fruitless + 1
-        self._setbacks += status.base < self._base
-        self._held = status.held
-        self._base = status.base
+        self._setbacks += pieces.base < self._base
+        self._held = pieces.held
+        self._base = pieces.base
         longest = min(self._size, len(self._cut.message))
-        mostly_lost = not status.partial and self._offered > 5 * status.held + 3
+        mostly_lost = not pieces.partial and self._offered > 5 * pieces.held + 3
         if self._fruitless > self._retries or self._setbacks > MAX_SETBACKS:
             self.give_up(self._explanation.incomplete(self._held, len(self._cut), self._offered))
-        elif status.damage and mostly_lost and longest > SHORT_FRAME:
+        elif pieces.damage and mostly_lost and longest > SHORT_FRAME:
             # Short frames get through and under a fifth of ours do: bit errors, which smaller pieces escape.
-            self._size = max(SHORT_FRAME, longest // (2 if status.held else 4))
+            self._size = max(SHORT_FRAME, longest // (2 if pieces.held else 4))
             self._recut(self._cut.message, None, self._cut.tag + frames.TAGS // 2 - 1)
         else:
             self._round(missing or range(len(self._cut)))

@@ -162,7 +162,7 @@ def test_a_later_answer_settles_a_pending_upload(tmp_path, on_board):
     record = VehicleRecord(tmp_path / "sent", print, tmp_path / "plan")
     upload(record, OLD, UploadFate.CONFIRMED)
     upload(record, NEW, UploadFate.PENDING)
-    record.hear_answer(body(on_board), is_latest=True)
+    record.hear_answer(body(on_board), arrived_last=True)
     assert (record.held, record.sent) == (on_board, None)
     assert load_held(tmp_path / "plan") == on_board
 

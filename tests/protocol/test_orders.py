@@ -253,6 +253,18 @@ def test_a_status_still_has_the_words_after_a_restart(tmp_path):
     assert Refusal.from_number(report.refusal, report.words) == vehicle.result.refusal
 
 
+@pytest.mark.parametrize(("latency", "longer"), [(30, 30), (1, 2)])
+def test_the_first_wait_allows_for_the_autopilots_work_but_at_most_doubles(latency, longer):
+    def waits(work_seconds):
+        sender = OrderSender(b"", b"mission", Counter(), work_seconds=work_seconds)
+        sender.handle(Event("start", link=LinkSettings(latency=latency, bandwidth=1e6).spec))
+        return [sender.handle(Event(kind)).timer for kind in ("drained", "timer", "drained")][::2]
+
+    (first, second), (plain_first, plain_second) = waits(30), waits(0)
+    assert first - plain_first == pytest.approx(longer, abs=0.1)
+    assert second == plain_second
+
+
 def test_a_stop_that_waits_for_a_take_off_says_so_once_unasked(monkeypatch):
     def poll(seconds):
         monkeypatch.setattr(mission_receiver, "monotonic", lambda: seconds)

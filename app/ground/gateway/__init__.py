@@ -25,7 +25,7 @@ from sparsecmd.ground.gateway.backlog import Request
 from sparsecmd.ground.gateway.station import StationServer
 from sparsecmd.ground.gateway.texts import ERROR, WARNING, Text
 from sparsecmd.ground.operators import Delivery
-from sparsecmd.ground.operators.missions import START_SECONDS, MissionOperator
+from sparsecmd.ground.operators.missions import ORDER_LIFETIME, MissionOperator
 from sparsecmd.link.mavlink_line import MavlinkLine
 from sparsecmd.link.modems.lines import MOMENT
 from sparsecmd.link.modems.port import ModemInUseError
@@ -195,7 +195,7 @@ class Gateway:
     def _deliver(self, request: Request) -> Delivery:
         operator = self._operator
         if order := request.order:
-            expires = request.time + START_SECONDS if order.kind.expires else None
+            expires = request.time + ORDER_LIFETIME if order.kind.expires else None
             if expires is not None and time.time() >= expires:
                 raise OrderError(Cause.EXPIRED)
             return operator.order(order.name, *order.values, expires=expires, mission=request.mission)

@@ -4,7 +4,9 @@ Each call opens the link, sends one mission, order or request, and waits for its
 holds a `VehicleRecord`, which every report updates, and the unasked reports that `reports` has yet to give.
 
 - A call takes its message's number before any slow work, so a stop that is sent meanwhile overtakes it.
-- A stop, a return or a landing takes the modem from any other call, and needs no file to be readable.
+- The *urgent* orders are stop, return and land. Each takes the modem from any other call, and goes though the
+  file of message numbers is damaged. To the protocol their role is `HALTS`. Only the first two, `STOPS`, have
+  the header's stop flag, because release 3 would take a landing with that flag for a stop.
 """
 
 from __future__ import annotations
@@ -40,7 +42,8 @@ from sparsecmd.options.times import When
 from sparsecmd.state.store import NO_FOLDER, SENT_SUFFIX, hash_of, numbers_path
 from sparsecmd.state.vehicle_record import UploadFate, VehicleRecord
 
-START_SECONDS = 900.0  # how long an order is good for: some twenty Iridium sessions
+ORDER_LIFETIME = 900.0  # seconds until an order expires: some twenty Iridium sessions
+WORK_SECONDS = 30.0  # an autopilot mostly takes less to load a mission, or to be seen to obey
 RESULT_SECONDS = 120.0  # how long the receiver may say that it is working; a take-off takes less
 LISTENING_POLL_SECONDS = 60.0  # an emulated link ends a transfer in which neither end has a timer
 CLOCK_TOLERANCE_SECONDS = 120.0
@@ -97,7 +100,7 @@ class MissionOperator(Operator):
 
     @property
     def held(self) -> Mission | None:
-        """What the receiver holds or is about to, as far as is known. A `plan` file has the last word."""
+        """What the receiver holds or is about to, as far as is known. A `--plan` file has the last word."""
         return self.record.expected
 
     def send(
@@ -134,7 +137,7 @@ class MissionOperator(Operator):
         header = HeaderOptions(stop=order.name in STOPS)
         if kind.expires:
             standing = None if kind.urgent else self._sending.expires  # which may have passed
-            header = self._header(expires or standing or START_SECONDS)
+            header = self._header(expires or standing or ORDER_LIFETIME)
         if kind.names_mission:
             order = replace(order, mission=self._name_of(mission))
         role = OrderRole.HALTS if kind.urgent else OrderRole.PLAIN
@@ -239,6 +242,8 @@ class MissionOperator(Operator):
             self._on_wait(wait)
 
         options = {"result_timeout": self._result_timeout, "overhear": self._overhear, "on_wait": on_wait}
+        if payload and role is not OrderRole.HALTS:  # an urgent order is repeated as soon as it may be lost
+            options["work_seconds"] = WORK_SECONDS
         return self._sending.order_sender(payload, header, numbers, subject=subject, role=role, **options)
 
     def _deliver(self, sender: OrderSender, what: str) -> Delivery:
@@ -253,7 +258,7 @@ class MissionOperator(Operator):
             raise
         if sender.report is None:
             return Delivery(transfer, outcome(sender), notes)
-        report = self.record.hear_answer(sender.report, is_latest=self.record.report is before)
+        report = self.record.hear_answer(sender.report, arrived_last=self.record.report is before)
         if not sender.asks_only:
             notes += Remark(report.remarks).texts
         clock_error = max(self._opened - report.time, report.time - time.time())
@@ -317,8 +322,7 @@ def _fate(sender: OrderSender) -> UploadFate:
 
 def _waiting_note(report: Report | None) -> tuple[str, ...]:
     """A note, if the vehicle will not fly a mission that it has been sent until it is told to."""
-    if report is None or report.modes is None or report.remarks & Remark.WAITS_FOR_START:  # which says so too
+    if report is None or report.modes is None or report.custom_mode == report.modes.mission:
         return ()
-    return (f"the vehicle is in {report.mode}, and waits for a start",) * (
-        report.custom_mode != report.modes.mission
-    )
+    is_said = report.remarks & Remark.WAITS_FOR_START
+    return () if is_said else (f"the vehicle is in {report.mode}, and waits for a start",)

@@ -1,6 +1,6 @@
 """The vehicle's end of the protocol with no plant.
 
-It holds each recent message's state: "working" from when it is accepted, and then the result that the owner
+It holds each recent message's state: "working" from when it is accepted, and then the result that the caller
 gives to `settle`. A repeat or a poll is answered from that state, and never carries the order out again.
 
 - Only a later order that steers or halts makes a stop too old, and not once it has been refused.
@@ -83,7 +83,7 @@ class _Exchange:
 
 
 class OrderRecipient(Recipient):
-    """A `Recipient` whose owner gives the result of each accepted message later, by `settle`.
+    """A `Recipient` whose caller gives the result of each accepted message later, by `settle`.
 
     Parameters
     ----------

@@ -75,6 +75,8 @@ class OrderSender(Sender):
         What to call it in an explanation.
     result_timeout : float
         Seconds for which the receiver may say that it is working.
+    work_seconds : float
+        How long the autopilot usually takes over it.
     overhear : callable
         Takes the body of each report that answers no message, and says whether that is new.
     on_wait : callable
@@ -99,6 +101,7 @@ class OrderSender(Sender):
         subject: str = "the order",
         role: OrderRole = OrderRole.PLAIN,
         result_timeout: float = math.inf,
+        work_seconds: float = 0.0,
         overhear: Callable[[bytes], bool] = lambda body: True,
         on_wait: Callable[[Wait], None] = lambda wait: None,
         **options: Any,
@@ -111,6 +114,7 @@ class OrderSender(Sender):
         self.was_turned_away = False
         self._role = role
         self._result_timeout = result_timeout
+        self._work_seconds = work_seconds
         self._overhear = overhear
         self._on_wait = on_wait
         self._working_since = math.inf
@@ -126,16 +130,25 @@ class OrderSender(Sender):
             self.failure = self._explanation.unfinished(self.waits_for)
 
     def _compose(self, number: int) -> Message:
-        """The message. Where it costs no byte, the `report` flag says that we read a refusal's words."""
+        """The one message that it sends.
+
+        A header that is there anyway also gets the `report` flag. On a mission or an order, that tells the
+        receiver that we can read a refusal with the autopilot's words, which release 3 cannot.
+        """
         return Message(
             number, False, self._payloads[0], replace(self.header, report=self.header != NO_OPTIONS)
         )
 
     def _hear(self, event: Event) -> None:
+        """Passes an unasked report to `overhear`, and any other frame on to be read as an answer.
+
+        On a link with a mailbox, a frame from the vehicle also shows that it has called and collected one of
+        ours. A report that was sent before this transfer began shows no such thing.
+        """
         body = unasked_report(event.data, self.link, self._key)
         if body is None:
             super()._hear(event)
-        elif self._overhear(body):  # an old one, from before the mailbox was filled, emptied none of it
+        elif self._overhear(body):
             super()._hear(replace(event, data=b""))
 
     def _read(self, frame: bytes) -> bool:
@@ -154,6 +167,7 @@ class OrderSender(Sender):
         return frame == self._receipt or frames.parse_reply(frame, self._digest, self._key) is not None
 
     def _is_for_release_2(self, frame: bytes) -> bool:
+        """Never: only a plant's receiver sends a second, simpler answer for that release."""
         return False
 
     def _conclude(self, reply: Reply, number: int) -> None:
@@ -164,8 +178,9 @@ class OrderSender(Sender):
         else:
             super()._conclude(reply, number)
 
-    def _end_refused(self, number: int, words: str = "") -> None:
-        self.refusal = Refusal.from_number(number, words)
+    def _end_refused(self, code: int, words: str = "") -> None:
+        """Ends with the `Refusal` that has this `code` on the link."""
+        self.refusal = Refusal.from_number(code, words)
         self.waits_for = None
         self._fail(self._explanation.declined(self.refusal))
 
@@ -196,9 +211,15 @@ class OrderSender(Sender):
             self._retry(event)
 
     def _round_trip(self) -> float:
+        """How long to wait for an answer. The first wait allows for the autopilot's work too.
+
+        That spares a needless repeat on a slow link. But it at most doubles the wait after a lost frame.
+        """
         length = len(self._cut.message)
         answer = min(self.link.mtu, REPORT_BYTES)
-        return timing.round_trip(self.link, length, min(self._size, length + 8), answer)
+        trip = timing.round_trip(self.link, length, min(self._size, length + 8), answer)
+        is_first = not self._silences and self.waits_for is None
+        return trip + min(self._work_seconds, trip) * is_first
 
     @property
     def _explanation(self) -> OrderExplanation:
