@@ -12,6 +12,8 @@ from sparsecmd.identification.formulas import formula
 from sparsecmd.identification.log import Columns, read_log
 from sparsecmd.identification.record import records_of
 from sparsecmd.identification.result import Identification
+from sparsecmd.identification.rivals import at_least_as_good_as_arx
+from sparsecmd.identification.stuck import without_stuck_start
 from sparsecmd.identification.validation import fit_percent, held_out_errors
 
 __all__ = ["Identification", "identify"]
@@ -54,14 +56,16 @@ def identify(
     >>> found.plant.order, round(found.plant.delay)
     (1, 12)
     """
-    data = read_log(log, inputs, columns, time=time, time_unit=time_unit)
-    check_excitation(data)
+    whole = read_log(log, inputs, columns, time=time, time_unit=time_unit)
+    check_excitation(whole)
+    data = without_stuck_start(whole)
     records = records_of(data)
     estimates = []
     for i, (name, record) in enumerate(zip(data.output_names, records, strict=True)):
         progress(f"fitting {name}", 0.9 * i / len(records))
-        estimates.append(estimate_output(record))
-        check_response(name, estimates[-1])
+        estimate = estimate_output(record)
+        check_response(name, estimate)
+        estimates.append(at_least_as_good_as_arx(estimate))
     estimates = [for_simulation(estimate) for estimate in share_delay(estimates)]
 
     used = records[0].used
@@ -74,7 +78,7 @@ def identify(
         rms_error=tuple(np.sqrt(np.nanmean(errors**2, axis=0)).tolist()),
         formulas=tuple(tuple(formula(one, j) for j in range(data.u.shape[1])) for one in estimates),
         notes=(*data.notes, *doubts(data, estimates, fit)),
-        log=data,
+        log=whole,
         t=records[0].clock[used],
         measured=measured,
         predicted=measured - errors,

@@ -14,6 +14,7 @@ from sparsecmd.identification.model import product
 from sparsecmd.identification.trust import model_lag, sensor_noise
 
 DIGITS = 6  # more than any log tells, and few enough to read
+AT_THE_EDGE = 0.01  # of an output's range: a level this little outside the log is its first reading
 ROUGH_DIGITS = 2  # for figures that a log tells only to a tenth or so
 
 
@@ -62,7 +63,7 @@ def _observer_form(numerators: Floats, denominator: Floats) -> tuple[Floats, ...
 
 
 def _operating_point(log: Log, estimates: list[Estimate]) -> tuple[Floats, Floats]:
-    """An equilibrium: where the log starts if it starts at rest, and otherwise near the mean input.
+    """An equilibrium within the log: where it starts if it starts at rest, and otherwise near its mean.
 
     An integrator is in equilibrium only at the input that cancels its drift, whatever its output.
     """
@@ -79,18 +80,23 @@ def _operating_point(log: Log, estimates: list[Estimate]) -> tuple[Floats, Float
 
     integrates = np.array([model.integrators > 0 for model in models])
     spread = log.u.std(axis=0)
-    move = (log.u.mean(axis=0) - log.u[0]) * (not all(model.at_rest for model in models))
+    low, high = log.y.min(axis=0), log.y.max(axis=0)
+    within = np.abs(levels - np.clip(levels, low, high)) <= AT_THE_EDGE * (high - low)
+    at_rest = all(model.at_rest for model in models) and within.all()
+    move = (log.u.mean(axis=0) - log.u[0]) * (not at_rest)
     if integrates.any():
         rates = gains[integrates]
         move -= spread * np.linalg.lstsq(rates * spread, drifts[integrates] + rates @ move, rcond=None)[0]
     u_offset = log.u[0] + move
-    y_offset = np.where(integrates, 0.0, levels + gains @ move)
+    y_offset = np.where(integrates, log.y[0], levels + gains @ move)
+    if at_rest:
+        y_offset = np.clip(y_offset, low, high)
 
-    for i, model in enumerate(models):  # a set-point that is met needs no operating point
+    for i, model in enumerate(models):  # a set-point that is met needs no operating point but one in the log
         j = model.follows
         alone = model.inputs == [j] and sum(j in other.inputs for other in models) == 1
         if alone and abs(y_offset[i] - u_offset[j]) < 0.01 * spread[j]:
-            u_offset[j] = y_offset[i] = 0.0
+            u_offset[j] = y_offset[i] = np.clip(0.0, low[i], high[i])
     return _to_resolution(u_offset, spread), _to_resolution(y_offset, log.y.std(axis=0))
 
 

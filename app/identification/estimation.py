@@ -102,6 +102,7 @@ def _from_many_steps(record: Record) -> Estimate:
 
 def for_simulation(estimate: Estimate) -> Estimate:
     """Refitted to the plain errors, if they then prove small: they were nonlinearity, not disturbance."""
+    estimate = estimate.centred()
     model, record = estimate.model, estimate.record
     if model.integrators or model.unstable or not record.whitening.parameters:
         return estimate

@@ -9,6 +9,7 @@ import numpy as np
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.errors import InputError
+from sparsecmd.identification import arx
 from sparsecmd.identification.fitting import Estimate, refine, with_own_noise
 from sparsecmd.identification.log import Log
 from sparsecmd.identification.model import Model
@@ -62,7 +63,7 @@ def check_excitation(log: Log) -> None:
 def check_response(name: str, estimate: Estimate) -> None:
     """Refuses an output that the fit has shown the log to say too little about."""
     model, record = estimate.model, estimate.record
-    if not _responds(estimate):
+    if not (_responds(estimate) or arx.finds_response(record)):
         refuse(
             f"{name!r} shows no response to the inputs above its noise and drift",
             f"check the columns, then with larger steps, {STEP_TEST}",

@@ -87,6 +87,14 @@ class Estimate:
     def _price(self) -> float:
         return self._parameters() + self.penalties
 
+    def centred(self) -> "Estimate":
+        """With the offset that leaves no mean error. Whitening takes differences, which cannot tell it."""
+        if self.model.integrators:
+            return self
+        mean = self.residual[self.record.used].mean()
+        weights = np.append(self.free_weights[0] + mean, self.free_weights[1:])
+        return replace(self, free_weights=weights, residual=self.residual - mean)
+
     def zeros(self, j: int) -> np.ndarray:
         return np.roots(self.numerators[j][::-1])
 

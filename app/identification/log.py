@@ -19,7 +19,7 @@ TURNS = (360.0, 2 * np.pi)
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """Times in seconds from the first row, (N,), with u, (N, inputs), and y, (N, outputs).
+    """Times in seconds from the file's first row, (N,), with u, (N, inputs), and y, (N, outputs).
 
     `wrap` has each output's period, or 0.
     """

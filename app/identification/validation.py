@@ -6,10 +6,21 @@ import numpy as np
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.identification.fitting import Estimate, refine
+from sparsecmd.identification.record import Record
 
 STRETCHES = 13  # the first gives the initial state, and the other twelve share evenly among the folds
 FOLDS = 3  # each refit sees two thirds of the log
 ANCHOR_ROWS = 5  # averaged, to halve the noise on the level that a stretch starts from
+
+
+def folds(record: Record, keeps_last: bool = False) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Each row's stretch, and the rows that each fold leaves out."""
+    count = len(record.y)
+    stretch = np.arange(count) * STRETCHES // count
+    scored = record.used & (stretch > 0) & (stretch < STRETCHES - keeps_last)
+    for start in record.restarts:
+        scored[start : start + count // (3 * STRETCHES)] = False
+    return stretch, [scored & (stretch % FOLDS == fold) for fold in range(FOLDS)]
 
 
 def held_out_errors(estimate: Estimate) -> Floats:
@@ -20,15 +31,10 @@ def held_out_errors(estimate: Estimate) -> Floats:
     The rows that give the initial state are never left out, and their error is NaN.
     """
     model, record = estimate.model, estimate.record
-    count = len(record.y)
-    stretch = np.arange(count) * STRETCHES // count
-    scored = record.used & (stretch > 0) & (stretch < STRETCHES - model.unstable)
-    for start in record.restarts:
-        scored[start : start + count // (3 * STRETCHES)] = False
-    errors = np.full(count, np.nan)
-    for fold in range(FOLDS):
-        hidden = scored & (stretch % FOLDS == fold)
-        error = refine(model, replace(record, used=record.used & ~hidden), steps=6).residual
+    stretch, hidden_rows = folds(record, model.unstable)
+    errors = np.full(len(record.y), np.nan)
+    for hidden in hidden_rows:
+        error = refine(model, replace(record, used=record.used & ~hidden), steps=6).centred().residual
         for number in np.unique(stretch[hidden]):
             rows = np.flatnonzero(hidden & (stretch == number))
             before = error[max(rows[0] - ANCHOR_ROWS, 0) : rows[0]]

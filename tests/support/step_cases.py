@@ -89,6 +89,8 @@ def random_case(seed):
     least = [least_time(case, *pair, second) for pair in zip(case.levels, case.levels[1:], strict=False)]
     gaps = np.array([max(least), *least]) * random.uniform(2, 8, len(case.levels))
     case.t = keys.get("delay", 0) + np.cumsum(gaps)
+    if dt := keys.get("dt"):  # as the programme has it, each step falls on an instant
+        case.t = dt * np.ceil(case.t / dt)
     return case, least
 
 
