@@ -16,12 +16,13 @@ from sparsecmd.common.dynamics.playback.one_sided import one_sided_notes
 from sparsecmd.common.dynamics.references import Reference, schedule
 from sparsecmd.common.dynamics.tracker.solution import slow_zero
 from sparsecmd.common.errors import CommandError, GoalError, InputError, TrajectoryError
+from sparsecmd.common.renamed import formerly
 from sparsecmd.common.settings import PerChannel, Progress, named, silent
 from sparsecmd.transmitter import findings
 from sparsecmd.transmitter.design import Design
-from sparsecmd.transmitter.task import DEFAULT_RMS, Goal, Task, Verdict, default_tolerance, usual_slack
+from sparsecmd.transmitter.task import DEFAULT_RMS, Evaluation, Goal, Task, default_tolerance, usual_slack
 
-Solver = Callable[[Task], Verdict]
+Solver = Callable[[Task], Evaluation]
 
 TIGHTENINGS = 4  # of the tolerance that a paper's method is given, for the sake of the path
 PATH_MARGIN_RATIO = 1.3  # times the least departure found: what is asked of a path that cannot be followed
@@ -118,76 +119,81 @@ def takeover_time(at: object) -> float:
     return round(float(at), 9) + 0.0
 
 
-def solve(task: Task) -> Verdict:
+def solve(task: Task) -> Evaluation:
     """The best command that the task's method finds, whether or not it meets the goal."""
     return import_module(f"sparsecmd.transmitter.{FORMATS[1][task.design.method]}").encode(task)
 
 
-def solve_or_relax(task: Task, solver: Solver) -> tuple[Task, Verdict]:
+def solve_or_relax(task: Task, solver: Solver) -> tuple[Task, Evaluation]:
     """Solves the task, giving up any default that cannot be had. Also returns the task as solved."""
     if task.design.method != "auto":
         return _by_paper(task, solver)
-    solved, verdict = _relaxing_path(task, solver)
+    solved, evaluation = _relaxing_path(task, solver)
     # Once the input has grown unseen behind a slow zero, no bounded input can hold the output.
     optional = task.design.between == "free" or slow_zero(task.plant, task.t[-1], task.t[-1]) is not None
-    if verdict.met or not (task.rests and optional):
-        return solved, verdict
+    if evaluation.met or not (task.rests and optional):
+        return solved, evaluation
     return _relaxing_path(replace(task, rests=False), solver)
 
 
-def _relaxing_path(task: Task, solver: Solver) -> tuple[Task, Verdict]:
+def _relaxing_path(task: Task, solver: Solver) -> tuple[Task, Evaluation]:
     """Keeps to the lines between the rows if it can, else near them, else to the rows alone."""
-    verdict = solver(task)
-    if verdict.met or task.design.between or task.slack is None:
-        return task, verdict
-    if verdict.at_rows.max() <= 1 < verdict.between.max():  # stay near lines that cannot be followed
-        looser = replace(task, slack=task.slack * np.maximum(PATH_MARGIN_RATIO * verdict.between, 1))
+    evaluation = solver(task)
+    if evaluation.met or task.design.between or task.slack is None:
+        return task, evaluation
+    if evaluation.at_rows.max() <= 1 < evaluation.between.max():  # stay near lines that cannot be followed
+        looser = replace(task, slack=task.slack * np.maximum(PATH_MARGIN_RATIO * evaluation.between, 1))
         if (near := solver(looser)).met:
             return looser, near
     task = replace(task, slack=None)
-    return task, min(solver(task), _judged_by(task, verdict), key=lambda one: one.rank)
+    return task, min(solver(task), _judged_by(task, evaluation), key=lambda one: one.rank)
 
 
-def _by_paper(task: Task, solver: Solver) -> tuple[Task, Verdict]:
+def _by_paper(task: Task, solver: Solver) -> tuple[Task, Evaluation]:
     """The paper's methods may end without coming to rest. The user is then warned."""
-    verdicts = _along_path(task, solver) if task.slack is not None else [solver(task)]
-    if task.rests and not any(verdict.met for verdict in verdicts):
+    evaluations = _along_path(task, solver) if task.slack is not None else [solver(task)]
+    if task.rests and not any(evaluation.met for evaluation in evaluations):
         task = replace(task, rests=False)
-    return task, min((_judged_by(task, verdict) for verdict in verdicts), key=lambda verdict: verdict.rank)
+    return task, min(
+        (_judged_by(task, evaluation) for evaluation in evaluations), key=lambda evaluation: evaluation.rank
+    )
 
 
-def _along_path(task: Task, solver: Solver) -> list[Verdict]:
+def _along_path(task: Task, solver: Solver) -> list[Evaluation]:
     """The paper's methods know only samples. For a path they get more, and an ever smaller tolerance."""
     goal = task.goal
     assert goal is not None and task.path is not None
     times = task.path.samples(goal.tolerance)
     sampled = task.on_rows(times, task.path.at(times))
-    verdicts = []
+    evaluations = []
     for _ in range(TIGHTENINGS + 1):
-        verdict = _judged_by(task, solver(replace(sampled, goal=goal)))
-        verdicts.append(verdict)
-        excess = np.maximum(verdict.at_rows, verdict.between)
-        if goal.bits or excess.max() <= 1 or verdict.peak > 1:
+        evaluation = _judged_by(task, solver(replace(sampled, goal=goal)))
+        evaluations.append(evaluation)
+        excess = np.maximum(evaluation.at_rows, evaluation.between)
+        if goal.bits or excess.max() <= 1 or evaluation.peak > 1:
             break
         goal = replace(goal, tolerance=goal.tolerance / np.clip(1.1 * excess, 1, 3))
-    return verdicts
+    return evaluations
 
 
-def _judged_by(task: Task, verdict: Verdict) -> Verdict:
+def _judged_by(task: Task, evaluation: Evaluation) -> Evaluation:
     """The same commands, measured against this task's goal."""
-    return replace(task.measure(*verdict.segments), command=verdict.command)
+    return replace(task.measure(*evaluation.segments), command=evaluation.command)
 
 
-def accept(task: Task, verdict: Verdict, notes: tuple[str, ...]) -> Command:
-    """Returns the verdict's command with its notes, or raises `GoalError`."""
-    notes += verdict.command.notes
-    if not verdict.met:
+@formerly(evaluation="verdict")
+def accept(task: Task, evaluation: Evaluation, notes: tuple[str, ...]) -> Command:
+    """Returns the evaluation's command with its notes, or raises `GoalError`."""
+    notes += evaluation.command.notes
+    if not evaluation.met:
         warnings = "".join(
             f"; {note.removeprefix('warning: ')}" for note in notes if "the plant file" in note
         )
-        raise GoalError(findings.shortfall(task, verdict) + warnings, replace(verdict.command, notes=notes))
-    notes += one_sided_notes(task.plant, task.u_max, verdict.command.playback)
-    return replace(verdict.command, notes=notes + findings.remarks(task, verdict))
+        raise GoalError(
+            findings.shortfall(task, evaluation) + warnings, replace(evaluation.command, notes=notes)
+        )
+    notes += one_sided_notes(task.plant, task.u_max, evaluation.command.playback)
+    return replace(evaluation.command, notes=notes + findings.remarks(task, evaluation))
 
 
 def _goal(design: Design, y: Floats) -> tuple[Goal | None, tuple[str, ...]]:

@@ -12,8 +12,9 @@ from sparsecmd.common.dynamics.plant.stability import describe_pole
 from sparsecmd.common.dynamics.playback import Playback
 from sparsecmd.common.dynamics.references import Reference, angles
 from sparsecmd.common.dynamics.references.schedule import TimedStep
+from sparsecmd.common.renamed import formerly
 from sparsecmd.common.settings import named
-from sparsecmd.transmitter.task import DEFAULT_RMS, Task, Verdict, default_tolerance, usual_slack
+from sparsecmd.transmitter.task import DEFAULT_RMS, Evaluation, Task, default_tolerance, usual_slack
 
 SWING_FACTOR = 5  # times the largest error at the samples
 SWING_PROBES = 200_000  # output points spent on looking between samples
@@ -105,19 +106,22 @@ def step_notes(steps: list[TimedStep], tolerance: Floats) -> tuple[str, ...]:
     return (f"the plant needs {each}; only that time is left out of the goal",)
 
 
-def remarks(task: Task, verdict: Verdict) -> tuple[str, ...]:
+@formerly(evaluation="verdict")
+def remarks(task: Task, evaluation: Evaluation) -> tuple[str, ...]:
     """What happens between the rows, during steps and after the last, where that was no part of the goal."""
-    return _between_rows(task, verdict) + _during_steps(task, verdict) + _after_the_end(task, verdict)
+    return (
+        _between_rows(task, evaluation) + _during_steps(task, evaluation) + _after_the_end(task, evaluation)
+    )
 
 
-def _between_rows(task: Task, verdict: Verdict) -> tuple[str, ...]:
+def _between_rows(task: Task, evaluation: Evaluation) -> tuple[str, ...]:
     goal, path = task.goal, task.path
     if goal is None or goal.bits or task.design.between == "free" or path is None:
-        return _swing_warning(task, verdict)
+        return _swing_warning(task, evaluation)
     if task.design.between or (task.slack is not None and np.all(task.slack <= usual_slack(goal))):
         return ()
-    departure = path.departure(verdict.command.playback)
-    excess = goal.over_time(departure) / usual_slack(goal)
+    error = path.error(evaluation.command.playback)
+    excess = goal.over_time(error) / usual_slack(goal)
     if excess.max() <= 1:
         return ()
     worst = int(np.argmax(excess))
@@ -127,17 +131,17 @@ def _between_rows(task: Task, verdict: Verdict) -> tuple[str, ...]:
         else f"add {named('between', 'line')} if the path matters"
     )
     return (
-        f"warning: the goal holds at the rows only; at {departure.when[worst]:.6g} s "
-        f"{_output(task, worst)} is {departure.channel_max[worst]:.3g} from the straight lines "
+        f"warning: the goal holds at the rows only; at {error.when[worst]:.6g} s "
+        f"{_output(task, worst)} is {error.channel_max[worst]:.3g} from the straight lines "
         f"between them; {way_out}",
     )
 
 
-def _during_steps(task: Task, verdict: Verdict) -> tuple[str, ...]:
+def _during_steps(task: Task, evaluation: Evaluation) -> tuple[str, ...]:
     goal, path = task.goal, task.path
     if goal is None or goal.bits or path is None:
         return ()
-    overshoot, when = path.overshoot(verdict.command.playback.y)
+    overshoot, when = path.overshoot(evaluation.command.playback.y)
     worst = int(np.argmax(overshoot / goal.tolerance))
     if overshoot[worst] <= usual_slack(goal) * goal.tolerance[worst]:
         return ()
@@ -150,14 +154,14 @@ def _during_steps(task: Task, verdict: Verdict) -> tuple[str, ...]:
     )
 
 
-def _after_the_end(task: Task, verdict: Verdict) -> tuple[str, ...]:
-    path, playback = task.path, verdict.command.playback
+def _after_the_end(task: Task, evaluation: Evaluation) -> tuple[str, ...]:
+    path, playback = task.path, evaluation.command.playback
     if path is None or task.rests:
         return ()
     aimed = task.goal is not None and not task.goal.bits
     tolerance = task.goal.tolerance if task.goal and aimed else SWING_FACTOR * default_tolerance(task.y)
     overrun = path.overrun(playback)
-    already = np.abs(verdict.miss[-1])
+    already = np.abs(evaluation.miss[-1])
     excess = (overrun - already) / tolerance
     worst = int(np.argmax(excess))
     at_rest = aimed and path.ends_at_rest(tolerance)
@@ -183,36 +187,38 @@ def _output(task: Task, index: int) -> str:
     return f"output {index + 1}" if task.plant.outputs > 1 else "the output"
 
 
-def shortfall(task: Task, verdict: Verdict) -> str:
-    """Why the verdict's command, the nearest that was found, does not do."""
-    command, goal, playback = verdict.command, task.goal, verdict.command.playback
-    if verdict.peak > 1:
+@formerly(evaluation="verdict")
+def shortfall(task: Task, evaluation: Evaluation) -> str:
+    """Why the evaluation's command, the nearest that was found, does not do."""
+    command, goal, playback = evaluation.command, task.goal, evaluation.command.playback
+    if evaluation.peak > 1:
         return _breach(task, playback, command.begins)
     assert goal is not None  # without a goal, only the input limit can be missed
     if goal.kind == "bits":
         return f"{named('bits', goal.bits)} cannot be met: the shortest command takes {command.bits} bits"
-    worst = int(np.argmax(verdict.excess))
-    rows = goal.excess(verdict.miss)
-    when = task.times[np.argmax(np.abs(verdict.miss[:, worst]))]
+    worst = int(np.argmax(evaluation.excess))
+    rows = goal.excess(evaluation.miss)
+    when = task.times[np.argmax(np.abs(evaluation.miss[:, worst]))]
     cause = ""
     level = task.plant.output(task.plant.rest(task.y[0])) if task.context.start is None else task.y[0]
     if task.plant.limits and np.any(np.abs(level - task.y[0]) > goal.tolerance):
         when = task.times[0]
         cause = "; within its limits the plant cannot rest at the first row's value"
-    elif np.any(goal.error(verdict.miss * (task.t <= 0)[:, None]) > goal.tolerance):
+    elif np.any(goal.error(evaluation.miss * (task.t <= 0)[:, None]) > goal.tolerance):
         cause = "; the reference moves before the input can act on the output"
-    elif rows[worst] <= 1 and task.path and verdict.overrun[worst] >= verdict.excess[worst]:
+    elif rows[worst] <= 1 and task.path and evaluation.overrun[worst] >= evaluation.excess[worst]:
         when = task.times[-1]
         cause = (
             f"; the output cannot be kept at the last row's value ({named('between', 'free')} allows that)"
         )
     elif rows[worst] <= 1 and task.path:
-        when = task.path.departure(playback).when[worst]
+        when = task.path.error(playback).when[worst]
         cause = f"; the output leaves the path between the rows at {when:.4g} s"
+    nearest = listed(evaluation.excess * goal.tolerance, upwards=True)
     within = "" if task.u_max is None else f" within {named('u_max', listed(task.u_max))}"
     return (
         f"{named(goal.kind, listed(goal.tolerance))} cannot be met{within}: the nearest is "
-        f"{named(goal.kind, listed(verdict.excess * goal.tolerance, upwards=True))}, at {command.bits} bits"
+        f"{named(goal.kind, nearest)}, at {command.bits} bits"
         f"{cause}{_binding(task, playback, command.begins, when - task.plant.delay)}"
     )
 
@@ -278,7 +284,7 @@ def _breach(task: Task, playback: Playback, begins: float) -> str:
     )
 
 
-def _swing_warning(task: Task, verdict: Verdict) -> tuple[str, ...]:
+def _swing_warning(task: Task, evaluation: Evaluation) -> tuple[str, ...]:
     """Warns when the output leaves the band between neighbouring samples by far more than its error."""
     times, y = task.times, task.y
     gaps = np.diff(times)
@@ -286,13 +292,13 @@ def _swing_warning(task: Task, verdict: Verdict) -> tuple[str, ...]:
         return ()
     widest = np.sort(np.argsort(gaps)[-(SWING_PROBES // 7) :])
     between = times[widest, None] + gaps[widest, None] * np.arange(1, 8) / 8
-    output = verdict.command.playback.y(between.ravel()).reshape(*between.shape, -1)
+    output = evaluation.command.playback.y(between.ravel()).reshape(*between.shape, -1)
     low, high = np.minimum(y[:-1], y[1:])[widest, None], np.maximum(y[:-1], y[1:])[widest, None]
     swing = np.maximum(low - output, output - high).max(axis=1)
     # A smooth curve through the samples rounds a turning point by a fraction of the nearby change.
     change = np.pad(np.abs(np.diff(y, axis=0)), ((1, 1), (0, 0)))
     rounding = np.maximum(change[:-2], change[2:])[widest] / 4
-    error = np.abs(verdict.miss).max(axis=0)
+    error = np.abs(evaluation.miss).max(axis=0)
     allowed = np.maximum(SWING_FACTOR * error, DEFAULT_RMS * np.ptp(y, axis=0)) + rounding
     if not np.any(swing > allowed + 1e-9 * np.abs(y).max()):
         return ()

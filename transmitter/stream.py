@@ -13,7 +13,7 @@ from sparsecmd.common.errors import InputError
 from sparsecmd.common.settings import Progress, named, silent
 from sparsecmd.transmitter.design import Design
 from sparsecmd.transmitter.encoder import accept, make_task, solve, solve_or_relax
-from sparsecmd.transmitter.task import Task, Verdict
+from sparsecmd.transmitter.task import Evaluation, Task
 
 OVERLAP = 0.1  # of a segment: the paper's methods design this much further, so as to hand over in motion
 
@@ -28,22 +28,22 @@ def encode_stream(
         raise InputError(
             f"{named('segments')} must be a whole number from 1 to {most} for this reference, not {segments}"
         )
-    task, verdict = solve_or_relax(
+    task, evaluation = solve_or_relax(
         task, solve if segments == 1 else lambda task: _solve_stream(task, segments)
     )
-    whole = accept(task, verdict, notes)
+    whole = accept(task, evaluation, notes)
     if segments == 1:
         return [whole]
-    first, *later = verdict.segments
+    first, *later = evaluation.segments
     return [replace(first, notes=whole.notes), *later]
 
 
-def _solve_stream(task: Task, segments: int) -> Verdict:
+def _solve_stream(task: Task, segments: int) -> Evaluation:
     if task.design.method != "auto":
         return task.measure(*_piecewise(task, segments))
     from sparsecmd.transmitter.auto.method import encode_curves  # loads the compiled search
 
-    return encode_curves(task, segments).verdict
+    return encode_curves(task, segments).evaluation
 
 
 def _piecewise(task: Task, segments: int) -> list[Command]:

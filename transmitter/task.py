@@ -82,7 +82,7 @@ def usual_slack(goal: Goal) -> float:
 
 
 def ranking(error: float, peak: float, size: float, bits: int) -> tuple[float, ...]:
-    """What every search minimises, in this order. The arguments are those of a `Verdict`.
+    """What every search minimises, in this order. The arguments are those of an `Evaluation`.
 
     First comes any breach of the input's limits, then any breach of the budget or the tolerance,
     and then what the goal leaves free: the error under a budget, and otherwise the bits.
@@ -106,7 +106,7 @@ def _envelope_load(playback: Playback, path: Polyline, tolerance: Floats) -> Flo
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class Evaluation:
     """How a candidate did. Each of the three ratios is at most 1 when its bound holds."""
 
     command: Command
@@ -211,12 +211,12 @@ class Task:
         """A new command with its preamble written."""
         return write_preamble(method, self.placement, self.version)
 
-    def judge(self, payload: bytes) -> Verdict:
+    def judge(self, payload: bytes) -> Evaluation:
         """Decodes a candidate as the receiver will, and measures it."""
         return self.measure(read_command(self.plant, payload, self.after))
 
-    def measure(self, command: Command, *later: Command) -> Verdict:
-        """The verdict on a command, or on a stream's segments taken as one."""
+    def measure(self, command: Command, *later: Command) -> Evaluation:
+        """The evaluation of a command, or on a stream's segments taken as one."""
         segments = (command, *later)
         if later:
             command = replace(command, playback=later[-1].playback, bits=sum(one.bits for one in segments))
@@ -229,7 +229,7 @@ class Task:
             at_rows = goal.excess(miss)
             if path is not None and self.slack is not None:
                 overshoot = (path.overshoot(playback.y)[0] - self.needed_overshoot) / goal.tolerance
-                between = np.maximum(goal.over_time(path.departure(playback)), overshoot) / self.slack
+                between = np.maximum(goal.over_time(path.error(playback)), overshoot) / self.slack
                 between = np.maximum(between, _envelope_load(playback, path, goal.tolerance))
             if path is not None and self.rests:
                 overrun = path.overrun(playback) / goal.tolerance
@@ -239,7 +239,7 @@ class Task:
             peak = float(self.limits.load(needs).max())
         error = float(np.max([at_rows, between, overrun]))
         size = command.bits / goal.bits if goal and goal.bits else 0.0
-        return Verdict(command, miss, error, peak, size, at_rows, between, overrun, segments)
+        return Evaluation(command, miss, error, peak, size, at_rows, between, overrun, segments)
 
     def on_rows(self, times: Floats, y: Floats) -> Task:
         """The task of following these samples, and nothing between them."""

@@ -15,7 +15,7 @@ import peers
 
 import sparsecmd
 from sparsecmd.common.arrays import Floats
-from sparsecmd.common.dynamics.routes.timing import Waypoints, time_course
+from sparsecmd.common.dynamics.routes.timing import Waypoints, time_route
 
 PLANT = sparsecmd.load_plant(Path(__file__).with_name("plant.toml"))
 GOAL = {"corridor": 1.0, "cruise": 10.0, "acceleration": 2.0}
@@ -93,7 +93,7 @@ def corners(folder: str) -> None:
     for name, points, goal in rows(folder):
         ones = np.ones(len(points))
         exact = Waypoints(points, goal["cruise"] * ones, goal["corridor"] * ones, 0 * ones)
-        fastest = time_course(points[0], np.zeros(3), 0.0, exact, goal["acceleration"], False).end
+        fastest = time_route(points[0], np.zeros(3), 0.0, exact, goal["acceleration"], False).end
         print(f"{name:14}{sparsecmd.encode(PLANT, points, **goal).playback.duration / fastest:6.2f}")
 
 

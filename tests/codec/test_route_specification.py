@@ -327,7 +327,7 @@ def test_the_search_prices_moves_as_the_coder_does():
         spelling = codes.spell(states, column, np.array([code.count]), True)
         assert code.code(meter, move) == move
         assert codes.bits(states, spelling)[0] == pytest.approx(meter.bits - spent)
-        codes = codes.taught(states, column, spelling)
+        codes = codes.updated(states, column, spelling)
 
 
 @pytest.mark.parametrize(

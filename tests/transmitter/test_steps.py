@@ -95,6 +95,19 @@ def test_a_step_between_ramps_catches_up_with_the_second():
     assert command.playback.y(t)[:, 0] == pytest.approx(np.interp(t, [600, 1600], [60, 75]), abs=0.5)
 
 
+def test_a_discrete_mass_with_a_strong_actuator_takes_two_instants():
+    keys = {"num": [0.5, 0.5], "den": [1, -2, 1], "dt": 1, "u_min": -50, "u_max": 50}
+    notes = outputs(keys, step(0, 1, 5, 30), max_error=0.02)[1]
+    assert left_out([notes]) == [pytest.approx(2, rel=0.01)]
+    assert "warning" not in notes
+
+
+def test_an_output_that_does_not_step_stays_in_the_goal():
+    rows = [0, 2, 2, 2.1, 9], [[0, 0], [0, 0], [1, 0], [1, 0.1], [1, 0.1]]
+    task = make_task(load_plant(COUPLED), load_reference(rows), Design(max_error=0.02))[0]
+    assert task.path.excused.any(axis=0).tolist() == [True, False]
+
+
 def test_steps_that_overlap_share_the_actuator():
     levels = np.repeat([[0, 0], [1, 0], [1, -1]], 2, axis=0)
     soon, later = (timed(COUPLED, ([0, 2, 2, at, at, 9], levels), 0.02) for at in (2.2, 5))

@@ -16,13 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsecmd.common.codec.mission import odds
+from sparsecmd.common.codec.mission import model
 from sparsecmd.common.codec.mission.method import read_mission
 from sparsecmd.transmitter.mission.alignment import edit_steps
 from sparsecmd.transmitter.mission.method import write
 from training.missions.synthetic import edited, mission
 
-PRIORS = Path(odds.__file__).with_name("priors.json")
+PRIORS = Path(model.__file__).with_name("priors.json")
 STRENGTHS = (3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256)
 DOUBT = 6.0  # choices' worth of its parent that each row is given, for what it has not seen
 SURPRISE = 0.04  # of each row comes from the table's mean, since real missions are not synthetic ones
@@ -36,7 +36,7 @@ class Decision(NamedTuple):
     counts: list[tuple[int, int]]  # in each context, of the chosen columns and of all
 
 
-class Recorder(odds.Odds):
+class Recorder(model.ContextModel):
     def __init__(self, tables: dict[str, list[Decision]]) -> None:
         super().__init__()
         self.tables = tables
@@ -110,7 +110,7 @@ def fitted(choices: list[Decision]) -> dict:
             strengths = max(trials, key=lambda trial: np.log(chances(trial)[0]).sum())
     blended = {key: (1 - SURPRISE) * row + SURPRISE * rows[()] for key, row in sorted(rows.items())}
     weights = {
-        ",".join(map(str, key)): np.rint(odds.TOTAL * row).astype(int).tolist()
+        ",".join(map(str, key)): np.rint(model.TOTAL * row).astype(int).tolist()
         for key, row in blended.items()
     }
     return {"strengths": strengths, "rows": weights}
@@ -124,8 +124,8 @@ def main(rounds: int = 2, missions: int = 2000) -> None:
         print(f"{missions >> left} missions: {size:.2f} bytes in the geometric mean", flush=True)
         learnt = {table: fitted(choices) for table, choices in sorted(tables.items())}
         PRIORS.write_text(json.dumps(learnt, separators=(",", ":")) + "\n")
-        odds.priors.cache_clear()
-        odds.prior.cache_clear()
+        model.priors.cache_clear()
+        model.prior.cache_clear()
 
 
 if __name__ == "__main__":

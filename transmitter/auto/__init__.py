@@ -14,5 +14,5 @@ These words keep one meaning here:
     span, bend   the interval between two knots, and a second difference of the control points
     miss         the residual: curve or output less the samples
     price        the Lagrange multiplier of rate against distortion: the squared error that one bit is worth
-    trial        one curve with its bits and error, and `draft` a whole command with its verdict
+    trial        one curve with its bits and error, and `draft` a whole command with its evaluation
 """

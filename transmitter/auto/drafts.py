@@ -27,11 +27,12 @@ from sparsecmd.common.codec.auto.predictor import network
 from sparsecmd.common.codec.command import Command, Placement, read_command, write_preamble
 from sparsecmd.common.dynamics.tracker.problem import SOFTNESS, right_zeros
 from sparsecmd.common.dynamics.tracker.solution import slow_zero
+from sparsecmd.common.renamed import formerly
 from sparsecmd.transmitter.auto.corners import Corners
 from sparsecmd.transmitter.auto.samples import fit_samples, needs_path, outlines
 from sparsecmd.transmitter.auto.target import CurveTrial, Target
 from sparsecmd.transmitter.auto.tuner import FAST, Mapper, Strategy, Tuner
-from sparsecmd.transmitter.task import Task, Verdict
+from sparsecmd.transmitter.task import Evaluation, Task
 
 STAGE = "auto"
 EXACT_DURATION_COUNT = 1024  # from this many spans on, stating the duration in full costs under 1%
@@ -48,21 +49,22 @@ CALMING = (3, 4, 5)  # softnesses that hardly change how a curve is followed
 END_ERROR_SHARE = 0.9  # of the tolerance, which leaves the rest for the stop
 
 
+@formerly(evaluation="verdict")
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """A curve for each output, the segments that carry them, and the verdict on those."""
+    """A curve for each output, the segments that carry them, and the evaluation of those."""
 
     trials: list[CurveTrial]
     commands: list[Command]
-    verdict: Verdict
+    evaluation: Evaluation
 
     @property
     def input_peak(self) -> Floats:
-        return self.verdict.command.playback.input_peak(self.verdict.command.begins)
+        return self.evaluation.command.playback.input_peak(self.evaluation.command.begins)
 
 
 def best_of(*drafts: Draft) -> Draft:
-    return min(drafts, key=lambda draft: draft.verdict.rank)
+    return min(drafts, key=lambda draft: draft.evaluation.rank)
 
 
 class Drafter:
@@ -98,6 +100,7 @@ class Drafter:
         """Of the motion."""
         return self.duration
 
+    @formerly(strategy="plan")
     def draft(self, strategy: Strategy) -> Draft:
         """The shortest command within the goal's tolerance, or the nearest."""
         return self.run(lambda: self.meet(strategy, FAST))
@@ -113,35 +116,36 @@ class Drafter:
         bold = self._without_kick(search)
         if bold.input_peak.max() <= MAX_PEAK_RATIO * calm.input_peak.max():
             return best_of(calm, bold)
-        if calm.verdict.met or not bold.verdict.met:
+        if calm.evaluation.met or not bold.evaluation.met:
             return calm
         note = (
             f"warning: the plant's zero at {zero:+.3g} makes the input grow to {bold.input_peak.max():.3g} "
             f"for this goal; a peak of {calm.input_peak.max():.3g} would do at "
-            f"{calm.verdict.error:.3g} times the tolerance"
+            f"{calm.evaluation.error:.3g} times the tolerance"
         )
-        command = replace(bold.verdict.command, notes=(note,))
-        return replace(bold, verdict=replace(bold.verdict, command=command))
+        command = replace(bold.evaluation.command, notes=(note,))
+        return replace(bold, evaluation=replace(bold.evaluation, command=command))
 
     def _without_kick(self, search: Callable[[], Draft]) -> Draft:
         """Runs a search, and again from a still start if a sloped one has to kick the plant into motion."""
         draft = search()
-        if not draft.verdict.met or not _kicks(draft):
+        if not draft.evaluation.met or not _kicks(draft):
             return draft
         self.starts = (False,)
         still = search()
-        if draft.verdict.size:
-            affordable = still.verdict.error <= MAX_COST_RATIO * draft.verdict.error
-            return still if still.verdict.met and affordable else draft
-        affordable = still.verdict.command.bits <= MAX_COST_RATIO * draft.verdict.command.bits
-        return still if still.verdict.met and affordable else self._soften(draft)
+        if draft.evaluation.size:
+            affordable = still.evaluation.error <= MAX_COST_RATIO * draft.evaluation.error
+            return still if still.evaluation.met and affordable else draft
+        affordable = still.evaluation.command.bits <= MAX_COST_RATIO * draft.evaluation.command.bits
+        return still if still.evaluation.met and affordable else self._soften(draft)
 
     def _soften(self, draft: Draft) -> Draft:
         """The same curves followed as gently as the goal allows, if that takes out much of the kick."""
         gentler = (self._judge(draft.trials, softness) for softness in range(2, len(SOFTNESS)))
-        gentlest = [draft, *takewhile(lambda one: one.verdict.met, gentler)][-1]
+        gentlest = [draft, *takewhile(lambda one: one.evaluation.met, gentler)][-1]
         return gentlest if np.any(draft.input_peak > KICK_RATIO * gentlest.input_peak) else draft
 
+    @formerly(strategy="plan")
     def meet(self, strategy: Strategy, scout: Strategy) -> Draft:
         """Finds the largest share of the tolerance that the curves may use while the plant meets the goal.
 
@@ -154,16 +158,18 @@ class Drafter:
             self.task.progress(STAGE, search / self.searches)
             tuners = self._tune(share * self.goal.tolerance, scout if best and not succeeded else strategy)
             draft = self._shortest(tuners)
-            verdict = draft.verdict
-            stalled = best and not best.verdict.met and verdict.error > STALL_RATIO * best.verdict.error
-            far_off = share.min() < 0.2 or verdict.error > 3
+            evaluation = draft.evaluation
+            stalled = (
+                best and not best.evaluation.met and evaluation.error > STALL_RATIO * best.evaluation.error
+            )
+            far_off = share.min() < 0.2 or evaluation.error > 3
             best = best_of(best or draft, draft)
-            if verdict.met:
+            if evaluation.met:
                 succeeded = float(share.min())
                 if succeeded > 0.9 * failed:
                     break
                 share = np.minimum(share * (failed / succeeded) ** 0.5, 1)
-            elif not self.dense and verdict.between.max() > 1:
+            elif not self.dense and evaluation.between.max() > 1:
                 self.dense = True
             elif succeeded or share.min() <= MIN_CURVE_SHARE or (stalled and far_off):
                 break
@@ -173,12 +179,13 @@ class Drafter:
         assert best is not None
         return best
 
+    @formerly(strategy="plan")
     def spend(self, tolerance: Floats, strategy: Strategy) -> tuple[Draft, Draft]:
         """For a budget: the shortest draft within `tolerance`, and the same search's closest that fits."""
         assert self.goal.bits is not None
         tuners = self._tune(tolerance, strategy)
         draft = self._completed([tuner.best() for tuner in tuners])
-        room = self.goal.bits - draft.verdict.command.bits + _bits(draft.trials)
+        room = self.goal.bits - draft.evaluation.command.bits + _bits(draft.trials)
         errors = sorted(trial.error for tuner in tuners for trial in tuner.trials)
         options = ([tuner.best(error) for tuner in tuners] for error in errors)
         fitting = next((trials for trials in options if _bits(trials) <= room), draft.trials)
@@ -199,9 +206,9 @@ class Drafter:
         """The search's shortest curves, swapped for closer ones where the plant falls just short."""
         best = draft = self._completed([tuner.best(1, any_form) for tuner in tuners])
         for _ in range(SWAPS):
-            if best.verdict.met:
+            if best.evaluation.met:
                 break
-            excess = draft.verdict.excess
+            excess = draft.evaluation.excess
             swapped = [
                 tuner.best(trial.worst / over**1.2, any_form) if over > 1 else trial
                 for tuner, trial, over in zip(tuners, draft.trials, excess, strict=True)
@@ -210,7 +217,7 @@ class Drafter:
                 break
             draft = self._completed(swapped)
             best = best_of(best, draft)
-        if best.verdict.met or all(trial.shape.form == "predicted" for trial in best.trials):
+        if best.evaluation.met or all(trial.shape.form == "predicted" for trial in best.trials):
             return best
         return best_of(best, self._shortest(tuners, any_form=False))  # corners may be too sharp for the plant
 
@@ -244,19 +251,19 @@ class Drafter:
     def _completed(self, trials: list[CurveTrial]) -> Draft:
         """The draft of these curves, with the input limit, a longer preview or softness if it needs them."""
         draft = self._judge(trials)
-        if draft.verdict.peak > 1 and self.limit is None and self.task.u_max is not None:
+        if draft.evaluation.peak > 1 and self.limit is None and self.task.u_max is not None:
             self.limit = sendable_limit(self.task.u_max)
             draft = self._judge(trials)
-        while self.segments > 1 and draft.verdict.error > 1.02 and self.preview + 2 < 1 << PREVIEW_BITS:
+        while self.segments > 1 and draft.evaluation.error > 1.02 and self.preview + 2 < 1 << PREVIEW_BITS:
             self.preview += 2
             longer = self._judge(trials)
-            if longer.verdict.error > STALL_RATIO * draft.verdict.error:
+            if longer.evaluation.error > STALL_RATIO * draft.evaluation.error:
                 self.preview -= 2
                 break
             draft = longer
         # At a limit, the tracker may let the input that a zero hides grow towards the end. Softness stops it.
         for softness in CALMING if self.task.limits and right_zeros(self.task.plant) else ():
-            if not draft.verdict.overrun.max() > 1 >= draft.verdict.at_rows.max():
+            if not draft.evaluation.overrun.max() > 1 >= draft.evaluation.at_rows.max():
                 break
             draft = best_of(draft, self._judge(trials, softness))
         return draft
@@ -292,9 +299,9 @@ class Drafter:
 
 def _smaller_share(share: Floats, draft: Draft) -> Floats:
     """What is left for the curves if their error and the plant's own add in squares."""
-    if draft.verdict.peak > 1:
+    if draft.evaluation.peak > 1:
         return share / 2
-    total = draft.verdict.excess
+    total = draft.evaluation.excess
     curves = share * [trial.worst for trial in draft.trials]
     left = np.sqrt(np.maximum(1 - total**2 + curves**2, 0))
     smaller = np.clip(np.minimum(left, curves / np.maximum(total, 1)) * 0.99, share / 5, share * 0.99)

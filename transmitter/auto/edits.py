@@ -26,7 +26,7 @@ from sparsecmd.transmitter.auto.nudges import Nudger
 from sparsecmd.transmitter.auto.samples import fit_samples, needs_path, outlines
 from sparsecmd.transmitter.auto.target import Target
 from sparsecmd.transmitter.auto.tuner import Mapper, Strategy, Tuner
-from sparsecmd.transmitter.task import Task, Verdict
+from sparsecmd.transmitter.task import Evaluation, Task
 
 # Cells added before and after a patch, where it fades.
 MARGINS: tuple[tuple[int, int], ...] = ((0, 0), (1, 1), (2, 2))
@@ -48,17 +48,17 @@ class Repair:
     bits: float
 
 
-def draft_edit(task: Task, mapper: Mapper, strategy: Strategy, scout: Strategy) -> Verdict | None:
+def draft_edit(task: Task, mapper: Mapper, strategy: Strategy, scout: Strategy) -> Evaluation | None:
     """An edit that meets the task's goal, if the new reference is much like the held plan."""
     held = e.held_by(task.context)
     if held is None or task.after is None or task.after.playback.horizon <= task.context.begins:
         return None
     for dense in sorted({needs_path(task), task.slack is not None}):
         editor = Editor(task, held, mapper, dense)
-        verdict = editor.draft(strategy, scout)
-        if verdict is None or verdict.met or verdict.between.max() <= 1:
+        evaluation = editor.draft(strategy, scout)
+        if evaluation is None or evaluation.met or evaluation.between.max() <= 1:
             break
-    return verdict if verdict is not None and verdict.met else None
+    return evaluation if evaluation is not None and evaluation.met else None
 
 
 class Editor:
@@ -81,7 +81,7 @@ class Editor:
         self.at_end = END_ERROR_SHARE
         self._tuners: dict[tuple, Tuner] = {}
 
-    def draft(self, strategy: Strategy, scout: Strategy) -> Verdict | None:
+    def draft(self, strategy: Strategy, scout: Strategy) -> Evaluation | None:
         changes = self.comparer.changes()
         if changes is None:
             return None
@@ -94,24 +94,24 @@ class Editor:
         ]
         edits = self._ranked(self._templates(changes, strategy is not scout), scout)
         templates = [template for template, _ in edits[:FINALISTS]]
-        verdict = None
+        evaluation = None
         for turn in range(TIGHTENINGS):
             if turn or strategy is not scout:
                 edits = self._ranked(templates, strategy, [] if turn else edits[:1])
             if not edits:
                 break
-            verdict = self._judge(edits[0][1])
-            if verdict.met or verdict.at_rows.max() > 1.5 or verdict.peak > 1:
+            evaluation = self._judge(edits[0][1])
+            if evaluation.met or evaluation.at_rows.max() > 1.5 or evaluation.peak > 1:
                 break
             # The plant's error is a little above the curves', so allow them that much less.
-            over = np.maximum(verdict.at_rows, verdict.between)
+            over = np.maximum(evaluation.at_rows, evaluation.between)
             over = np.where(over > 1, over * (1 + 0.004 * 3**turn), 1)
             self.allowed = self.allowed / over ** (1 if self.bounded else 2)
-            if verdict.overrun.max() > 1:
-                self.at_end /= 1.5 * verdict.overrun.max()
+            if evaluation.overrun.max() > 1:
+                self.at_end /= 1.5 * evaluation.overrun.max()
                 self._tuners.clear()
             templates = [edits[0][0]]
-        return verdict
+        return evaluation
 
     def _ranked(
         self,
@@ -243,16 +243,16 @@ class Editor:
         e.code_edit(meter, self.held, self.task.plant.inputs, edit)
         return meter.bits
 
-    def _judge(self, edit: CurveEdit) -> Verdict:
+    def _judge(self, edit: CurveEdit) -> Evaluation:
         """With the held plan's tracking, or else with this task's own input limit."""
-        verdict = self._measured(edit)
+        evaluation = self._measured(edit)
         limit = sendable_limit(self.task.u_max)
-        if verdict.met or limit == edit.tracking.limit:
-            return verdict
+        if evaluation.met or limit == edit.tracking.limit:
+            return evaluation
         own = self._measured(replace(edit, tracking=replace(edit.tracking, limit=limit)))
-        return min(verdict, own, key=lambda one: one.rank)
+        return min(evaluation, own, key=lambda one: one.rank)
 
-    def _measured(self, edit: CurveEdit) -> Verdict:
+    def _measured(self, edit: CurveEdit) -> Evaluation:
         writer = write_preamble("auto", self.task.placement, 2)
         coder = Encoder(writer)
         code_structure(coder, replace(self.task.context, version=2), "edit")

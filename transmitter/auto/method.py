@@ -15,7 +15,7 @@ from sparsecmd.transmitter.auto.drafts import STAGE, Draft, Drafter, best_of
 from sparsecmd.transmitter.auto.structure import draft_structure
 from sparsecmd.transmitter.auto.tuner import STRATEGIES, Mapper
 from sparsecmd.transmitter.encoder import solve
-from sparsecmd.transmitter.task import Task, Verdict
+from sparsecmd.transmitter.task import Evaluation, Task
 
 FAST, DEFAULT, MAX = STRATEGIES.values()
 # For a budget of bits: the searches with the fast strategy, and then with the chosen one.
@@ -28,7 +28,7 @@ WORTH_FORMAT_2 = 0.97  # of the bits: for a smaller saving, a command stays read
 DECISIVE_BITS_RATIO = 0.7  # of a fast search's bits: no longer search closes this gap
 
 
-def encode(task: Task) -> Verdict:
+def encode(task: Task) -> Evaluation:
     """The fewest bits within a tolerance, or the least error within a budget."""
     assert task.goal is not None
     structured = None
@@ -39,7 +39,7 @@ def encode(task: Task) -> Verdict:
     if structured is None:
         return _unstructured(task)
     if effort == "default" and len(task.y) > FEW_SAMPLES:
-        quick = encode_curves(replace(task, design=replace(task.design, effort="fast"))).verdict
+        quick = encode_curves(replace(task, design=replace(task.design, effort="fast"))).evaluation
         if quick.met and structured.command.bits <= DECISIVE_BITS_RATIO * quick.command.bits:
             return structured
     plain = _unstructured(task)
@@ -47,9 +47,9 @@ def encode(task: Task) -> Verdict:
     return plain if plain.met and structured.command.bits >= share * plain.command.bits else structured
 
 
-def _unstructured(task: Task) -> Verdict:
+def _unstructured(task: Task) -> Evaluation:
     """The best of plain curves and the paper's methods."""
-    best = encode_curves(task).verdict
+    best = encode_curves(task).evaluation
     effort = _rivals_effort(task, best)
     if effort is None:
         return best
@@ -67,7 +67,7 @@ def _unstructured(task: Task) -> Verdict:
     return best
 
 
-def _rivals_effort(task: Task, curves: Verdict) -> str | None:
+def _rivals_effort(task: Task, curves: Evaluation) -> str | None:
     """How hard to search the paper's methods, or None where they cannot win or would take too long."""
     effort = task.design.effort
     limits = task.plant.limits  # the paper's inputs begin with a jump, and know nothing of a range
@@ -84,14 +84,16 @@ def _rivals_effort(task: Task, curves: Verdict) -> str | None:
     return effort if ceiling_shortens_search else "fast"
 
 
-def _rival(task: Task, method: str, effort: str, ceiling: float) -> Verdict | None:
+def _rival(task: Task, method: str, effort: str, ceiling: float) -> Evaluation | None:
     """One of the paper's methods. It sees only the rows, so an earlier search of them still stands."""
     if (method, effort) in task.rivals:
         return task.measure(task.rivals[method, effort])
-    verdict = solve(replace(task, design=replace(task.design, method=method, effort=effort), ceiling=ceiling))
-    if verdict is not None:
-        task.rivals[method, effort] = verdict.command
-    return verdict
+    evaluation = solve(
+        replace(task, design=replace(task.design, method=method, effort=effort), ceiling=ceiling)
+    )
+    if evaluation is not None:
+        task.rivals[method, effort] = evaluation.command
+    return evaluation
 
 
 def encode_curves(task: Task, segments: int = 1) -> Draft:
@@ -128,7 +130,7 @@ def _spend(drafter: Drafter) -> Draft:
             done += 1
             draft, filled = drafter.spend(goal.tolerance * 2**octaves, strategy)
             best = best_of(best or draft, draft, filled)
-            bits = draft.verdict.command.bits
+            bits = draft.evaluation.command.bits
             if bits > goal.bits:
                 too_tight = octaves
             else:
@@ -141,7 +143,7 @@ def _spend(drafter: Drafter) -> Draft:
             if loose_enough - too_tight < 0.01 or guess == octaves:
                 break
             octaves = guess
-    if best is not None and best.verdict.met:
+    if best is not None and best.evaluation.met:
         return best
     coarsest = drafter.spend(goal.tolerance * 2**10, FAST)[0]
     return best_of(best or coarsest, coarsest)

@@ -14,7 +14,7 @@ from sparsecmd.transmitter.auto.edits import draft_edit
 from sparsecmd.transmitter.auto.laps import LapDrafter, find_repetition
 from sparsecmd.transmitter.auto.samples import path_rows
 from sparsecmd.transmitter.auto.tuner import FAST, STRATEGIES, Mapper, Strategy, Tuner
-from sparsecmd.transmitter.task import Task, Verdict
+from sparsecmd.transmitter.task import Evaluation, Task
 
 
 class CornerDrafter(Drafter):
@@ -39,39 +39,39 @@ class CornerDrafter(Drafter):
             tuner.offer(Corners(tuner.target, lines, self.duration).trials())
 
 
-def draft_structure(task: Task, mapper: Mapper) -> Verdict | None:
+def draft_structure(task: Task, mapper: Mapper) -> Evaluation | None:
     """The shortest such command that meets the goal, if any does."""
     strategy = STRATEGIES[task.design.effort]
     found = []
     for search in (_edit, _laps, _corners):
         with suppress(CommandError):  # it would ask for more work than a command of its length may
-            found += [verdict for verdict in search(task, mapper, strategy) if verdict.met]
-    return min(found, key=lambda verdict: verdict.rank, default=None)
+            found += [evaluation for evaluation in search(task, mapper, strategy) if evaluation.met]
+    return min(found, key=lambda evaluation: evaluation.rank, default=None)
 
 
-def _edit(task: Task, mapper: Mapper, strategy: Strategy) -> Iterator[Verdict]:
-    if verdict := draft_edit(task, mapper, strategy, FAST):
-        yield verdict
+def _edit(task: Task, mapper: Mapper, strategy: Strategy) -> Iterator[Evaluation]:
+    if evaluation := draft_edit(task, mapper, strategy, FAST):
+        yield evaluation
 
 
-def _laps(task: Task, mapper: Mapper, strategy: Strategy) -> Iterator[Verdict]:
+def _laps(task: Task, mapper: Mapper, strategy: Strategy) -> Iterator[Evaluation]:
     assert task.goal is not None
     repetition = find_repetition(*path_rows(task), task.goal.tolerance, task.goal.kind == "max_error")
     if repetition is None or not (first := LapDrafter(task, mapper, repetition)).is_promising():
         return
     quick = first.draft(FAST)
-    yield quick.verdict
-    if quick.verdict.error > 1.5:
+    yield quick.evaluation
+    if quick.evaluation.error > 1.5:
         return
     # The overlap is best at about half a span: less asks more of the input, and more takes bits.
     spans = min((trial.shape.count for trial in quick.trials if trial.shape.count), default=1)
     wanted = first.duration / repetition.period / spans / 2
     overlap = min(OVERLAPS, key=lambda one: max(one / wanted, wanted / one))
     if (careful := LapDrafter(task, mapper, repetition, overlap)).is_promising():
-        yield careful.draft(strategy).verdict
+        yield careful.draft(strategy).evaluation
 
 
-def _corners(task: Task, mapper: Mapper, strategy: Strategy) -> Iterator[Verdict]:
+def _corners(task: Task, mapper: Mapper, strategy: Strategy) -> Iterator[Evaluation]:
     drafter = CornerDrafter(task, mapper)
     if any(drafter.lines):
-        yield drafter.draft(strategy).verdict
+        yield drafter.draft(strategy).evaluation

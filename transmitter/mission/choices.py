@@ -10,11 +10,19 @@ import numpy as np
 
 from sparsecmd.common.arrays import Floats, Integers
 from sparsecmd.common.codec.arithmetic import Coder, Meter
+from sparsecmd.common.codec.mission.context_model import OTHER, Choice, ContextModel
 from sparsecmd.common.codec.mission.corridor import altitude_serves, distance, is_place
 from sparsecmd.common.codec.mission.items import ItemCode, degrees_of, position_of
 from sparsecmd.common.codec.mission.lattices import FINEST, HEXAGONS, Position
-from sparsecmd.common.codec.mission.moves import PERIODIC, PERIODS, SPANS, Guess, Move, Situation, reaches
-from sparsecmd.common.codec.mission.odds import OTHER, Choice, Odds
+from sparsecmd.common.codec.mission.moves import (
+    PERIODIC,
+    PERIODS,
+    SPANS,
+    Guess,
+    ItemContext,
+    PositionMove,
+    reaches,
+)
 from sparsecmd.common.codec.mission.positions import ROOT_3, Positions, axes_at
 from sparsecmd.common.missions import MissionItem, single
 from sparsecmd.common.settings import Progress
@@ -41,11 +49,11 @@ def promise(guess: Any, span: Any, cells: Any, lattice: int) -> Any:
     return (cells <= HIT_CELLS) * (HIT_BITS + trend) + (cells == 0) * (guess >= Guess.RETURN) * RETURN_BITS
 
 
-class Prices(Odds):
-    """Odds that learn nothing, for use with a `Meter`."""
+class Prices(ContextModel):
+    """ContextModel that learn nothing, for use with a `Meter`."""
 
-    def __init__(self, odds: Odds) -> None:
-        self.counts = odds.counts
+    def __init__(self, model: ContextModel) -> None:
+        self.counts = model.counts
 
     def choose(self, coder: Coder, choice: Choice, value: Any) -> Any:
         weights = self.weights(choice)
@@ -57,8 +65,8 @@ class Prices(Odds):
 class Chooser(ItemCode):
     """An `ItemCode` that makes the encoder's choices, and tells `progress` how far it is."""
 
-    def __init__(self, centimetres: int, odds: Odds, progress: Progress) -> None:
-        super().__init__(centimetres, odds)
+    def __init__(self, centimetres: int, model: ContextModel, progress: Progress) -> None:
+        super().__init__(centimetres, model)
         self.progress = progress
 
     def remember(self, number: int, item: MissionItem) -> None:
@@ -81,7 +89,7 @@ class Chooser(ItemCode):
         }
         return max(gains, key=gains.__getitem__)
 
-    def choose_move(self, item: MissionItem, situation: Situation) -> Move:
+    def choose_move(self, item: MissionItem, situation: ItemContext) -> PositionMove:
         moves = self._candidates(item, situation)
         return moves[0] if len(moves) == 1 else min(moves, key=lambda move: self._price(situation, move))
 
@@ -92,7 +100,7 @@ class Chooser(ItemCode):
         candidates = (*expected, *(single(round(given, places)) for places in range(3)), given)
         return next(one for one in candidates if one is not None and altitude_serves(given, one))
 
-    def _candidates(self, item: MissionItem, situation: Situation) -> list[Move]:
+    def _candidates(self, item: MissionItem, situation: ItemContext) -> list[PositionMove]:
         """Onto the corridor's hexagons, and onto the very position if its lattice is as coarse."""
         assert self.positions is not None
         lattice = self.choose_lattice(item)
@@ -101,15 +109,15 @@ class Chooser(ItemCode):
             moves += self._moves(self.positions, item, situation, lattice)
         return moves
 
-    def _price(self, situation: Situation, move: Move) -> float:
+    def _price(self, situation: ItemContext, move: PositionMove) -> float:
         meter = Meter()
-        replace(self.moves, odds=Prices(self.odds)).code(meter, situation, move)
+        replace(self.moves, model=Prices(self.model)).code(meter, situation, move)
         cells = max(abs(move.along), abs(move.across))
         return meter.bits - float(promise(move.guess, move.span, cells, move.lattice))
 
     def _moves(
-        self, positions: Positions, item: MissionItem, situation: Situation, lattice: int
-    ) -> Iterator[Move]:
+        self, positions: Positions, item: MissionItem, situation: ItemContext, lattice: int
+    ) -> Iterator[PositionMove]:
         """Moves from the likeliest guesses to positions that serve for the item's."""
         given = position_of(item)
         target = positions.point(given)
@@ -143,13 +151,13 @@ class Chooser(ItemCode):
         return is_place(*place) and distance(item.parameters[4:6], place) <= self.corridor_centimetres / 100
 
     def _shortlist(
-        self, positions: Positions, situation: Situation, target: complex, lattice: int
-    ) -> list[Move]:
+        self, positions: Positions, situation: ItemContext, target: complex, lattice: int
+    ) -> list[PositionMove]:
         """The best guesses by a rough price: their own bits, and those of a correction of the right size."""
         width = (
             2 * positions.radius(Guess.FRESH) if lattice == HEXAGONS else 2 ** (positions.areas[lattice] / 2)
         )
-        weights = self.odds.weights(self.moves.guess_choice(situation))
+        weights = self.model.weights(self.moves.guess_choice(situation))
         parts = []
         for guess, weight in weights.items():
             lags, spans, bits = self._variants(guess, situation.visited)
@@ -165,7 +173,7 @@ class Chooser(ItemCode):
         moves = []
         for _ in range(min(SHORTLIST, len(weights))):
             best = bits.argmin()
-            moves.append(Move(int(guesses[best]), int(lags[best]), int(spans[best])))
+            moves.append(PositionMove(int(guesses[best]), int(lags[best]), int(spans[best])))
             bits[guesses == guesses[best]] = np.inf
         return moves
 
@@ -173,7 +181,7 @@ class Chooser(ItemCode):
         """Each lag and span that a guess may have, with about its bits."""
         lags, spans, bits = _every_variant(guess, visited)
         if guess in PERIODIC:
-            weights = np.array([*self.odds.weights(self.moves.period_choice(guess, visited)).values()])
+            weights = np.array([*self.model.weights(self.moves.period_choice(guess, visited)).values()])
             bits = np.log2(weights.sum() / weights)[lags - 1]
         return lags, spans, bits
 
@@ -188,11 +196,13 @@ class PatternChooser(Chooser):
     given : the mission's positions
     """
 
-    def __init__(self, centimetres: int, odds: Odds, progress: Progress, given: Sequence[Position]) -> None:
-        super().__init__(centimetres, odds, progress)
+    def __init__(
+        self, centimetres: int, model: ContextModel, progress: Progress, given: Sequence[Position]
+    ) -> None:
+        super().__init__(centimetres, model, progress)
         self.given = given
 
-    def _candidates(self, item: MissionItem, situation: Situation) -> list[Move]:
+    def _candidates(self, item: MissionItem, situation: ItemContext) -> list[PositionMove]:
         moves = super()._candidates(item, situation)
         if not situation.movable:
             return moves

@@ -8,6 +8,7 @@ from numbers import Real
 
 from sparsecmd.common.codec.arithmetic import Encoder
 from sparsecmd.common.codec.command import write_preamble
+from sparsecmd.common.codec.mission.context_model import ContextModel
 from sparsecmd.common.codec.mission.corridor import is_placed, serves
 from sparsecmd.common.codec.mission.items import position_of
 from sparsecmd.common.codec.mission.lattices import Position
@@ -19,7 +20,6 @@ from sparsecmd.common.codec.mission.method import (
     last_check,
     read_mission,
 )
-from sparsecmd.common.codec.mission.odds import Odds
 from sparsecmd.common.codec.route.numbers import flag
 from sparsecmd.common.errors import GoalError, InputError
 from sparsecmd.common.missions import Mission
@@ -48,7 +48,7 @@ def encode_mission(
     else:
         steps = edit_steps(held, mission, corridor)
         notes += () if steps else (UNCHANGED,)
-        payload = write(mission, corridor, Odds(), held, steps, progress)
+        payload = write(mission, corridor, ContextModel(), held, steps, progress)
         if 2 * sum(step.action != Action.DROP for step in steps) > len(mission):
             payload = min(payload, _whole(mission, corridor, progress), key=len)
     progress("checking what the bits give back", 0.0)
@@ -58,17 +58,19 @@ def encode_mission(
 
 
 def _whole(mission: Mission, corridor: float, progress: Progress) -> bytes:
-    payload = write(mission, corridor, Odds(), progress=progress)
+    payload = write(mission, corridor, ContextModel(), progress=progress)
     positions = [position_of(item) for item in mission if is_placed(item)]
     if corridor and 8 * len(payload) < OPENING_BITS + REGULAR_BITS * len(positions):
-        return min(payload, write(mission, corridor, Odds(), progress=progress, pattern=positions), key=len)
+        return min(
+            payload, write(mission, corridor, ContextModel(), progress=progress, pattern=positions), key=len
+        )
     return payload
 
 
 def write(
     mission: Mission,
     corridor: float,
-    odds: Odds,
+    model: ContextModel,
     held: Mission | None = None,
     steps: Sequence[Step] = (),
     progress: Progress = silent,
@@ -84,9 +86,9 @@ def write(
     check = 0 if held is None else code_first_check(coder, held)
     centimetres = code_corridor(coder, int(100 * Decimal(repr(min(corridor, WIDEST_CORRIDOR)))))
     code = (
-        PatternChooser(centimetres, odds, progress, pattern)
+        PatternChooser(centimetres, model, progress, pattern)
         if pattern
-        else Chooser(centimetres, odds, progress)
+        else Chooser(centimetres, model, progress)
     )
     if held is None:
         code_whole(coder, code, mission.items)

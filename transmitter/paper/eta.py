@@ -10,7 +10,7 @@ from sparsecmd.common.dynamics.playback import Playback
 from sparsecmd.transmitter.paper.designer import Designer
 from sparsecmd.transmitter.paper.lasso.problem import soft_threshold
 from sparsecmd.transmitter.paper.search import design
-from sparsecmd.transmitter.task import Task, Verdict
+from sparsecmd.transmitter.task import Evaluation, Task
 
 
 class Eta(Designer):
@@ -29,6 +29,6 @@ class Eta(Designer):
         return float(self.problem.goal.tolerance.min()) / 10
 
 
-def encode(task: Task) -> Verdict | None:
+def encode(task: Task) -> Evaluation | None:
     """The best command found. None only if the task has a ceiling and nothing beat it."""
     return design(task, Eta)

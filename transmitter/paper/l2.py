@@ -10,7 +10,7 @@ from sparsecmd.common.codec.paper import l2
 from sparsecmd.common.dynamics.playback import Playback
 from sparsecmd.transmitter.paper.designer import Designer
 from sparsecmd.transmitter.paper.search import design
-from sparsecmd.transmitter.task import Task, Verdict
+from sparsecmd.transmitter.task import Evaluation, Task
 
 
 class L2(Designer):
@@ -28,6 +28,6 @@ class L2(Designer):
         return self.typical_mu()
 
 
-def encode(task: Task) -> Verdict | None:
+def encode(task: Task) -> Evaluation | None:
     """The best command found. None only if the task has a ceiling and nothing beat it."""
     return design(task, L2)

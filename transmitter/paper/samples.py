@@ -7,7 +7,7 @@ from sparsecmd.common.codec.paper.samples import play
 from sparsecmd.common.dynamics.playback import Playback
 from sparsecmd.transmitter.paper.designer import Designer
 from sparsecmd.transmitter.paper.search import design
-from sparsecmd.transmitter.task import Task, Verdict
+from sparsecmd.transmitter.task import Evaluation, Task
 
 
 class Samples(Designer):
@@ -31,6 +31,6 @@ class Samples(Designer):
         return writer
 
 
-def encode(task: Task) -> Verdict | None:
+def encode(task: Task) -> Evaluation | None:
     """The best command found. None only if the task has a ceiling and nothing beat it."""
     return design(task, Samples)

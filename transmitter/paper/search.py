@@ -34,7 +34,7 @@ from sparsecmd.transmitter.paper.trial import (
     rounded,
     weighted,
 )
-from sparsecmd.transmitter.task import DEFAULT_RMS, Task, Verdict
+from sparsecmd.transmitter.task import DEFAULT_RMS, Evaluation, Task
 
 MAX_KNOTS = 2_000_000
 STEP_MARGIN_BITS = 16  # bits that a lucky step may save on a command of any length
@@ -71,15 +71,15 @@ Grids = Callable[[int], Grid]  # a family of grids, by about how many knots they
 Key = tuple[int, float, bool]
 
 
-def design(task: Task, method: type[Designer]) -> Verdict | None:
+def design(task: Task, method: type[Designer]) -> Evaluation | None:
     """The best command found. None only if the task has a ceiling and nothing beat it."""
     if (task.design.knots or 0) > MAX_KNOTS:
         raise InputError(f"{named('knots', task.design.knots)} is above the limit of {MAX_KNOTS}")
     with np.errstate(all="ignore"):
         search = Search(SplineProblem(task), method)
-        verdict = search.for_goal() if task.goal else search.with_settings()
-    beaten = verdict is not None and verdict.met and verdict.command.bits < task.ceiling
-    return verdict if beaten or task.ceiling == math.inf else None
+        evaluation = search.for_goal() if task.goal else search.with_settings()
+    beaten = evaluation is not None and evaluation.met and evaluation.command.bits < task.ceiling
+    return evaluation if beaten or task.ceiling == math.inf else None
 
 
 @formerly(problem="scene")
@@ -97,7 +97,7 @@ class Search:
         self._tuned: set[Key] = set()
         self._trials = 0
 
-    def with_settings(self) -> Verdict:
+    def with_settings(self) -> Evaluation:
         """Uses the settings given, and for those left out aims at the default error."""
         chosen = self.task.design
         self.task.progress("designing", 0.0)
@@ -118,7 +118,7 @@ class Search:
             notes = (defaults, *notes)
         return trial.judge(notes)
 
-    def for_goal(self) -> Verdict | None:
+    def for_goal(self) -> Evaluation | None:
         """None as soon as the task's ceiling is out of reach."""
         grids = self._try_first_grids()
         if self._cannot_beat_ceiling(self.method.savings[0]):
@@ -137,7 +137,7 @@ class Search:
 
     def _at_rest(self, best: StepTrial, trials: Iterable[StepTrial]) -> StepTrial:
         """`best`, or if only its end misses the goal, the shortest command near these trials that rests."""
-        if not best.met or best.verdict.overrun.max() <= 1 or best.verdict.between.max() > 1:
+        if not best.met or best.evaluation.overrun.max() <= 1 or best.evaluation.between.max() > 1:
             return best
         ceiling = self.task.ceiling
         if self.task.design.between not in ("line", "hold"):
@@ -158,7 +158,7 @@ class Search:
             if self.task.design.step is None:
                 rivals += [rivals[0].rescaled(factor) for factor in RESTING_STEPS]
             for rival in sorted(rivals, key=lambda rival: rival.bits):
-                if rival.bits < ceiling and rival.met and rival.verdict.met:
+                if rival.bits < ceiling and rival.met and rival.evaluation.met:
                     best = rival
                     ceiling = rival.bits
         return best

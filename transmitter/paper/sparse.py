@@ -25,14 +25,14 @@ from sparsecmd.transmitter.paper.lasso import exact
 from sparsecmd.transmitter.paper.lasso.fista import fista
 from sparsecmd.transmitter.paper.lasso.problem import (
     TOLERANCE,
-    Operator,
+    LinearOperator,
     Solution,
     unreported,
     weakest_response,
 )
 from sparsecmd.transmitter.paper.problem import SplineProblem
 from sparsecmd.transmitter.paper.search import design
-from sparsecmd.transmitter.task import Task, Verdict
+from sparsecmd.transmitter.task import Evaluation, Task
 
 FIT_RIDGE = 1e-10  # of Φ's weakest response; it settles the coefficients that no sample sees
 
@@ -108,7 +108,7 @@ class Sparse(Designer):
         return self._solutions[kappa]
 
     @cached_property
-    def _lasso(self) -> tuple[Operator, Floats]:
+    def _lasso(self) -> tuple[LinearOperator, Floats]:
         """Φ, and the y that Φθ should match."""
         problem = self.problem
         knots = self.grid.instants
@@ -123,6 +123,6 @@ class Sparse(Designer):
         return exact.operator(polynomial_stages(problem.plant, self.basis, knots, samples)), wanted.ravel()
 
 
-def encode(task: Task) -> Verdict | None:
+def encode(task: Task) -> Evaluation | None:
     """The best command found. None only if the task has a ceiling and nothing beat it."""
     return design(task, Sparse)

@@ -20,7 +20,7 @@ from sparsecmd.common.codec.paper.quantiser import MAX_LEVEL, quantise
 from sparsecmd.common.dynamics.playback import Playback
 from sparsecmd.transmitter.paper.designer import Designer
 from sparsecmd.transmitter.paper.problem import WORST_ERROR
-from sparsecmd.transmitter.task import Verdict, ranking
+from sparsecmd.transmitter.task import Evaluation, ranking
 
 ATTEMPTS = 12  # steps tried for one fit; the first few nearly always do
 STEP_RESOLUTION = 1.12  # a step within this factor of one that fails is coarse enough: 0.16 bit a value
@@ -133,7 +133,7 @@ class StepTrial:
         return self.bits <= rival.bits and self.error <= 1
 
     @cached_property
-    def verdict(self) -> Verdict:
+    def evaluation(self) -> Evaluation:
         """Writes the command, and has the task decode and measure it."""
         designer = self.fit.designer
         problem = designer.problem
@@ -141,12 +141,12 @@ class StepTrial:
         write_vector(writer, QuantisedVector(designer.grid, problem.level, self.steps, self._counts()))
         return problem.task.judge(writer.payload())
 
-    def judge(self, notes: tuple[str, ...]) -> Verdict:
-        """The verdict, with what only the transmitter knows added to its command."""
-        command = self.verdict.command
+    def judge(self, notes: tuple[str, ...]) -> Evaluation:
+        """The evaluation, with what only the transmitter knows added to its command."""
+        command = self.evaluation.command
         settings = command.settings | {self.fit.designer.knob: self.fit.weight}
         command = replace(command, coefficients=self.fit.coefficients, settings=settings, notes=notes)
-        return replace(self.verdict, command=command)
+        return replace(self.evaluation, command=command)
 
     def _counts(self) -> Integers:
         return quantise(self.fit.coefficients, self.steps)

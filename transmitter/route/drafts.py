@@ -43,7 +43,7 @@ SHORT_OUTLINE = 192  # points; a shorter outline gets a wider beam
 
 
 @dataclass(frozen=True, eq=False)
-class Recipient:
+class CommandTarget:
     """What commands are written for: a plant, the plan that it holds, their place in that, and a format."""
 
     plant: Plant
@@ -76,7 +76,7 @@ class WholeRoute:
         return replace(self, header=replace(self.header, cut_index=index))
 
     @formerly(recipient="occasion")
-    def commands(self, recipient: Recipient) -> list[Command]:
+    def commands(self, recipient: CommandTarget) -> list[Command]:
         header = replace(self.header, pace=self.pace, version=recipient.version, reserve=self.ahead.reserve)
         code = MoveCode(bool(header.grid.climb))
         commands = [recipient.after]
@@ -129,11 +129,11 @@ class RouteEdit:
         return None
 
     @formerly(recipient="occasion")
-    def commands(self, recipient: Recipient) -> list[Command]:
+    def commands(self, recipient: CommandTarget) -> list[Command]:
         return [read_command(recipient.plant, self.written(recipient).payload(), recipient.after)]
 
     @formerly(recipient="occasion")
-    def written(self, recipient: Recipient) -> BitWriter:
+    def written(self, recipient: CommandTarget) -> BitWriter:
         writer = write_preamble("route", recipient.placement)
         coder = Encoder(writer)
         code_is_edit(coder, True)

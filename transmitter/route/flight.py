@@ -19,7 +19,7 @@ from sparsecmd.common.dynamics.routes import Route, delays, speeds
 from sparsecmd.common.dynamics.routes.error import breaches, peaks, sampled
 from sparsecmd.common.dynamics.routes.playback import LAG_STEPS, inverse, tracking_step
 from sparsecmd.common.renamed import formerly
-from sparsecmd.transmitter.route.drafts import Recipient, RouteEdit, WholeRoute
+from sparsecmd.transmitter.route.drafts import CommandTarget, RouteEdit, WholeRoute
 from sparsecmd.transmitter.route.goal import RouteGoal, rounded_down
 from sparsecmd.transmitter.route.outline import height_error
 from sparsecmd.transmitter.route.search import TIGHT_BITS
@@ -39,7 +39,7 @@ HANDOVER_STEPS = 8  # in which the tracker may still be undoing what the earlier
 class CheckedDraft(Generic[Draft]):
     """A draft's commands, and the route that they should follow.
 
-    `load` is the largest share of a limit that they take, and `strays` are the times on the course at
+    `load` is the largest share of a limit that they take, and `strays` are the times on the timed route at
     which the output leaves the corridor.
     """
 
@@ -69,7 +69,7 @@ class CheckedDraft(Generic[Draft]):
 class FlightCheck:
     """Decodes drafts as the receiver will, and holds the plant's output to the goal and the limits."""
 
-    recipient: Recipient
+    recipient: CommandTarget
     goal: RouteGoal
     limits: Limits
 
@@ -95,19 +95,19 @@ class FlightCheck:
         if not inverse(plant):
             settled = begins + HANDOVER_STEPS * step * (self.recipient.after is not None)
             speed, acceleration = peaks(playback, settled)
-            entry = np.linalg.norm(flight.course.expansion(np.array([begins]))[0, 1])
+            entry = np.linalg.norm(flight.timed.expansion(np.array([begins]))[0, 1])
             fastest = max(speeds(flight.plan.route, self.goal.cruise).max(), entry)
             load = max(load, speed / fastest / OVERSHOOT, acceleration / self.goal.acceleration / OVERSHOOT)
         times, path = sampled(playback, begins, SAMPLING * corridor)
         route = draft.ahead
         if self.recipient.after is not None or plant.start == "zero":
-            lead_in = np.vstack([path[0], flight_of(commands[0]).course.lead_in])
+            lead_in = np.vstack([path[0], flight_of(commands[0]).timed.lead_in])
             items = tuple(replace(item, waypoint=item.waypoint + len(lead_in)) for item in route.items)
             route = replace(route, points=np.vstack([lead_in, route.points]), items=items)
         strays = [times[max(one - 1, 0)] for one in breaches(path, route.points, (1 - SAMPLING) * corridor)]
         strays += _misplaced_events(commands[-1], route, begins, corridor)
-        on_course = np.array(strays) - plant.delay - LAG_STEPS * step
-        return CheckedDraft(draft, commands, route, load, np.r_[on_course, _sagging(flight, route, corridor)])
+        on_route = np.array(strays) - plant.delay - LAG_STEPS * step
+        return CheckedDraft(draft, commands, route, load, np.r_[on_route, _sagging(flight, route, corridor)])
 
     def _slowed(self, flown: CheckedDraft[Draft]) -> CheckedDraft[Draft]:
         """Lowers the acceleration or the top speed until the load is borne.
@@ -150,8 +150,8 @@ class FlightCheck:
             tight = {}
             points = flight.plan.route.points
             degrees = flight.plan.tight
-            places = flight.course.expansion(flown.strays)[:, 0]
-            next_corners = np.searchsorted(flight.course.passing, flown.strays).tolist()
+            places = flight.timed.expansion(flown.strays)[:, 0]
+            next_corners = np.searchsorted(flight.timed.passing, flown.strays).tolist()
             for place, later in zip(places, next_corners, strict=True):
                 corners = [one for one in (later - 1, later) if one in flown.draft.adjustable]
                 corners = [one for one in corners if degrees[one] < STOP]
@@ -178,10 +178,10 @@ def _sagging(flight: Flight, route: Route, corridor: float) -> Floats:
     """The times at which a rounded corner passes too far under its waypoint."""
     if route.ground is None or flight.plan.header.radius:
         return np.zeros(0)
-    times = flight.course.passing[flight.first :]
+    times = flight.timed.passing[flight.first :]
     heights = flight.plan.route.points[flight.first :, 2]
     allowed = np.maximum(SAG * np.abs(heights - route.ground), height_error(route, corridor))
-    return times[heights - flight.course.expansion(times)[:, 0, 2] > allowed]
+    return times[heights - flight.timed.expansion(times)[:, 0, 2] > allowed]
 
 
 def _misplaced_events(command: Command, route: Route, begins: float, corridor: float) -> list[float]:

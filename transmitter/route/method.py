@@ -26,7 +26,7 @@ from sparsecmd.common.settings import Progress, named, silent
 from sparsecmd.transmitter.design import Design
 from sparsecmd.transmitter.encoder import takeover_time
 from sparsecmd.transmitter.route import edits
-from sparsecmd.transmitter.route.drafts import Recipient, RouteEdit, WholeRoute, draft_list, draft_whole
+from sparsecmd.transmitter.route.drafts import CommandTarget, RouteEdit, WholeRoute, draft_list, draft_whole
 from sparsecmd.transmitter.route.flight import CheckedDraft, FlightCheck
 from sparsecmd.transmitter.route.goal import (
     WIDEST,
@@ -80,7 +80,7 @@ def encode_route(
     return [replace(commands[0], notes=notes), *commands[1:]]
 
 
-def _prepared(recipient: Recipient, route: Route, design: Design) -> tuple[FlightCheck, Route, Pace]:
+def _prepared(recipient: CommandTarget, route: Route, design: Design) -> tuple[FlightCheck, Route, Pace]:
     goal = route_goal(route, design)
     check = FlightCheck(recipient, goal, recipient.plant.limits.within(_u_max(recipient.plant, design)))
     pace = Pace(rounded_down(goal.cruise, 3), rounded_down(goal.acceleration, 3))
@@ -88,7 +88,7 @@ def _prepared(recipient: Recipient, route: Route, design: Design) -> tuple[Fligh
 
 
 def _cornered(
-    recipient: Recipient, route: Route, design: Design, segments: int, progress: Progress
+    recipient: CommandTarget, route: Route, design: Design, segments: int, progress: Progress
 ) -> list[Command]:
     """For a plant that slows down for a corner as far as the corridor requires."""
     check, route, pace = _prepared(recipient, route, design)
@@ -122,7 +122,7 @@ def _cornered(
     return commands
 
 
-def _steered(recipient: Recipient, route: Route, design: Design, progress: Progress) -> Command:
+def _steered(recipient: CommandTarget, route: Route, design: Design, progress: Progress) -> Command:
     """For a plant that holds its cruise. Raises `NoRoom` if its turns leave the corridor."""
     check, route, pace = _prepared(recipient, route, design)
     notes = route.notes + check.goal.notes
@@ -150,7 +150,7 @@ def _refuse_stops(route: Route, segments: int) -> None:
         )
 
 
-def _no_room(miss: NoRoom, recipient: Recipient, route: Route, design: Design) -> str:
+def _no_room(miss: NoRoom, recipient: CommandTarget, route: Route, design: Design) -> str:
     """Names the worst corner, and a corridor in which the route has been found to fit."""
     corridor = wider = route_goal(route, design).corridor
     misses = np.linalg.norm(route.points - miss.point, axis=1)
@@ -178,14 +178,14 @@ def _waypoint_name(route: Route, index: int) -> str:
     return f"{name} ({', '.join(f'{metres:.6g}' for metres in route.points[index].round(1) + 0.0)})"
 
 
-def _heading_for(recipient: Recipient, waypoint: int, count: int) -> str:
+def _heading_for(recipient: CommandTarget, waypoint: int, count: int) -> str:
     at = recipient.placement.at
     return f"from {at:g} s the plant heads for waypoint {waypoint + 1} of the route's {count}"
 
 
 def _recipient(
     plant: Plant, route: Route, after: Command | None, at: float | None, segments: int
-) -> Recipient:
+) -> CommandTarget:
     if not isinstance(segments, Integral) or not 1 <= segments <= MAX_SEGMENTS:
         raise InputError(
             f"{named('segments')} must be a whole number from 1 to {MAX_SEGMENTS}, not {segments}"
@@ -193,12 +193,12 @@ def _recipient(
     if (after is None) != (at is None):
         raise InputError("replacing a plan takes both the earlier command and the time to take over")
     if after is None:
-        return Recipient(plant, Placement(place=route.place), None)
+        return CommandTarget(plant, Placement(place=route.place), None)
     if after.playback.plant != plant:
         raise CommandError("the command to replace was made for a different plant")
     if route.place is not None and route.place != after.place:
         raise TrajectoryError("the route must count from the same place on the Earth as the plan it replaces")
-    return Recipient(plant, Placement(takeover_time(at), place=after.place), after)
+    return CommandTarget(plant, Placement(takeover_time(at), place=after.place), after)
 
 
 def _u_max(plant: Plant, design: Design) -> Any:
@@ -236,7 +236,7 @@ def _taking_over(
     if isinstance(held, Flight) and held.plan.header.radius:  # its waypoints are not the route's
         onward = left_to_fly(check, route)[1]
     elif isinstance(held, Flight) and not (after.placement.more and at > after.playback.horizon):
-        target = next_waypoint(held.course, at)[0]
+        target = next_waypoint(held.timed, at)[0]
         found = match(held.plan.route, target, position, route, check.goal.corridor)
         header = held.plan.header
         same_frame = route.place is None or route.frame == header.frame or plant.outputs == 2

@@ -24,12 +24,13 @@ from sparsecmd.common.codec.route.moves import (
     Kind,
     priors,
 )
+from sparsecmd.common.renamed import formerly
 
 SILENT = -1  # the row of a symbol that is not sent; it costs nothing
 
 
 @dataclass(frozen=True, eq=False)
-class Spelling:
+class BitCosts:
     """Moves as symbols: `rows` and `symbols` are (symbols of a move, moves). `plain` is the other bits."""
 
     rows: Integers
@@ -37,8 +38,8 @@ class Spelling:
     plain: Floats
     size: Integers
 
-    def of(self, moves: Integers) -> Spelling:
-        return Spelling(self.rows[:, moves], self.symbols[:, moves], self.plain[moves], self.size[moves])
+    def of(self, moves: Integers) -> BitCosts:
+        return BitCosts(self.rows[:, moves], self.symbols[:, moves], self.plain[moves], self.size[moves])
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,7 @@ class Codes:
         zeros = np.zeros(count, np.int64)
         return cls(weights, zeros + KINDS, zeros, zeros, zeros, zeros)
 
-    def spell(self, states: Integers, moves: Integers, counts: Integers, climbs: bool) -> Spelling:
+    def spell(self, states: Integers, moves: Integers, counts: Integers, climbs: bool) -> BitCosts:
         """`moves` has a column for each, with the fields of `Move`. `counts` are the waypoints so far."""
         kind, _, along, across, climb, rise = moves
         ahead, sideways = _bit_length(along), _bit_length(across)
@@ -99,7 +100,7 @@ class Codes:
         rows, symbols = np.array([one[0] for one in spelt]), np.array([one[1] for one in spelt])
         symbols = np.minimum(symbols, ESCAPE)
         plain += 5 * np.count_nonzero(symbols == ESCAPE, axis=0)
-        return Spelling(
+        return BitCosts(
             rows, symbols, plain + (kind == Kind.RETURN) * np.log2(np.minimum(counts, MEMORY)), size
         )
 
@@ -108,32 +109,36 @@ class Codes:
         weights = self.weights[np.arange(len(self.kind)), ROW["kind"] + self.kind].astype(float)
         return np.log2(weights[:, SYMBOLS:] / weights[:, :KINDS])
 
-    def bits(self, states: Integers, spelling: Spelling) -> Floats:
+    @formerly(costs="spelling")
+    def bits(self, states: Integers, costs: BitCosts) -> Floats:
         _, rows, width = self.weights.shape
-        starts = (states * rows + spelling.rows % rows) * width
+        starts = (states * rows + costs.rows % rows) * width
         weights = self.weights.reshape(-1)
-        odds = weights.take(starts + SYMBOLS) / weights.take(starts + spelling.symbols).astype(float)
-        return spelling.plain + np.log2(odds.prod(axis=0))
+        odds = weights.take(starts + SYMBOLS) / weights.take(starts + costs.symbols).astype(float)
+        return costs.plain + np.log2(odds.prod(axis=0))
 
-    def taught(self, states: Integers, moves: Integers, spelling: Spelling) -> Codes:
+    @formerly(costs="spelling")
+    def updated(self, states: Integers, moves: Integers, costs: BitCosts) -> Codes:
         """These states, each after one more move."""
         weights = self.weights[states]
-        sent = spelling.rows != SILENT
+        sent = costs.rows != SILENT
         state = np.nonzero(sent)[1]
-        row = spelling.rows[sent]
-        weights[state, row, spelling.symbols[sent]] += GAIN
+        row = costs.rows[sent]
+        weights[state, row, costs.symbols[sent]] += GAIN
         weights[state, row, SYMBOLS] += GAIN
         full = weights[state, row, SYMBOLS] > FULL
         if full.any():
             halved = (weights[state[full], row[full], :SYMBOLS] + 1) // 2
             weights[state[full], row[full]] = np.column_stack([halved, halved.sum(axis=1)])
         kind = moves[0]
-        size = spelling.size
+        size = costs.size
         scale = self.scale[states]
         rise = moves[-1]
         learnt = np.where(scale, (scale + 4 * size) // 2, 4 * size)
         scale = np.where((kind < Kind.FINE) & (size > 0), learnt, scale)
         return Codes(weights, kind, size, scale, moves[-2], np.where(rise, rise < 0, self.descended[states]))
+
+    taught = updated  # its name in release 2
 
 
 def _bit_length(values: Integers) -> Integers:

@@ -23,7 +23,7 @@ from sparsecmd.common.codec.route.moves import Kind, Move
 from sparsecmd.common.codec.route.trail import Trails
 from sparsecmd.common.settings import Progress
 from sparsecmd.transmitter.route.outline import Outline, squared_misses
-from sparsecmd.transmitter.route.pricing import Codes, Spelling
+from sparsecmd.transmitter.route.pricing import BitCosts, Codes
 from sparsecmd.transmitter.route.proposals import Proposals, propose
 from sparsecmd.transmitter.route.rows import join, take
 
@@ -157,11 +157,11 @@ class BeamSearch:
             return take(beam, found.trail)
         parent = found.trail
         climbs = bool(self.climbs.any())
-        spelling = beam.codes.spell(parent, found.moves.T, beam.trails.count[parent], climbs)
+        costs = beam.codes.spell(parent, found.moves.T, beam.trails.count[parent], climbs)
         behind, ahead = self._corner_bits(beam, found, stage)
-        bits = beam.bits[parent] + beam.codes.bits(parent, spelling) + behind
+        bits = beam.bits[parent] + beam.codes.bits(parent, costs) + behind
         chosen, share = self._best(found, bits + ahead, beam.grid[parent], stage)
-        arrived = self._arrived(beam, take(found, chosen), spelling.of(chosen), bits[chosen], stage)
+        arrived = self._arrived(beam, take(found, chosen), costs.of(chosen), bits[chosen], stage)
         if self.outline.pinned[stage]:
             return arrived
         idle = beam.idle + 1
@@ -192,7 +192,7 @@ class BeamSearch:
             ahead = self._too_tight(legs, onward, found.point - found.beside, outline.reach[stage], grid)
         return TIGHT_BITS * behind.astype(float), TIGHT_BITS * ahead.astype(float)
 
-    def _arrived(self, beam: Beam, found: Proposals, spelling: Spelling, bits: Floats, stage: int) -> Beam:
+    def _arrived(self, beam: Beam, found: Proposals, costs: BitCosts, bits: Floats, stage: int) -> Beam:
         """The proposals as trails of their own, entered in the history."""
         parent = found.trail
         moves = found.moves.T
@@ -201,7 +201,7 @@ class BeamSearch:
         self.nodes += len(bits)
         return Beam(
             trails=beam.trails.extended(parent, moves[0], moves[1], found.plane, found.level),
-            codes=beam.codes.taught(parent, moves, spelling),
+            codes=beam.codes.updated(parent, moves, costs),
             bits=bits,
             grid=beam.grid[parent],
             node=np.arange(self.nodes - len(bits), self.nodes),

@@ -15,7 +15,7 @@ from sparsecmd.common.codec.route.plan import HeldRoute
 from sparsecmd.common.codec.route.trail import Plane
 from sparsecmd.common.dynamics.routes import CHANGE_SPEED, Route, speeds
 from sparsecmd.common.dynamics.routes.error import breaches, follows, sampled, tightest_turn
-from sparsecmd.common.dynamics.routes.steering import AT_REST, steered_course, turn_angles
+from sparsecmd.common.dynamics.routes.steering import AT_REST, steered_route, turn_angles
 from sparsecmd.common.errors import CommandError, GoalError, InputError
 from sparsecmd.common.settings import Progress, named
 from sparsecmd.transmitter.route.circles import CircleSearch, Steering, distances_along, tangent, turn_between
@@ -139,12 +139,10 @@ class _Attempt:
         header = RouteHeader(self.pace, version=3)
         way = HeldRoute(header, vertices, np.zeros(len(vertices.points), np.int64)).waypoints(0)
         try:
-            course = steered_course(
-                way.points[0], self.velocity, 0.0, way, self.pace.acceleration, self.radius
-            )
+            timed = steered_route(way.points[0], self.velocity, 0.0, way, self.pace.acceleration, self.radius)
         except InputError:
             return math.inf, vertices.points[np.linalg.norm(np.diff(way.points, axis=0), axis=1).argmin()]
-        path = course.expansion(course.breaks)[:, 0]
+        path = timed.expansion(timed.breaks)[:, 0]
         if self.ahead.ground is not None:  # it reaches each of the route's heights, and dips no lower
             heights = self.ahead.points[:, 2:]
             allowed = max(
@@ -158,7 +156,7 @@ class _Attempt:
         while high - low > 0.005 * high:
             middle = (low + high) / 2
             low, high = (low, middle) if follows(path, self.ahead.points, middle) else (middle, high)
-        places = course.expansion(course.passing[[item.waypoint for item in vertices.items]])[:, 0]
+        places = timed.expansion(timed.passing[[item.waypoint for item in vertices.items]])[:, 0]
         misses = np.linalg.norm(
             places - self.ahead.points[[item.waypoint for item in self.ahead.items]], axis=1
         )
@@ -173,7 +171,7 @@ def _holds_cruise(flown: CheckedDraft[WholeRoute]) -> bool:
     way = flight.plan.waypoints(0)
     legs = np.diff(way.points, axis=0)
     is_corner = turn_angles(legs / (np.linalg.norm(legs, axis=1, keepdims=True) + 1e-300)) > SHARP
-    velocities = flight.course.expansion(flight.course.passing[1:-1][is_corner])[:, 1]
+    velocities = flight.timed.expansion(flight.timed.passing[1:-1][is_corner])[:, 1]
     return bool(np.all(np.linalg.norm(velocities, axis=1) >= CRUISE_HELD * way.speeds.min()))
 
 

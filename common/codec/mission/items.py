@@ -7,10 +7,10 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from sparsecmd.common.codec.arithmetic import Coder
+from sparsecmd.common.codec.mission.context_model import OTHER, Choice, ContextModel, padded, to_front
 from sparsecmd.common.codec.mission.corridor import is_placed, movable_kind
 from sparsecmd.common.codec.mission.lattices import DEGREE, FINEST, Position
-from sparsecmd.common.codec.mission.moves import MEMORY, Guess, Move, MoveCode, Situation
-from sparsecmd.common.codec.mission.odds import OTHER, Choice, Odds, padded, to_front
+from sparsecmd.common.codec.mission.moves import MEMORY, Guess, ItemContext, PositionCode, PositionMove
 from sparsecmd.common.codec.mission.positions import Positions
 from sparsecmd.common.codec.mission.values import Slot, code_value
 from sparsecmd.common.codec.route.numbers import flag, plain
@@ -49,7 +49,7 @@ ADDED = -3  # an item that an edit adds
 ALTITUDE = -4
 
 
-class Form(NamedTuple):
+class ItemForm(NamedTuple):
     """All of an item but its command, position and altitude. With a position, it has four parameters."""
 
     frame: int
@@ -57,7 +57,7 @@ class Form(NamedTuple):
     parameters: tuple[float, ...]
 
     @classmethod
-    def of(cls, item: MissionItem) -> "Form":
+    def of(cls, item: MissionItem) -> "ItemForm":
         return cls(item.frame, item.autocontinue, item.parameters[: 4 if is_placed(item) else 7])
 
     @property
@@ -84,16 +84,16 @@ class ItemCode:
     neighbours : None in a whole mission. In an edit, the next item's guesses that come from the held one.
     """
 
-    def __init__(self, corridor_centimetres: int, odds: Odds) -> None:
+    def __init__(self, corridor_centimetres: int, model: ContextModel) -> None:
         self.corridor_centimetres = corridor_centimetres
-        self.odds = odds
+        self.model = model
         self.count = 0
         self.neighbours: dict[int, Position] | None = None
-        self.moves = MoveCode(odds)
+        self.moves = PositionCode(model)
         self.positions: Positions | None = None
         self.names = (OTHER,) * 4
         self.unusual_commands: list[int] = []
-        self.forms: dict[int, list[Form]] = defaultdict(list)  # by name
+        self.forms: dict[int, list[ItemForm]] = defaultdict(list)  # by name
         self.form_choices: dict[int, tuple[int, int]] = defaultdict(lambda: (OTHER, OTHER))
         self.frames: dict[bool, int] = {}  # the last of an action, and of any other item
         self.autocontinues: dict[bool, int] = {}  # the last of a fence or rally point, and of any other item
@@ -107,8 +107,8 @@ class ItemCode:
     def choose_lattice(self, item: MissionItem) -> int:
         return FINEST
 
-    def choose_move(self, item: MissionItem, situation: Situation) -> Move:
-        return Move()
+    def choose_move(self, item: MissionItem, situation: ItemContext) -> PositionMove:
+        return PositionMove()
 
     def choose_altitude(self, item: MissionItem, movable: bool, expected: Sequence[float | None]) -> float:
         return 0.0
@@ -121,7 +121,7 @@ class ItemCode:
             command = self._command(coder, number, item.command)
             coder.tally("commands")
         name = command if number else HOME
-        form = self._form(coder, name, Form.of(item))
+        form = self._form(coder, name, ItemForm.of(item))
         coder.tally("frames and parameters")
         parameters = form.parameters
         if form.is_placed:
@@ -132,7 +132,7 @@ class ItemCode:
             coder.tally("altitudes")
             parameters += (*degrees_of(position), altitude)
         coded = MissionItem(command, form.frame, parameters, form.autocontinue)
-        if Form.of(coded) != form:
+        if ItemForm.of(coded) != form:
             raise CommandError(f"the command gives item {number} a position that it cannot have")
         self.remember(number, coded)
         if form.is_placed:
@@ -146,7 +146,7 @@ class ItemCode:
         self.names = (name, *self.names[:-1])
         if item.command not in GROUPS:
             to_front(self.unusual_commands, item.command, RECENT_COMMANDS)
-        to_front(self.forms[name], Form.of(item), RECENT_FORMS)
+        to_front(self.forms[name], ItemForm.of(item), RECENT_FORMS)
         if number:
             self.frames[group == Group.ACTION] = item.frame
         self.autocontinues[group == Group.FENCE] = item.autocontinue
@@ -157,7 +157,7 @@ class ItemCode:
             if group in (Group.HOME, Group.WAYPOINT, Group.TAKE_OFF, Group.LOITER):
                 self.levels[item.frame] = altitude
 
-    def visit(self, item: MissionItem, move: Move) -> None:
+    def visit(self, item: MissionItem, move: PositionMove) -> None:
         """Makes an item's position the latest."""
         if self.positions is None:
             self.positions = Positions(position_of(item), self.corridor_centimetres)
@@ -173,14 +173,14 @@ class ItemCode:
         choice = Choice(
             "command", key if number else (HOME,), [number > 1, names[0], names[:2], names], options
         )
-        coded = self.odds.choose(coder, choice, command)
+        coded = self.model.choose(coder, choice, command)
         return (
             plain(coder, 8 if flag(coder, 2, command < 256) else 16, command)
             if coded == OTHER
             else int(coded)
         )
 
-    def _form(self, coder: Coder, name: int, form: Form) -> Form:
+    def _form(self, coder: Coder, name: int, form: ItemForm) -> ItemForm:
         known = self.forms[name]
         before = self.form_choices[name]
         index = OTHER
@@ -188,11 +188,11 @@ class ItemCode:
             key = (_group(name), min(len(known), 3), _key(name))
             contexts = [name, (name, self.names[0], before[0]), (name, before)]
             choice = Choice("form", key, contexts, [*padded(range(len(known)), RECENT_FORMS), OTHER])
-            index = self.odds.choose(coder, choice, known.index(form) if form in known else OTHER)
+            index = self.model.choose(coder, choice, known.index(form) if form in known else OTHER)
         self.form_choices[name] = (index, before[0])
         return self._new_form(coder, name, form) if index == OTHER else known[index]
 
-    def _new_form(self, coder: Coder, name: int, form: Form) -> Form:
+    def _new_form(self, coder: Coder, name: int, form: ItemForm) -> ItemForm:
         group = _group(name)
         acts = group == Group.ACTION
         key = (HOME if name == HOME else acts, self.frames.get(acts, OTHER), self.has_nan)
@@ -201,14 +201,14 @@ class ItemCode:
         key = (fences, self.autocontinues.get(fences, OTHER), name == HOME)
         autocontinue = self._byte(coder, Choice("autocontinue", key, [], (0, 1, OTHER)), form.autocontinue)
         placing = Choice("placed", (group, _key(name)), [group])
-        has_position = frame in GLOBAL_FRAMES and self.odds.choose(coder, placing, form.is_placed)
+        has_position = frame in GLOBAL_FRAMES and self.model.choose(coder, placing, form.is_placed)
         parameters: list[float] = []
         for value in padded(form.parameters, 4 if has_position else 7):
             parameters.append(self._parameter(coder, name, parameters, value or 0.0))
-        return Form(frame, autocontinue, tuple(parameters))
+        return ItemForm(frame, autocontinue, tuple(parameters))
 
     def _byte(self, coder: Coder, choice: Choice, value: int) -> int:
-        coded = self.odds.choose(coder, choice, value)
+        coded = self.model.choose(coder, choice, value)
         return plain(coder, 8, value) if coded == OTHER else int(coded)
 
     def _parameter(self, coder: Coder, name: int, earlier: list[float], value: float) -> float:
@@ -221,23 +221,25 @@ class ItemCode:
         key = (before is not None, _key(name), index, nans)
         expected = Choice("parameter", key, [(name, index)], [before, *USUAL_VALUES, *recent])
         slot = Slot((_key(name), index), before, index in (4, 5), self.count * ((name, index) == (JUMP, 0)))
-        value = code_value(coder, self.odds, expected, slot, value)
+        value = code_value(coder, self.model, expected, slot, value)
         if index < 4 and value not in USUAL_VALUES and not slot.items:
             to_front(self.values, value, RECENT_VALUES)
         return value
 
-    def _position(self, coder: Coder, item: MissionItem, group: int, movable: bool) -> tuple[Position, Move]:
+    def _position(
+        self, coder: Coder, item: MissionItem, group: int, movable: bool
+    ) -> tuple[Position, PositionMove]:
         if self.positions is None:
-            return self.moves.code_origin(coder, self.choose_lattice(item), position_of(item)), Move()
+            return self.moves.code_origin(coder, self.choose_lattice(item), position_of(item)), PositionMove()
         held = self.positions.neighbours = self.neighbours or {}
-        situation = Situation(
+        situation = ItemContext(
             group, movable, self.positions.visited, Guess.FORMER in held, Guess.NEXT in held
         )
         move = self.moves.code(coder, situation, self.choose_move(item, situation))
         return self.positions.reached(move), move
 
     def _altitude(
-        self, coder: Coder, item: MissionItem, name: int, movable: bool, frame: int, move: Move
+        self, coder: Coder, item: MissionItem, name: int, movable: bool, frame: int, move: PositionMove
     ) -> float:
         group = _group(name)
         level = self.levels.get(frame)
@@ -253,7 +255,7 @@ class ItemCode:
         slot = Slot(
             (ALTITUDE, group * (group in (Group.HOME, Group.LANDING)), frame in SEA_LEVEL_FRAMES), level
         )
-        altitude = code_value(coder, self.odds, expected, slot, self.choose_altitude(item, movable, options))
+        altitude = code_value(coder, self.model, expected, slot, self.choose_altitude(item, movable, options))
         self.climbs = (level is not None and altitude not in [level], self.climbs[0])
         return altitude
 

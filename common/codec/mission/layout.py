@@ -6,10 +6,10 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from sparsecmd.common.codec.arithmetic import Coder
+from sparsecmd.common.codec.mission.context_model import OTHER, Choice, ContextModel
 from sparsecmd.common.codec.mission.corridor import is_placed
 from sparsecmd.common.codec.mission.items import ItemCode, position_of
-from sparsecmd.common.codec.mission.moves import Guess, Move
-from sparsecmd.common.codec.mission.odds import OTHER, Choice, Odds
+from sparsecmd.common.codec.mission.moves import Guess, PositionMove
 from sparsecmd.common.codec.route.numbers import SMALL, natural, uniform, weighted
 from sparsecmd.common.errors import CommandError
 from sparsecmd.common.missions import MAX_ITEMS, UNSET_HOME, Mission, MissionItem, retargeted
@@ -64,7 +64,7 @@ def code_edit(
     passed = 0
     step = None
     for index in range(count):
-        step = _code_step(coder, code.odds, len(held) - passed, step, steps[index] if steps else Step())
+        step = _code_step(coder, code.model, len(held) - passed, step, steps[index] if steps else Step())
         origins += range(passed, passed + step.gap)
         passed += step.gap + (step.action != Action.ADD) * step.length
         if passed > len(held):
@@ -88,13 +88,13 @@ def renumbered(held: Mission, origins: Sequence[int | None]) -> list[MissionItem
     return [retargeted(item, numbers) for item in held]
 
 
-def _code_step(coder: Coder, odds: Odds, left: int, last: Step | None, step: Step) -> Step:
+def _code_step(coder: Coder, model: ContextModel, left: int, last: Step | None, step: Step) -> Step:
     before = OTHER if last is None else last.action
-    action = odds.choose(coder, Choice("action", (before,), [before], list(Action)), step.action)
+    action = model.choose(coder, Choice("action", (before,), [before], list(Action)), step.action)
     gap = OTHER
     if last is not None:
         gaps = Choice("gap", (before, action), [(), min(last.gap, 5)], (0, 1, 2, 3, 4, OTHER))
-        gap = odds.choose(coder, gaps, step.gap)
+        gap = model.choose(coder, gaps, step.gap)
     if gap == OTHER:
         gap = uniform(coder, left + 1, step.gap)
     return Step(action, gap, 1 + natural(coder, SMALL, step.length - 1) if action == Action.DROP else 1)
@@ -116,7 +116,7 @@ def _code_changes(
         for kept in range(done, number):
             code.remember(kept, items[kept])
         for item in list(filter(is_placed, items[done:number]))[-RETRACED:]:
-            code.visit(item, Move())
+            code.visit(item, PositionMove())
         neighbours = {}
         if (index := bisect_left(placed, following)) < len(placed):
             neighbours[Guess.NEXT] = held[placed[index]]
@@ -128,7 +128,7 @@ def _code_changes(
             if is_placed(items[number]):
                 neighbours[Guess.FORMER] = items[number]
         if neighbours and code.positions is None:
-            code.visit(neighbours[min(neighbours)], Move())
+            code.visit(neighbours[min(neighbours)], PositionMove())
         code.neighbours = {guess: position_of(item) for guess, item in neighbours.items()}
         items[number] = code.code(coder, number, given[number] if given else UNSET_HOME, command)
         done = number + 1

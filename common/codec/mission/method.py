@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from sparsecmd.common.codec.arithmetic import Coder, Decoder
 from sparsecmd.common.codec.bits import BitReader, Counted, Field
 from sparsecmd.common.codec.command import read_preamble
+from sparsecmd.common.codec.mission.context_model import ContextModel
 from sparsecmd.common.codec.mission.digest import mission_hash
 from sparsecmd.common.codec.mission.items import ItemCode
 from sparsecmd.common.codec.mission.layout import Origins, code_corridor, code_edit, code_whole
-from sparsecmd.common.codec.mission.odds import Odds
 from sparsecmd.common.codec.route.numbers import flag, plain
 from sparsecmd.common.errors import CommandError
 from sparsecmd.common.missions import Mission
@@ -82,14 +82,14 @@ def read_mission(payload: bytes, held: Mission | None = None) -> MissionCommand:
         if held is None:
             raise OtherMissionError("the command edits a mission, and none is held")
         check = code_first_check(coder, held)
-        mission, origins = code_edit(coder, ItemCode(code_corridor(coder, 0), Odds()), held)
+        mission, origins = code_edit(coder, ItemCode(code_corridor(coder, 0), ContextModel()), held)
         coder.close()
         expected, width = last_check(check, reader.position)
         if reader.fixed(width) != expected:
             raise OtherMissionError(OTHER_MISSION)
         reader.mark("rest of the check", f"{width} bits")
     else:
-        mission = code_whole(coder, ItemCode(code_corridor(coder, 0), Odds()))
+        mission = code_whole(coder, ItemCode(code_corridor(coder, 0), ContextModel()))
         coder.close()
     reader.finish()
     return MissionCommand(bytes(payload), reader.position, tuple(reader.fields), mission, origins)

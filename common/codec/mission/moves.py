@@ -9,8 +9,8 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from sparsecmd.common.codec.arithmetic import Coder
+from sparsecmd.common.codec.mission.context_model import OTHER, Choice, ContextModel
 from sparsecmd.common.codec.mission.lattices import DEGREE, FINEST, HEXAGONS, Position, axis_of
-from sparsecmd.common.codec.mission.odds import OTHER, Choice, Odds
 from sparsecmd.common.codec.route.moves import AHEAD, ASIDE, BEHIND
 from sparsecmd.common.codec.route.numbers import of_length, plain, uniform, weighted
 
@@ -33,7 +33,7 @@ class Guess(IntEnum):
     NEXT = 12  # in an edit, the next position of the mission that is held
 
 
-class Move(NamedTuple):
+class PositionMove(NamedTuple):
     guess: int = Guess.FRESH
     lag: int = 0
     span: int = 1
@@ -46,7 +46,7 @@ class Move(NamedTuple):
         return self.guess >= Guess.RETURN and (self.lattice, self.along, self.across) == (FINEST, 0, 0)
 
 
-class Situation(NamedTuple):
+class ItemContext(NamedTuple):
     """What the parser knows of an item before its position."""
 
     group: int  # of its command
@@ -75,8 +75,8 @@ def reaches(lag: Any, span: Any, visited: int) -> Any:
 
 
 @dataclass
-class MoveCode:
-    """What the moves so far have taught.
+class PositionCode:
+    """The context model of moves, as updated by those so far.
 
     Attributes
     ----------
@@ -87,7 +87,7 @@ class MoveCode:
     corrections : the last six, with OTHER for one that was not near
     """
 
-    odds: Odds
+    model: ContextModel
     areas: tuple[int, ...] = ()
     lattice: int = HEXAGONS
     scale: int = 0
@@ -106,7 +106,7 @@ class MoveCode:
             values.append(axis.value(degrees * axis.cells + cell))
         return values[0], values[1]
 
-    def guess_choice(self, situation: Situation) -> Choice:
+    def guess_choice(self, situation: ItemContext) -> Choice:
         group, _, visited, has_former, has_next = situation
         possible = [*(visited >= needed for needed in NEEDS), has_former, has_next]
         options = [guess if possible[guess] else None for guess in Guess]
@@ -117,50 +117,50 @@ class MoveCode:
         periods = [period if period < visited else None for period in PERIODS]
         return Choice("period", (guess,), [guess, (guess, self.guesses[0])], periods)
 
-    def code(self, coder: Coder, situation: Situation, move: Move) -> Move:
-        odds = self.odds
+    def code(self, coder: Coder, situation: ItemContext, move: PositionMove) -> PositionMove:
+        model = self.model
         visited = situation.visited
-        guess = odds.choose(coder, self.guess_choice(situation), move.guess)
-        lag = odds.choose(coder, self.period_choice(guess, visited), move.lag) if guess in PERIODIC else 0
+        guess = model.choose(coder, self.guess_choice(situation), move.guess)
+        lag = model.choose(coder, self.period_choice(guess, visited), move.lag) if guess in PERIODIC else 0
         self.guesses = ((guess, lag), self.guesses[0])
         span = 1
         if guess == Guess.TREND:
             spans = [one if reaches(lag, one, visited) else None for one in SPANS]
-            span = odds.choose(coder, Choice("span", (), [lag], spans), move.span)
+            span = model.choose(coder, Choice("span", (), [lag], spans), move.span)
         if guess == Guess.RETURN:
-            stays = visited == 1 or odds.choose(coder, Choice("stay", (), [()]), move.lag == 1)
+            stays = visited == 1 or model.choose(coder, Choice("stay", (), [()]), move.lag == 1)
             lag = 1 if stays else 2 + uniform(coder, visited - 1, move.lag - 2)
         exactly = Choice("exactly", (guess, situation.group), [guess])
-        if guess >= Guess.RETURN and odds.choose(coder, exactly, move.is_exact_return):
-            return Move(guess, lag)
-        moved = situation.movable and odds.choose(coder, Choice("moved", (), [()]), move.lattice == HEXAGONS)
+        if guess >= Guess.RETURN and model.choose(coder, exactly, move.is_exact_return):
+            return PositionMove(guess, lag)
+        moved = situation.movable and model.choose(coder, Choice("moved", (), [()]), move.lattice == HEXAGONS)
         lattice = HEXAGONS if moved else self._lattice(coder, situation.group, move.lattice)
-        return Move(guess, lag, span, lattice, *self._correction(coder, lattice, move))
+        return PositionMove(guess, lag, span, lattice, *self._correction(coder, lattice, move))
 
     def _lattice(self, coder: Coder, group: int, lattice: int) -> int:
         choice = Choice("lattice", (self.lattice, group), [()], range(HEXAGONS))
-        self.lattice = self.odds.choose(coder, choice, lattice)
+        self.lattice = self.model.choose(coder, choice, lattice)
         return self.lattice
 
-    def _correction(self, coder: Coder, lattice: int, move: Move) -> tuple[int, int]:
+    def _correction(self, coder: Coder, lattice: int, move: PositionMove) -> tuple[int, int]:
         """In a regular pattern the near corrections repeat, so those before are the context."""
         guessed = self.guesses[0]
         last = self.corrections
         key = (guessed[0], lattice == HEXAGONS, last[0] == OTHER)
         choice = Choice("near", key, [(guessed, key), (guessed, last[:2]), (guessed, last)], (*NEAR, OTHER))
-        near = self.odds.choose(coder, choice, (move.along, move.across))
+        near = self.model.choose(coder, choice, (move.along, move.across))
         self.corrections = (near, *last[:-1])
         return self._far(coder, lattice, move) if near == OTHER else near
 
-    def _far(self, coder: Coder, lattice: int, move: Move) -> tuple[int, int]:
+    def _far(self, coder: Coder, lattice: int, move: PositionMove) -> tuple[int, int]:
         """As for a route: the lengths in bits of the larger part and the smaller, then their digits."""
-        odds = self.odds
+        model = self.model
         guessed = self.guesses[0]
         along, across = abs(move.along), abs(move.across)
         size = self._size(coder, lattice, max(along, across).bit_length())
         key = (guessed[0], min(size, 4))
         direction = ASIDE if along.bit_length() < size else BEHIND if move.along < 0 else AHEAD
-        direction = odds.choose(coder, Choice("direction", key, [guessed], range(3)), direction)
+        direction = model.choose(coder, Choice("direction", key, [guessed], range(3)), direction)
         aside = direction == ASIDE
         most = size - aside
         lengths = [one if 0 <= one <= most else None for one in (0, 1, 2, *range(most, most - 6, -1))]
@@ -170,7 +170,7 @@ class MoveCode:
         across = of_length(coder, size if aside else minor, across)
         if direction == BEHIND or (aside and along and plain(coder, 1, move.along < 0)):
             along = -along
-        if across and odds.choose(coder, Choice("side", key, [guessed]), move.across < 0):
+        if across and model.choose(coder, Choice("side", key, [guessed]), move.across < 0):
             across = -across
         return along, across
 
@@ -188,5 +188,5 @@ class MoveCode:
         return size
 
     def _length(self, coder: Coder, choice: Choice, every: range, length: int) -> int:
-        coded = self.odds.choose(coder, choice, length)
+        coded = self.model.choose(coder, choice, length)
         return every[uniform(coder, len(every), length - every.start)] if coded == OTHER else int(coded)

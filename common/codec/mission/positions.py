@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparsecmd.common.codec.mission.lattices import DEGREE, HEXAGONS, Axis, Position, axis_of, wrapped
-from sparsecmd.common.codec.mission.moves import MEMORY, PERIODIC, Guess, Move
+from sparsecmd.common.codec.mission.moves import MEMORY, PERIODIC, Guess, PositionMove
 from sparsecmd.common.codec.route.moves import Kind
 from sparsecmd.common.codec.route.trail import Plane, Trails, turned
 
@@ -99,7 +99,7 @@ class Positions:
         points, directions = self._routes
         return points[0, ROUTE_KINDS[guess]], complex(directions[0, ROUTE_KINDS[guess]])
 
-    def lag(self, move: Move) -> int:
+    def lag(self, move: PositionMove) -> int:
         """How many positions back a move returns to, or else the lag that it leaves as it was."""
         return int(self.trail.lags(ONLY + move.lag)[0, ROUTE_KINDS.get(move.guess, Kind.FRESH)])
 
@@ -117,7 +117,7 @@ class Positions:
         signs = (sign, sign * self.side * (1 if major else -1))
         return Shear(major, (centre[major], centre[minor]), slope, parts[0] * parts[1] * ratio, signs)
 
-    def reached(self, move: Move) -> Position:
+    def reached(self, move: PositionMove) -> Position:
         point, direction = map(complex, self.guess(move.guess, move.lag, move.span))
         if move.lattice == HEXAGONS:
             return self.hexagon(point, direction, move)
@@ -129,7 +129,7 @@ class Positions:
         """Of a hexagon. A trend's are half as wide, so that a correction does not overshoot it."""
         return self._radius / (2 if guess == Guess.TREND else 1)
 
-    def hexagon(self, point: complex, direction: Any, move: Move) -> Position:
+    def hexagon(self, point: complex, direction: Any, move: PositionMove) -> Position:
         ahead = (move.along + move.across % 2 / 2) * (ROOT_3 * self.radius(move.guess))
         aside = move.across * self.side * (1.5 * self.radius(move.guess))
         return self.nearest(point + complex(turned(direction, ahead, aside)))
@@ -138,7 +138,7 @@ class Positions:
         latitude, longitude = self._degrees(point)
         return round(latitude), wrapped(round(longitude))
 
-    def add(self, position: Position, move: Move) -> None:
+    def add(self, position: Position, move: PositionMove) -> None:
         kind = ONLY + ROUTE_KINDS.get(move.guess, Kind.FRESH)
         point = np.array([self.point(position)])
         self.trail = self.trail.extended(ONLY, kind, ONLY + self.lag(move), point, np.zeros(1))

@@ -10,7 +10,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from sparsecmd.common.codec.arithmetic import Coder
-from sparsecmd.common.codec.mission.odds import Choice, Key, Odds
+from sparsecmd.common.codec.mission.context_model import Choice, ContextModel, Key
 from sparsecmd.common.codec.route.numbers import of_length, plain, uniform
 from sparsecmd.common.missions import single
 
@@ -23,7 +23,7 @@ LARGEST_BASE = 1 << 20
 DIFFERENCE_GAIN = 8  # a difference is used if it is this many times smaller, as it costs 3 bits more
 
 
-class Spelling(Enum):
+class Notation(Enum):
     DIGITS, DIFFERENCE, BITS, ITEM_NUMBER = range(4)
 
 
@@ -55,32 +55,32 @@ class Decimal(NamedTuple):
         return nearest if slot.wide else single(nearest)
 
 
-def code_value(coder: Coder, odds: Odds, expected: Choice, slot: Slot, value: float) -> float:
-    """The spellings are added to the options of `expected`."""
+def code_value(coder: Coder, model: ContextModel, expected: Choice, slot: Slot, value: float) -> float:
+    """The notations are added to the options of `expected`."""
     if not (slot.base and abs(slot.base) < LARGEST_BASE):
         slot = slot._replace(base=None)
-    spellings = [Spelling.DIGITS, slot.base and Spelling.DIFFERENCE, Spelling.BITS]
-    options = [*expected.options, *spellings, Spelling.ITEM_NUMBER if slot.items else None]
+    notations = [Notation.DIGITS, slot.base and Notation.DIFFERENCE, Notation.BITS]
+    options = [*expected.options, *notations, Notation.ITEM_NUMBER if slot.items else None]
     way, decimal = (value, Decimal()) if value in options else _spelt(slot, value)
-    match odds.choose(coder, expected._replace(options=options), way):
-        case Spelling.DIGITS:
-            return _code_digits(coder, odds, slot.key, decimal).value(slot)
-        case Spelling.DIFFERENCE:
-            return _code_difference(coder, odds, slot, decimal).value(slot)
-        case Spelling.BITS:
+    match model.choose(coder, expected._replace(options=options), way):
+        case Notation.DIGITS:
+            return _code_digits(coder, model, slot.key, decimal).value(slot)
+        case Notation.DIFFERENCE:
+            return _code_difference(coder, model, slot, decimal).value(slot)
+        case Notation.BITS:
             form = struct.Struct(">d" if slot.wide else ">f")
             bits = plain(coder, 8 * form.size, int.from_bytes(form.pack(value)))
             (value,) = form.unpack(bits.to_bytes(form.size))
             return math.nan if math.isnan(value) else value
-        case Spelling.ITEM_NUMBER:
+        case Notation.ITEM_NUMBER:
             return float(uniform(coder, slot.items, int(value)))
         case known:
             return float(known)
 
 
-def _spelt(slot: Slot, value: float) -> tuple[Spelling, Decimal]:
+def _spelt(slot: Slot, value: float) -> tuple[Notation, Decimal]:
     if 0 <= value < slot.items and value.is_integer():
-        return Spelling.ITEM_NUMBER, Decimal()
+        return Notation.ITEM_NUMBER, Decimal()
     for count in range(1, MOST_DIGITS + 1) if math.isfinite(value) else ():
         mantissa, magnitude = f"{value:.{count - 1}e}".split("e")
         decimal = Decimal(int(mantissa.replace(".", "")), count - 1 - int(magnitude))
@@ -88,36 +88,36 @@ def _spelt(slot: Slot, value: float) -> tuple[Spelling, Decimal]:
             size = abs(decimal.digits - _start(slot, decimal.places))
             near = DIFFERENCE_GAIN * size < abs(decimal.digits) and size.bit_length() in DIFFERENCE_LENGTHS
             return (
-                Spelling.DIFFERENCE if near and decimal.places in DIFFERENCE_PLACES else Spelling.DIGITS,
+                Notation.DIFFERENCE if near and decimal.places in DIFFERENCE_PLACES else Notation.DIGITS,
                 decimal,
             )
-    return Spelling.BITS, Decimal()
+    return Notation.BITS, Decimal()
 
 
-def _code_digits(coder: Coder, odds: Odds, key: Key, decimal: Decimal) -> Decimal:
+def _code_digits(coder: Coder, model: ContextModel, key: Key, decimal: Decimal) -> Decimal:
     """The sign, the magnitude, the number of digits, and the digits. The last of them is never 0."""
     text = str(abs(decimal.digits))
-    negative = odds.choose(coder, Choice("sign", key, [key]), decimal.digits < 0)
-    magnitude = odds.choose(
+    negative = model.choose(coder, Choice("sign", key, [key]), decimal.digits < 0)
+    magnitude = model.choose(
         coder, Choice("magnitude", key, [key], MAGNITUDES), len(text) - 1 - decimal.places
     )
     counts = [count if count - 1 - magnitude <= MOST_PLACES else None for count in range(1, MOST_DIGITS + 1)]
-    count = odds.choose(coder, Choice("digits", (magnitude, *key), [key], counts), len(text))
-    digits = odds.choose(coder, Choice("first digit", (magnitude, *key), [], range(1, 10)), int(text[0]))
+    count = model.choose(coder, Choice("digits", (magnitude, *key), [key], counts), len(text))
+    digits = model.choose(coder, Choice("first digit", (magnitude, *key), [], range(1, 10)), int(text[0]))
     for digit in text.ljust(count, "0")[1 : count - 1]:
         digits = 10 * digits + uniform(coder, 10, int(digit))
     if count > 1:
         last = Choice("last digit", (min(count, 4),), [()], range(1, 10))
-        digits = 10 * digits + odds.choose(coder, last, int(text[-1]))
+        digits = 10 * digits + model.choose(coder, last, int(text[-1]))
     return Decimal(-digits if negative else digits, count - 1 - magnitude)
 
 
-def _code_difference(coder: Coder, odds: Odds, slot: Slot, decimal: Decimal) -> Decimal:
-    places = odds.choose(coder, Choice("places", (), [()], DIFFERENCE_PLACES), decimal.places)
+def _code_difference(coder: Coder, model: ContextModel, slot: Slot, decimal: Decimal) -> Decimal:
+    places = model.choose(coder, Choice("places", (), [()], DIFFERENCE_PLACES), decimal.places)
     start = _start(slot, places)
     difference = decimal.digits - start
     lengths = Choice("difference", (places,), [places], DIFFERENCE_LENGTHS)
-    size = of_length(coder, odds.choose(coder, lengths, abs(difference).bit_length()), abs(difference))
+    size = of_length(coder, model.choose(coder, lengths, abs(difference).bit_length()), abs(difference))
     return Decimal(start - size if size and plain(coder, 1, difference < 0) else start + size, places)
 
 

@@ -18,7 +18,7 @@ INDEX_CODES = ("all zero", "dense", "bitmap", "gaps")
 DIFFERENCES = ("", ", first differences", ", second differences")
 
 
-class Form(NamedTuple):
+class ColumnForm(NamedTuple):
     """How a column is coded, and its length in that form."""
 
     bits: int
@@ -26,19 +26,22 @@ class Form(NamedTuple):
     index_code: int
 
 
-def cheapest_form(column: Integers) -> Form:
+def cheapest_form(column: Integers) -> ColumnForm:
     if not column.any():
-        return Form(2, 0, EMPTY)
+        return ColumnForm(2, 0, EMPTY)
     forms = []
     for differences in range(len(DIFFERENCES)):
         numbers = _fold(column)
-        forms.append(Form(4 + cheapest_code(numbers).bits, differences, DENSE))
+        forms.append(ColumnForm(4 + cheapest_code(numbers).bits, differences, DENSE))
         # With under a quarter of them zero, saying where the zeros are seldom pays, except in large numbers.
         places = np.flatnonzero(numbers)
         if len(places) < len(column) and (differences == 0 or 4 * len(places) < 3 * len(column)):
             values = 4 + cheapest_code(numbers[places] - 1).bits
             gaps = 2 * (len(places) + 3).bit_length() - 3 + cheapest_code(_difference(places + 1) - 1).bits
-            forms += [Form(values + len(column), differences, BITMAP), Form(values + gaps, differences, GAPS)]
+            forms += [
+                ColumnForm(values + len(column), differences, BITMAP),
+                ColumnForm(values + gaps, differences, GAPS),
+            ]
         column = _difference(column)
     return min(forms)
 

@@ -12,8 +12,8 @@ from sparsecmd.common.codec.route.numbers import (
     natural,
     of_length,
     plain,
-    teach,
     uniform,
+    update_weights,
     weighted,
 )
 from sparsecmd.common.dynamics.routes import Item, PlacedItem
@@ -60,7 +60,7 @@ def same_action(one: Item, other: Item) -> bool:
 
 def _learn(coder: Coder, weights: list[int], symbols: int, value: int) -> int:
     value = weighted(coder, weights[:symbols], value)
-    teach(weights, value, GAIN, FULL)
+    update_weights(weights, value, GAIN, FULL)
     return value
 
 

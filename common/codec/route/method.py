@@ -76,16 +76,16 @@ def read(reader: BitReader, context: Context) -> Decoded:
 
 
 def _decoded(context: Context, flight: Flight, memory: object) -> Decoded:
-    plant, plan, course = context.plant, flight.plan, flight.course
+    plant, plan, timed = context.plant, flight.plan, flight.timed
     pace, grid, route = plan.header.pace, plan.header.grid, plan.route
-    if not course.end < LONGEST:
+    if not timed.end < LONGEST:
         raise InputError(f"the route lasts more than {LONGEST:g} s")
     start = context.start or plant.rest(route.points[0])
-    playback = fly(plant, start, course, context.begins, tracker_step(context, plan), grid.step)
+    playback = fly(plant, start, timed, context.begins, tracker_step(context, plan), grid.step)
     events = flight.events
     if context.more:  # hand over before braking for a last waypoint that is not the last
-        fastest = np.linalg.norm(course.pieces[:, 1], axis=1).max()
-        whole = course.end - context.begins
+        fastest = np.linalg.norm(timed.pieces[:, 1], axis=1).max()
+        whole = timed.end - context.begins
         playback = playback.until(max(whole - 2 * float(fastest) / pace.acceleration, whole / 2))
         events = tuple(event for event in events if event[0] <= context.begins + playback.duration)
     settings: dict[str, float | int | str] = {
@@ -94,5 +94,5 @@ def _decoded(context: Context, flight: Flight, memory: object) -> Decoded:
         "step": grid.step,
         "waypoints": len(route.points),
     }
-    knots = course.passing[flight.first :] - context.begins
+    knots = timed.passing[flight.first :] - context.begins
     return Decoded(playback, route.points[flight.first :], knots, settings, memory, route, events, flight)

@@ -14,7 +14,7 @@ from importlib.resources import files
 from typing import NamedTuple
 
 from sparsecmd.common.codec.arithmetic import Coder
-from sparsecmd.common.codec.route.numbers import of_length, plain, teach, uniform, weighted
+from sparsecmd.common.codec.route.numbers import of_length, plain, uniform, update_weights, weighted
 from sparsecmd.common.errors import CommandError
 
 
@@ -92,7 +92,7 @@ def priors() -> list[list[int]]:
 
 @dataclass
 class MoveCode:
-    """What the moves so far have taught. `scale` is four times the usual length in bits of a whole leg."""
+    """The context model of moves. `scale` is four times the usual length in bits of a whole leg."""
 
     climbs: bool
     weights: list[list[int]] = field(default_factory=lambda: [row.copy() for row in priors()])
@@ -118,7 +118,7 @@ class MoveCode:
         """Codes a symbol by a row's weights, and makes it likelier."""
         weights = self.weights[row]
         symbol = weighted(coder, weights, symbol)
-        teach(weights, symbol, GAIN, FULL)
+        update_weights(weights, symbol, GAIN, FULL)
         return symbol
 
     def _length(self, coder: Coder, row: int, lengths: list[int], length: int) -> int:

@@ -18,7 +18,7 @@ def weighted(coder: Coder, weights: Sequence[int], value: int) -> int:
     return coder.symbol([0, *accumulate(weights)], value)
 
 
-def teach(weights: list[int], symbol: int, gain: int, full: int) -> None:
+def update_weights(weights: list[int], symbol: int, gain: int, full: int) -> None:
     """Makes a symbol likelier by `gain`. Halving the weights once they are `full` forgets old symbols."""
     weights[symbol] += gain
     if sum(weights) > full:

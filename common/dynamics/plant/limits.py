@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sparsecmd.common.arrays import Floats
 
 KEYS = ("u_min", "u_max", "u_rate")
-LEEWAY = 1e-9  # of a limit: a breach this small is rounding
+ROUNDING = 1e-9  # of a limit: a breach this small is rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,4 +90,4 @@ class Limits:
             half = np.where(width > 0, width / 2, 1)
             rate = np.where(np.isfinite(self.rate), needed.rate / self.rate, 0)
             shares = [1 + (self.low - needed.low) / half, 1 + (needed.high - self.high) / half, rate]
-        return np.maximum(np.array(shares) - LEEWAY, 0)
+        return np.maximum(np.array(shares) - ROUNDING, 0)

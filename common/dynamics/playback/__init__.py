@@ -21,7 +21,7 @@ from sparsecmd.common.errors import InputError, TrajectoryError
 ROUNDING = 1e-10  # of the horizon: a time this little past it is at it
 PACES = 256  # to a plan, at the least
 PRECISION = 1e-3  # of each output's range: an error that matters in a stop or a join
-PATIENCE = 10  # times the length of a command that took over: how long its stop may take
+STOP_TIME_RATIO = 10  # times the length of a command that took over: how long its stop may take
 HARDER = (1, 4, 16, 64)  # times that command's input: tried in turn until the stop is as short as that
 
 
@@ -192,14 +192,14 @@ class Playback:
         resting = plant.rest(plant.output(start) if level is None else level).u
         reach = np.max([self.input_reach, *np.abs([start.u, resting] - plant.u_offset)], axis=0)
         reach = np.where(reach > 0, reach * (1 + 1e-6), np.inf)
-        patience = PATIENCE * (self.horizon - self._latest) if self._latest else math.inf
+        longest = STOP_TIME_RATIO * (self.horizon - self._latest) if self._latest else math.inf
 
         def within(bounds: Limits) -> stopping.Stop:
             return stopping.stop(plant, start, bounds, self.pace, self.scale, level)
 
         for factor in HARDER if self._latest else HARDER[:1]:
             gentle = within(limits & Limits.around(plant.u_offset, factor * reach))
-            if gentle.within_limits and gentle.comes_to_rest and gentle.settles <= patience:
+            if gentle.within_limits and gentle.comes_to_rest and gentle.settles <= longest:
                 return gentle
         hard = within(limits)
         return gentle if gentle.within_limits and not hard.comes_to_rest else hard

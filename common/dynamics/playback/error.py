@@ -28,7 +28,7 @@ class TrackingError:
         return cls(float(rms.max()), float(largest.max()), rms, largest)
 
 
-class Samples(Protocol):
+class SampledReference(Protocol):
     """What an error is measured against. A `Reference` is one."""
 
     @property
@@ -41,6 +41,6 @@ class Samples(Protocol):
 
 
 @singledispatch
-def samples_of(source: Any, outputs: int, **reading: Any) -> Samples:
+def samples_of(source: Any, outputs: int, **reading: Any) -> SampledReference:
     """The source itself. A reader of files or tables registers for the types that it reads."""
     return source

@@ -119,7 +119,7 @@ def _search(
     with np.errstate(all="ignore"):
         for stretch in stretches[stretches * SHORTEST * pace > shortest / 2]:
             try:
-                found = _Programme(plant, start, pace, stretch, scale, level).solve(limits)
+                found = _StopProgramme(plant, start, pace, stretch, scale, level).solve(limits)
             except (PlantError, np.linalg.LinAlgError):  # so long a time overflows
                 break
             if best is None or found.beats(best):
@@ -129,7 +129,7 @@ def _search(
     return best or Stop(holding(plant, start, pace), pace)
 
 
-class _Programme:
+class _StopProgramme:
     """The stop on one grid.
 
     The unknowns are, for each step and input, the change of v and under feedback its bulge b, which adds

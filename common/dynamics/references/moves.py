@@ -54,7 +54,7 @@ class Jump:
 
 
 @dataclass(frozen=True, eq=False)
-class Move:
+class StepMove:
     """A way through a step that takes `seconds`.
 
     For seconds since the step, `y` gives the output, and `effort` the input beyond that of the steady
@@ -82,7 +82,7 @@ class MovePlanner:
         self._latest = max(round(OCTAVE * math.log2(guess / shortest)), 0)
 
     @one_thread()
-    def quickest(self, jump: Jump, longest: float) -> Move | None:
+    def quickest(self, jump: Jump, longest: float) -> StepMove | None:
         """The quickest move between the levels, or None if the plant never arrives.
 
         Where that takes over `longest` seconds or there is none, the move may overshoot.
@@ -90,7 +90,7 @@ class MovePlanner:
         top = math.floor(OCTAVE * min(math.log2(longest / self.shortest), MOST_OCTAVES))
 
         @cache
-        def move(rung: int, overshoots: bool) -> Move | None:
+        def move(rung: int, overshoots: bool) -> StepMove | None:
             try:
                 with np.errstate(all="ignore"):
                     return self._grid(rung).move(jump, overshoots)
@@ -177,9 +177,7 @@ class _Grid:
 
         count = len(self.roughness)
         flow = polynomial_flow(plant, 1)
-        flows = flow.matrices(np.outer(lengths, CHECKS).ravel()).reshape(
-            len(lengths), -1, n + 2 * m, n + 2 * m
-        )
+        flows = np.split(flow.matrices(np.outer(lengths, CHECKS).ravel()), len(lengths))
         rows = np.vstack([signal_rows(plant, name, n + 2 * m) for name in ("u", "y")])
         state = np.eye(n + 2 * m, count + n + m, count)  # x, v and v'
         signals = []
@@ -191,7 +189,7 @@ class _Grid:
             state = within[-1] @ state
         self.u, self.y = np.split(finite(np.concatenate(signals)), [m], axis=1)
 
-    def move(self, jump: Jump, overshoots: bool) -> Move | None:
+    def move(self, jump: Jump, overshoots: bool) -> StepMove | None:
         """The smoothest move, if there is one. With `overshoots`, the one that overshoots least."""
         plant, seconds = self.plant, self.seconds
         drift = jump.drift(seconds * np.array([-0.25, 1, 1.25]))
@@ -217,17 +215,14 @@ class _Grid:
         # The last unknown is the overshoot. It outweighs the roughness of a move that is as large.
         weights = np.append(self.roughness, 100 if overshoots else 1)
         found = least_squares_within(np.diag(weights), 0 * weights, rows, bounds)
-        if found is None or np.any(
-            rows @ found - bounds > ROUNDING * np.abs(rows).sum(1) * np.abs(found).max()
-        ):
+        rounding = ROUNDING * np.abs(rows).sum(axis=1)
+        if found is None or np.any(rows @ found - bounds > rounding * np.abs(found).max()):
             return None
 
         changes = found[:-1].reshape(-1, plant.inputs) * self.units
-        pieces = np.stack(
-            [v + np.cumsum(changes, axis=0) - changes, changes / np.diff(self.breaks)[:, None]], 1
-        )
-        motion = PolynomialMotion(plant, x, self.breaks, pieces)
-        return Move(
+        pieces = [v + np.cumsum(changes, axis=0) - changes, changes / np.diff(self.breaks)[:, None]]
+        motion = PolynomialMotion(plant, x, self.breaks, np.stack(pieces, axis=1))
+        return StepMove(
             seconds,
             lambda t: motion.signal("y", t) - plant.y_offset + level + np.outer(t - seconds, slope),
             lambda t: motion.signal("u", np.minimum(t, motion.horizon)) - plant.u_offset,

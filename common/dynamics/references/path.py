@@ -89,7 +89,7 @@ class Polyline:
         count = np.clip(gaps.sum() * sharpest / 6 * SAMPLES_PER_SPAN, FEWEST_SAMPLES, most)
         return self._divided(np.ceil(gaps * (count / gaps.sum()) - 1e-6).astype(np.int64))[0]
 
-    def departure(self, playback: Playback) -> ErrorOverTime:
+    def error(self, playback: Playback) -> ErrorOverTime:
         """The output's error against the lines, as an RMS over time and at its largest."""
         gaps = np.diff(self.times)
         if not len(gaps):
@@ -111,6 +111,8 @@ class Polyline:
         )
         largest, when = np.array([self._peak(playback, t, miss[:, i], i) for i in range(len(rms))]).T
         return ErrorOverTime(float(rms.max()), float(largest.max()), rms, largest, when)
+
+    departure = error  # its name in release 2
 
     def _divided(self, parts: NDArray[np.int64]) -> tuple[Floats, NDArray[np.int64]]:
         """Each gap cut into so many parts: the times, and the gap that follows each but the last."""

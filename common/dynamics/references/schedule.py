@@ -13,7 +13,7 @@ from sparsecmd.common.dynamics.playback import Playback, TrackingError
 from sparsecmd.common.dynamics.playback.held_input import ON_INSTANT
 from sparsecmd.common.dynamics.references import Reference
 from sparsecmd.common.dynamics.references.angles import unwrapped
-from sparsecmd.common.dynamics.references.moves import SETTLING_BAND, Jump, Move, MovePlanner
+from sparsecmd.common.dynamics.references.moves import SETTLING_BAND, Jump, MovePlanner, StepMove
 from sparsecmd.common.dynamics.references.path import ErrorOverTime, Polyline
 from sparsecmd.common.dynamics.tracker.problem import right_zeros
 
@@ -26,7 +26,7 @@ INSTANT = 1e-6  # of the duration: limits that allow so quick a step do not hind
 BEFORE_NEXT = 0.95  # of the time to an output's next step: a plant that needs more misses the goal
 NOTICEABLE = 1.2 * SETTLING_BAND  # tolerances: a move that strays further is meant to
 GUIDE_ROWS = 48
-FEWEST_INSTANTS = 4  # that a discrete-time plant is given for a step
+FEWEST_INSTANTS = 4  # that a discrete-time plant is given for a step that no limit hinders
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ def errors(
 ) -> tuple[TrackingError, ErrorOverTime]:
     """The error at the reference's rows, and along its path: straight lines, or steps with "hold".
 
-    Angles are compared the short way round. The time that the plant needs for a step is left out; within
+    Angles are unwrapped as for the goal. The time that the plant needs for a step is left out; within
     limits it depends on the goal's `tolerance`, which defaults to 1% of each output's range, and on any
     `u_max` that was asked for.
     """
@@ -65,7 +65,7 @@ def errors(
     steps = timed_steps(plant, limits, times, before, y, tolerance, times[0] + plant.delay)
     path = path_through(times, before, y, steps, tolerance)
     miss = (playback.y(path.times) - path.y) * ~path.excused_rows
-    return TrackingError.of(miss[~path.excused_rows.all(axis=1)]), path.departure(playback)
+    return TrackingError.of(miss[~path.excused_rows.all(axis=1)]), path.error(playback)
 
 
 def rows(
@@ -96,22 +96,21 @@ def timed_steps(
     large_at = np.where(large, times[:, None], np.inf)
     next_jump = np.vstack([np.minimum.accumulate(large_at[::-1])[::-1][1:], np.full(plant.outputs, np.inf)])
     ramps = Polyline.through(times, np.cumsum(np.vstack([0 * y[0], before[1:] - y[:-1]]), axis=0))
+    hindered = bool(limits or right_zeros(plant))
     steps = []
-    under_way: list[tuple[float, Move]] = []
+    under_way: list[tuple[float, StepMove]] = []
     for row, seconds in zip(jumps, unhindered, strict=True):
         time = float(times[row])
         longest = BEFORE_NEXT * (np.min(next_jump[row][large[row]], initial=np.inf) - time)
         under_way = [(began, one) for began, one in under_way if began + one.seconds > time]
-        jump = Jump(before[row], y[row], partial(_drift, ramps, time), partial(_busy, plant, under_way, time))
-        move = (
-            planner.quickest(jump, longest) if large[row].any() and (limits or right_zeros(plant)) else None
-        )
+        drift = partial(_drift, ramps, time, large[row])
+        jump = Jump(before[row], y[row], drift, partial(_busy, plant, under_way, time))
+        move = planner.quickest(jump, longest) if hindered and large[row].any() else None
         if move is None or move.seconds <= shortest:
             elapsed, lag = np.array([0, seconds]), np.array([jump.old - jump.new, 0 * jump.new])
         else:
             elapsed, lag = _guide(move, jump, tolerance)
-            seconds = max(move.seconds, min(FINEST * duration, seconds))
-            seconds = plant.dt * np.ceil(seconds / plant.dt - ON_INSTANT) if plant.dt else seconds
+            seconds = _in_instants(plant, max(move.seconds, min(FINEST * duration, seconds)))
             if move.seconds <= longest:
                 under_way.append((time, move))
         elapsed = elapsed * min(longest, seconds) / elapsed[-1]
@@ -126,16 +125,24 @@ def timed_steps(
     return steps
 
 
-def _drift(ramps: Polyline, time: float, elapsed: Floats) -> Floats:
-    return ramps.at(time + elapsed) - ramps.at(np.array([time]))
+def _in_instants(plant: Plant, seconds: float) -> float:
+    """In discrete time, rounded up to whole steps. Each state needs one to come to rest."""
+    if not plant.dt:
+        return seconds
+    return plant.dt * max(np.ceil(seconds / plant.dt - ON_INSTANT), min(plant.order, FEWEST_INSTANTS))
 
 
-def _busy(plant: Plant, under_way: list[tuple[float, Move]], time: float, elapsed: Floats) -> Floats:
+def _drift(ramps: Polyline, time: float, stepping: np.ndarray, elapsed: Floats) -> Floats:
+    """How far the ramps move the outputs that step. The others' ramps stay in the goal."""
+    return (ramps.at(time + elapsed) - ramps.at(np.array([time]))) * stepping
+
+
+def _busy(plant: Plant, under_way: list[tuple[float, StepMove]], time: float, elapsed: Floats) -> Floats:
     efforts = (move.effort(time - began + elapsed) for began, move in under_way)
     return sum(efforts, np.zeros((len(elapsed), plant.inputs)))
 
 
-def _guide(move: Move, jump: Jump, tolerance: Floats) -> tuple[Floats, Floats]:
+def _guide(move: StepMove, jump: Jump, tolerance: Floats) -> tuple[Floats, Floats]:
     """The times and the lag of a move, in rows so close that the lines between them cut no bend by much."""
     size = np.max(np.abs(jump.new - jump.old) / tolerance)
     elapsed = np.linspace(0, move.seconds, int(np.clip(2 * np.sqrt(size), GUIDE_ROWS, 10 * GUIDE_ROWS)))

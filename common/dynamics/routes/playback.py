@@ -1,4 +1,4 @@
-"""The input that makes a plant fly a course: its exact inverse where there is one, else the tracker's."""
+"""The input that makes a plant fly a timed route: its exact inverse if there is one, else the tracker's."""
 
 import math
 from dataclasses import dataclass
@@ -12,14 +12,15 @@ from sparsecmd.common.dynamics.plant import Plant, Start
 from sparsecmd.common.dynamics.plant.limits import Limits
 from sparsecmd.common.dynamics.playback import Playback
 from sparsecmd.common.dynamics.playback.following import follow
-from sparsecmd.common.dynamics.routes.timing import RouteCourse
+from sparsecmd.common.dynamics.routes.timing import TimedRoute
 from sparsecmd.common.errors import InputError
+from sparsecmd.common.renamed import formerly
 
 WELL_POSED = 1e8  # a condition number
 MOST_STEPS = 1 << 20
 SETTLING_STEPS = 16
 AT_REST = 1e-3  # seconds at the end of an exact plan, so that its last input is that of rest
-# The tracker follows this moving average of the course. An average keeps to the bounds on speed and
+# The tracker follows this moving average of the timed route. An average keeps to the bounds on speed and
 # acceleration, and has no steps in acceleration for the tracker to overshoot.
 SMOOTHING = np.array([1, 2, 3, 2, 1]) / 9
 LAG_STEPS = len(SMOOTHING) // 2
@@ -59,23 +60,20 @@ def inverse(plant: Plant) -> Inverse | None:
 
 
 def tracking_step(plant: Plant, scale: float, acceleration: float) -> float:
-    """The tracker's time step, at which the smoothing moves the course by 2% of `scale`; 0 if exact."""
+    """The tracker's time step, at which the smoothing moves the timed route by 2% of `scale`; 0 if exact."""
     return 0.0 if inverse(plant) else math.sqrt(scale / acceleration) / 6
 
 
-def fly(
-    plant: Plant, start: Start, course: RouteCourse, begins: float, step: float, scale: float
-) -> Playback:
-    """The plan from time `begins` of the course on. The output lags the course by `LAG_STEPS` steps."""
+@formerly(timed="course")
+def fly(plant: Plant, start: Start, timed: TimedRoute, begins: float, step: float, scale: float) -> Playback:
+    """The plan from time `begins` of the timed route on. The output lags it by `LAG_STEPS` steps."""
     if exact := inverse(plant):
-        playback = _inverted(plant, start, exact, course, begins)
+        playback = _inverted(plant, start, exact, timed, begins)
         return playback.limited(plant.limits, np.full(plant.outputs, scale / 64))
-    if not (course.end - begins) / step < MOST_STEPS:
-        raise InputError(
-            f"the route lasts {course.end - begins:g} s, which is too long to track this closely"
-        )
-    count = math.ceil((course.end - begins) / step) + SETTLING_STEPS
-    positions = course.expansion(begins + step * np.arange(-2 * LAG_STEPS, count + 1, dtype=np.float64))[:, 0]
+    if not (timed.end - begins) / step < MOST_STEPS:
+        raise InputError(f"the route lasts {timed.end - begins:g} s, which is too long to track this closely")
+    count = math.ceil((timed.end - begins) / step) + SETTLING_STEPS
+    positions = timed.expansion(begins + step * np.arange(-2 * LAG_STEPS, count + 1, dtype=np.float64))[:, 0]
     target = np.column_stack([np.convolve(axis, SMOOTHING, "valid") for axis in positions.T])
     # The encoder has chosen a pace that keeps the limits. Clipping u instead would leave the corridor.
     free = np.full(plant.inputs, np.inf)
@@ -83,9 +81,9 @@ def fly(
     return follow(plant, start, step, target, np.full(plant.outputs, scale), unbroken)
 
 
-def _inverted(plant: Plant, start: Start, exact: Inverse, course: RouteCourse, begins: float) -> Playback:
-    breaks = np.r_[begins, course.breaks[course.breaks > begins], course.end + AT_REST]
-    position = course.expansion(breaks[:-1])
+def _inverted(plant: Plant, start: Start, exact: Inverse, timed: TimedRoute, begins: float) -> Playback:
+    breaks = np.r_[begins, timed.breaks[timed.breaks > begins], timed.end + AT_REST]
+    position = timed.expansion(breaks[:-1])
     position[:, 0] -= plant.y_offset
     velocity = _derivative(position)
     derivatives = np.array([position, velocity, _derivative(velocity)])

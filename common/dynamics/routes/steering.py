@@ -16,10 +16,10 @@ import numpy as np
 from sparsecmd.common.arrays import Floats, Integers
 from sparsecmd.common.dynamics.routes.timing import (
     ROUNDING,
-    RouteCourse,
+    TimedRoute,
     Waypoints,
     straight_phases,
-    time_course,
+    time_route,
 )
 from sparsecmd.common.errors import InputError
 
@@ -27,10 +27,10 @@ WIDEST_PIECE = 0.17  # radians; the speed then dips by 0.4% at most
 AT_REST = 1e-4  # of the first leg's speed; a slower plant has no heading
 
 
-def steered_course(
+def steered_route(
     position: Floats, velocity: Floats, begins: float, ahead: Waypoints, acceleration: float, radius: float
-) -> RouteCourse:
-    """The course from this state to rest, which never turns tighter than `radius`.
+) -> TimedRoute:
+    """The timed route from this state to rest, which never turns tighter than `radius`.
 
     `position` takes the first waypoint's place. If the plant moves, the second is put straight ahead of it.
     Raises `InputError` if the turns overlap, or leave no room to change speed.
@@ -40,7 +40,7 @@ def steered_course(
     if math.sqrt(entry) <= AT_REST * ahead.speeds[0]:
         entry = 0.0
         if len(points) < 3:
-            return time_course(
+            return time_route(
                 position, 0 * velocity, begins, replace(ahead, points=points), acceleration, False
             )
     elif len(points) < 2 or ahead.waits[0] or (points[1] - position) @ velocity <= 0:
@@ -76,7 +76,7 @@ def steered_course(
     passing = arrivals + np.bincount(corners + 1, turn_times, len(points)) / 2
     kept = np.flatnonzero(np.diff(breaks) > 0)
     order = order[kept]
-    return RouteCourse(
+    return TimedRoute(
         np.r_[breaks[kept], breaks[-1]], pieces[kept], targets[order], turning[order], passing, points[:1]
     )
 

@@ -1,6 +1,6 @@
 """Times for a list of waypoints: straight legs and rounded corners, at a bounded speed and acceleration.
 
-A route says where to go. Its course says where to be at each time, which is all that the word means here.
+A route says where to go. A timed route also says where to be at each time.
 
 A corner between the unit directions u1 and u2 is entered and left at one speed v, under a constant
 acceleration of size a. With turn = |u2 - u1|, that parabola
@@ -20,10 +20,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsecmd.common.arrays import Floats, Integers
+from sparsecmd.common.renamed import formerly
 
 ROUNDING = 1e-7  # a relative difference this small is no difference
 REVERSAL = 2.0  # the largest turn
-STANDSTILL = 1.0  # seconds that a course lasts if it has nowhere to go
+STANDSTILL = 1.0  # seconds that a timed route lasts if it has nowhere to go
 CORNER = 3  # a leg's phases are: reach its speed, hold it, brake, and the corner or wait at its end
 
 
@@ -51,7 +52,7 @@ class Waypoints:
 
 
 @dataclass(frozen=True, eq=False)
-class RouteCourse:
+class TimedRoute:
     """A motion in pieces of constant acceleration.
 
     Attributes
@@ -64,7 +65,7 @@ class RouteCourse:
     passing : (N,) array
         When each waypoint is reached.
     lead_in : (any, axes) array
-        The way from where the course began to the leg that takes it to its first waypoint.
+        The way from where the timed route began to the leg that takes it to its first waypoint.
     """
 
     breaks: Floats
@@ -82,7 +83,7 @@ class RouteCourse:
         return np.asarray(np.searchsorted(self.breaks[1:-1], t, side="right"))
 
     def expansion(self, t: Floats) -> Floats:
-        """Like `pieces`, about the times t. The velocity is steady before the course, and zero after."""
+        """Like `pieces`, about the times t. The velocity is steady before the timed route, and zero after."""
         within = np.clip(t, self.breaks[0], self.end)
         index = self.piece_at(within)
         position, velocity, half = self.pieces[index].transpose(1, 0, 2)
@@ -93,40 +94,40 @@ class RouteCourse:
         return np.stack([position, velocity, half * ((t == within) & (t < self.end))[:, None]], axis=1)
 
 
-def time_course(
+def time_route(
     position: Floats, velocity: Floats, begins: float, ahead: Waypoints, acceleration: float, open_end: bool
-) -> RouteCourse:
-    """The course from this state through the waypoints, to rest.
+) -> TimedRoute:
+    """The timed route from this state through the waypoints, to rest.
 
     A plant that cannot join the first leg as it moves turns at the point where it could have stopped.
     With `open_end`, the last leg is flown so that more waypoints can be added at any time.
     """
     speed = float(np.linalg.norm(velocity))
-    course = _course(ahead.via(position, 0.0, 0.0), velocity, begins, acceleration, open_end)
+    timed = _timed(ahead.via(position, 0.0, 0.0), velocity, begins, acceleration, open_end)
     lead_in = [position]
-    if course is None:
+    if timed is None:
         lead_in.append(position + velocity * speed / (2 * acceleration))
         first_speed = ahead.speeds[0] if len(ahead.points) else speed
         braking = ahead.via(lead_in[1], first_speed, float(ahead.cuts.max(initial=0))).via(position, 0.0, 0.0)
-        course = _course(braking, velocity, begins, acceleration, open_end, forced=True)
-    assert course is not None
+        timed = _timed(braking, velocity, begins, acceleration, open_end, forced=True)
+    assert timed is not None
     added = len(lead_in)
-    targets = course.targets - added
-    turning = course.turning * (targets >= 0)
-    return RouteCourse(
-        course.breaks,
-        course.pieces,
+    targets = timed.targets - added
+    turning = timed.turning * (targets >= 0)
+    return TimedRoute(
+        timed.breaks,
+        timed.pieces,
         np.maximum(targets, 0),
         turning,
-        course.passing[added:],
+        timed.passing[added:],
         np.array(lead_in),
     )
 
 
-def _course(
+def _timed(
     way: Waypoints, velocity: Floats, begins: float, acceleration: float, open_end: bool, forced: bool = False
-) -> RouteCourse | None:
-    """The course from the first point, or None if the velocity there does not fit the legs."""
+) -> TimedRoute | None:
+    """The timed route from the first point, or None if the velocity there does not fit the legs."""
     steps = np.linalg.norm(np.diff(way.points, axis=0), axis=1)
     distinct = np.flatnonzero(np.r_[True, steps > 1e-12 * np.abs(way.points).max()])
     points = way.points[distinct]
@@ -163,7 +164,7 @@ def _course(
     point, phase = np.divmod(kept, CORNER + 1)
     repeats = np.diff(np.r_[distinct, len(way.points)])
     targets = distinct[point] + (phase == CORNER) * (repeats[point] - 1)
-    return RouteCourse(
+    return TimedRoute(
         np.r_[breaks[kept], breaks[-1]],
         pieces[point, phase],
         targets,
@@ -253,17 +254,18 @@ def straight_phases(
     return np.column_stack(durations), pieces
 
 
-def next_waypoint(course: RouteCourse, t: float) -> tuple[int, float]:
-    """The waypoint that the course heads for at time t or after the corner that it is in, and from when."""
-    if t >= course.end:
-        return len(course.passing), t
-    piece = int(course.piece_at(t))
-    if course.turning[piece] and t > course.breaks[piece]:
-        return int(course.targets[piece]) + 1, float(course.breaks[piece + 1])
-    return int(course.targets[piece]), t
+@formerly(timed="course")
+def next_waypoint(timed: TimedRoute, t: float) -> tuple[int, float]:
+    """The waypoint that is headed for at time t or after the corner that it is in, and from when."""
+    if t >= timed.end:
+        return len(timed.passing), t
+    piece = int(timed.piece_at(t))
+    if timed.turning[piece] and t > timed.breaks[piece]:
+        return int(timed.targets[piece]) + 1, float(timed.breaks[piece + 1])
+    return int(timed.targets[piece]), t
 
 
-def diverted(held: RouteCourse, t: float, later: RouteCourse, passed: Floats) -> RouteCourse:
+def diverted(held: TimedRoute, t: float, later: TimedRoute, passed: Floats) -> TimedRoute:
     """`held` until `later` begins, at time t or at the end of its corner, and then `later`.
 
     `passed` gives the times of the waypoints that come before those of `later`.
@@ -274,7 +276,7 @@ def diverted(held: RouteCourse, t: float, later: RouteCourse, passed: Floats) ->
         breaks = np.r_[breaks, held.end]
         pieces = np.concatenate([pieces, held.expansion(np.array([held.end]))])
     corner = held.expansion(np.linspace(t, later.breaks[0], 8, endpoint=False))[:, 0]
-    return RouteCourse(
+    return TimedRoute(
         np.r_[breaks, later.breaks],
         np.concatenate([pieces, later.pieces]),
         np.r_[np.full(len(breaks), len(passed) - 1), later.targets + len(passed)],

@@ -8,14 +8,16 @@ import numpy as np
 from scipy.optimize import nnls
 
 from sparsecmd.common.arrays import Floats, Integers
-from sparsecmd.transmitter.paper.lasso.problem import TOLERANCE, Operator, Solution, relative_gap
+from sparsecmd.transmitter.paper.lasso.problem import TOLERANCE, LinearOperator, Solution, relative_gap
 
 MAX_COLUMNS = 40  # held at once; the work on them grows as their square
 MAX_PRODUCTS = 200  # with Φ; past this the interior-point method is the quicker
 PEAK_SHARE = 0.5  # of the largest excess over κ. Lower peaks often sink once the higher ones are taken in
 
 
-def working_set(phi: Operator, y: Floats, kappa: float, tolerance: float = TOLERANCE) -> Solution | None:
+def working_set(
+    phi: LinearOperator, y: Floats, kappa: float, tolerance: float = TOLERANCE
+) -> Solution | None:
     """Minimises ½‖Φθ - y‖² + κ‖θ‖₁, or returns None as soon as the solution proves not sparse enough."""
     theta = np.zeros(phi.shape[1])
     residual = y
@@ -56,7 +58,7 @@ def _peaks(excess: Floats) -> Integers:
     return high[excess[high] >= np.maximum(before, after)]
 
 
-def _column(phi: Operator, index: int) -> Floats:
+def _column(phi: LinearOperator, index: int) -> Floats:
     unit = np.zeros(phi.shape[1])
     unit[index] = 1
     return phi.apply(unit)

@@ -5,7 +5,7 @@ import numpy as np
 from sparsecmd.common.arrays import Floats
 from sparsecmd.transmitter.paper.lasso.dense import Dense
 from sparsecmd.transmitter.paper.lasso.interior import interior_point
-from sparsecmd.transmitter.paper.lasso.problem import Operator, Report, Solution, unreported
+from sparsecmd.transmitter.paper.lasso.problem import LinearOperator, Report, Solution, unreported
 from sparsecmd.transmitter.paper.lasso.stages import Stages
 
 SMALL = 100  # rows and columns; up to here a dense solve ends before the compiled kernels have loaded
@@ -14,7 +14,7 @@ MAX_DENSE_NUMBERS = 25_000_000
 BLAS_LEAD = 5  # how many times more arithmetic a second the dense form does
 
 
-def operator(stages: Stages) -> Operator:
+def operator(stages: Stages) -> LinearOperator:
     rows, columns = stages.rows.size, stages.columns.size
     filter_work = len(stages.kinds) * (stages.rows.order + stages.columns.order) ** 3
     fits = max(rows, columns) * columns <= MAX_DENSE_NUMBERS
@@ -28,7 +28,7 @@ def operator(stages: Stages) -> Operator:
     return chain
 
 
-def solve(phi: Operator, y: Floats, kappa: float, report: Report = unreported) -> Solution:
+def solve(phi: LinearOperator, y: Floats, kappa: float, report: Report = unreported) -> Solution:
     """Minimises ½‖Φθ - y‖² + κ‖θ‖₁, with true zeros and a certified gap."""
     if phi.shape[1] > SMALL:
         from sparsecmd.transmitter.paper.lasso.active import working_set

@@ -7,7 +7,7 @@ import numpy as np
 from sparsecmd.common.arrays import Floats
 from sparsecmd.transmitter.paper.lasso.problem import (
     TOLERANCE,
-    Operator,
+    LinearOperator,
     Report,
     Solution,
     certify,
@@ -21,7 +21,7 @@ MARGIN = 1.05  # the power method approaches ‖Φ‖² from below, and the step
 
 
 def fista(
-    phi: Operator,
+    phi: LinearOperator,
     y: Floats,
     kappa: float,
     limit: int,
@@ -49,7 +49,7 @@ def fista(
     return solution
 
 
-def _squared_norm(phi: Operator) -> float:
+def _squared_norm(phi: LinearOperator) -> float:
     vector = np.random.default_rng(0).standard_normal(phi.shape[1])
     size = 1.0
     for _ in range(POWER_ITERATIONS):

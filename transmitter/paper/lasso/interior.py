@@ -10,7 +10,7 @@ import numpy as np
 from sparsecmd.common.arrays import Floats
 from sparsecmd.transmitter.paper.lasso.problem import (
     TOLERANCE,
-    Operator,
+    LinearOperator,
     Report,
     Solution,
     certify,
@@ -29,7 +29,7 @@ SIGNS = np.array([[1.0], [-1.0]])
 
 
 def interior_point(
-    phi: Operator, y: Floats, kappa: float, tolerance: float = TOLERANCE, report: Report = unreported
+    phi: LinearOperator, y: Floats, kappa: float, tolerance: float = TOLERANCE, report: Report = unreported
 ) -> Solution:
     """Minimises ½‖Φθ - y‖² + κ‖θ‖₁. If rounding keeps the gap above `tolerance`, gives the best found."""
     count = phi.shape[1]
@@ -73,7 +73,7 @@ def _cost(theta: Floats, residual: Floats, kappa: float) -> float:
 
 
 def _step(
-    phi: Operator, residual: Floats, parts: Floats, slacks: Floats, ridge: Floats
+    phi: LinearOperator, residual: Floats, parts: Floats, slacks: Floats, ridge: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """One predictor and corrector: the changes in (p, q) and in z, and the diagonal that gave them."""
     ratios = parts / slacks
@@ -98,7 +98,7 @@ def _step(
     return length * change, length * signed[0], barrier + ridge
 
 
-def _on_face(phi: Operator, y: Floats, kappa: float, theta: Floats, diagonal: Floats) -> Floats:
+def _on_face(phi: LinearOperator, y: Floats, kappa: float, theta: Floats, diagonal: Floats) -> Floats:
     """Damped Newton steps to the minimum among vectors with θ's zeros and signs."""
     solve = phi.factor(diagonal)
     penalty_slope = -kappa * np.sign(theta)

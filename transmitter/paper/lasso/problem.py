@@ -14,7 +14,7 @@ Solve = Callable[[Floats, Floats], Floats]
 Report = Callable[[float], None]  # told the fraction finished
 
 
-class Operator(Protocol):
+class LinearOperator(Protocol):
     """The matrix Φ, acting on flat vectors."""
 
     shape: tuple[int, int]
@@ -58,12 +58,12 @@ def relative_gap(theta: Floats, residual: Floats, correlation: Floats, kappa: fl
     return max(float(gap), 0.0) if np.isfinite(gap) else np.inf
 
 
-def certify(phi: Operator, y: Floats, kappa: float, theta: Floats, iterations: int) -> Solution:
+def certify(phi: LinearOperator, y: Floats, kappa: float, theta: Floats, iterations: int) -> Solution:
     residual = y - phi.apply(theta)
     return Solution(theta, relative_gap(theta, residual, phi.adjoint(residual), kappa), iterations)
 
 
-def weakest_response(phi: Operator) -> Floats:
+def weakest_response(phi: LinearOperator) -> Floats:
     """For each column, ‖Φθ‖² / ‖θ‖² when θ changes sign at every knot of that column's channel.
 
     This is about the least eigenvalue of ΦᵀΦ that matters. A channel that does nothing gets 1.

@@ -1,4 +1,4 @@
-"""The odds of every choice in a mission's code: a prior, refined by what the mission has chosen so far."""
+"""The probability of each choice in a mission's code: a prior, updated by the mission's choices so far."""
 
 import json
 from collections.abc import Hashable, Sequence
@@ -7,7 +7,7 @@ from importlib.resources import files
 from typing import Any, NamedTuple
 
 from sparsecmd.common.codec.arithmetic import Coder
-from sparsecmd.common.codec.route.numbers import teach, weighted
+from sparsecmd.common.codec.route.numbers import update_weights, weighted
 
 TOTAL = 4096  # of a row of weights
 # Added to every option's weight. No item is then free, so a short payload cannot ask for much work.
@@ -51,7 +51,7 @@ def prior(table: str, key: Key) -> list[int]:
     return priors()[table]["rows"].get(",".join(str(int(part)) for part in key)) or prior(table, key[:-1])
 
 
-class Odds:
+class ContextModel:
     """Counts of the decisions made, by table and context.
 
     In each context, with counts n and the table's strength s for it, the weights w so far become
@@ -70,7 +70,7 @@ class Odds:
         for column in choice.columns(option):
             for level, context in enumerate(choice.contexts):
                 counts = self.counts.setdefault((choice.table, level, context), [0] * len(choice.options))
-                teach(counts, column, GAIN, FULL)
+                update_weights(counts, column, GAIN, FULL)
         return option
 
     def weights(self, choice: Choice) -> dict[Any, int]:
