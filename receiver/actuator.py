@@ -1,5 +1,7 @@
 """The last step to the machine: an input that keeps the limits, whatever was wanted."""
 
+from operator import le
+
 import numpy as np
 
 from sparsecmd.common.arrays import Floats
@@ -35,8 +37,10 @@ class Actuator:
             last = planned if self.last is None else self.last
             reach = limits.rate * max(elapsed, INSTANT)
             u = np.minimum(np.maximum(u, last - reach), last + reach)
-        u = np.minimum(np.maximum(u, limits.low), limits.high)  # np.clip takes twice as long
-        if not self.saturated and u.tolist() != wanted.tolist():
+        values, (low, high) = u.tolist(), plan.input_range
+        if not (all(map(le, low, values)) and all(map(le, values, high))):  # lists are quicker to compare
+            u = np.minimum(np.maximum(u, limits.low), limits.high)
+        if not self.saturated and u is not wanted and u.tolist() != wanted.tolist():
             self.saturated = not np.allclose(u, wanted, rtol=ROUNDING, atol=0)
         self.last = u
         self.added = u - planned

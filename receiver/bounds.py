@@ -104,7 +104,8 @@ class Envelope:
                     self._sides, self._stated, set_points, margins, strict=True
                 )
             ]
-        is_outside = any(y < low or y > high for y, (low, high) in zip(outputs, self._sides, strict=True))
+        lows, highs = zip(*self._sides, strict=False)
+        is_outside = any(map(gt, lows, outputs)) or any(map(gt, outputs, highs))
         self._outside = self._outside + 1 if is_outside else 0
         return self._outside > OUTLIERS
 

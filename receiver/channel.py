@@ -33,6 +33,8 @@ class Channel:
         The seconds in which the last reading could change: a sensor may repeat itself between its updates.
     accepted : deque
         The time and the level of the last two accepted readings that differ. A silence empties it.
+    is_frozen : bool
+        The reading has repeated, to the last bit, more often than its noise allows.
     resolution : float
         The smallest change that was accepted, which the sensor's step cannot exceed; 0 before any.
     """
@@ -40,6 +42,7 @@ class Channel:
     def __init__(self, noise: float, period: float) -> None:
         self.heard = math.nan
         self.accepted: deque[tuple[float, float]] = deque(maxlen=2)
+        self.is_frozen = False
         self.resolution = 0.0
         self._stated_noise = noise
         self._period = period
@@ -63,6 +66,7 @@ class Channel:
             self._run += 1
             if self._run == OUTLIERS + 1:
                 self._longest_run = self._longest_run_by_chance()
+            self.is_frozen = self._run > max(self._longest_run, OUTLIERS)
             return
         if self._run:
             change = value - self._value
@@ -72,7 +76,7 @@ class Channel:
             self._changes.append(change)
             self._runs.append(self._run)
         self._level = self._level + change if self._run and self._period else value
-        self._value, self._run, self._longest_run = value, 1, math.inf
+        self._value, self._run, self.is_frozen = value, 1, False
 
     def accept(self) -> None:
         """Takes the last reading as true."""
@@ -86,11 +90,6 @@ class Channel:
         """Whether more than `OUTLIERS` readings are overdue."""
         usual = min(self._gaps)
         return now - self.heard > max((OUTLIERS + 1) * usual if usual < math.inf else 0, STALE_SECONDS)
-
-    @property
-    def is_frozen(self) -> bool:
-        """Whether the reading has repeated, to the last bit, more often than its noise allows."""
-        return self._run > self._longest_run
 
     @property
     def interval(self) -> float:

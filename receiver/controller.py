@@ -397,7 +397,7 @@ class Controller:
             self._next_change = timeline.next_change(now)
             self._unreached = self._unreached if timeline.is_waiting(now) else []
         row = self.set_points.row(now)
-        return [row[columns] for columns in self._columns]
+        return list(map(row.__getitem__, self._columns))
 
     def _enter(self, phase: Phase, now: float) -> None:
         """Brings the feedback, the bounds and the figures of the status into line with the next phase."""

@@ -13,6 +13,8 @@ its set-point with input to spare is never failed, unless its sensor has frozen.
 
 import math
 from enum import Enum, auto
+from itertools import compress, starmap
+from operator import gt
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import Plant
 from sparsecmd.receiver.channel import OUTLIERS, STALE_SECONDS, Channel
 from sparsecmd.receiver.feedback import Feedback
+from sparsecmd.receiver.feedback.design import FEWEST_TICKS
 from sparsecmd.receiver.feedback.regulator import hold_model
 from sparsecmd.receiver.loads import Loads
 from sparsecmd.receiver.plan import RANGE_SHARE, Plan
@@ -61,7 +64,7 @@ class Monitor:
         self._largest_errors = [0.0] * plant.outputs
         self._peaks: list[float] = []  # of the errors since they were last at the set-point
         self._skipped = self._failing = 0  # readings in a row
-        self._accepted_at = self._answered_at = self._knocked_at = -math.inf
+        self._accepted_at = self._answered_at = self._knocked_at = self._next_look = -math.inf
         self.watch(plan)
         self.lose_track()
 
@@ -69,6 +72,7 @@ class Monitor:
         """Takes the sizes of the outputs and the inputs from this plan."""
         self._plan = plan
         self._near = plan.join_tolerance.tolist()
+        self._tolerances = (plan.join_tolerance / 2).tolist()  # a reading within these is never doubted
         self._margins = np.where(plan.error_margin > 0, plan.error_margin, math.inf)
         self._reaches: dict[float, Floats] = {}
         ranges = plan.limits.high - plan.limits.low
@@ -89,17 +93,18 @@ class Monitor:
 
     def judge(self, reading: Observation, now: float, is_expected: bool) -> Finding:
         """How to use this reading. Unless it `is_expected` at the set-point, a first may be anywhere."""
-        heard = [i for i, error in enumerate(reading.errors) if error == error]
-        channels = self._channels
-        is_new = not self._confirmations
-        jumps = {}
-        for i in heard:
-            channel = channels[i]
+        heard = (
+            self._channels if reading.whole else list(compress(self._channels, np.isfinite(reading.errors)))
+        )
+        is_new = False
+        for channel in heard:
             if channel.is_frozen:
                 return Finding.FAULT
             is_new = is_new or not channel.accepted
-            if abs(reading.errors[i]) > self._near[i] / 2 and (jump := self._jump(i, reading, is_expected)):
-                jumps[i] = jump
+        jumps = {}
+        if any(map(gt, map(abs, reading.errors), self._tolerances)):
+            far = np.flatnonzero(np.abs(reading.errors) > self._tolerances).tolist()
+            jumps = {i: jump for i in far if (jump := self._jump(i, reading, is_expected))}
         if jumps:
             self._skipped += 1
             timeout = min(STALE_SECONDS, self._feedback.settling_seconds)
@@ -110,10 +115,10 @@ class Monitor:
             elif self._is_slip(jumps, now):
                 self.lose_track()
                 return Finding.FAULT
-            for i in heard:
-                channels[i].accepted.clear()
-        for i in heard:
-            channels[i].accept()
+            for channel in heard:
+                channel.accepted.clear()
+        for channel in heard:
+            channel.accept()
         self._skipped, self._accepted_at = 0, now
         self._confirmations += 1
         if self._confirmations == 1:
@@ -135,10 +140,11 @@ class Monitor:
             self._near_since = now
             self._peaks = list(map(max, self._peaks or [0.0] * len(errors), map(abs, errors)))
         self.agrees = is_near and bool(now - self._near_since >= feedback.response)
-        if u is None:
+        if u is None or (is_near and not self._failing and now < self._next_look):
             return False
+        self._next_look = now + feedback.response / (2 * FEWEST_TICKS)  # the filter changes little in between
         load, inputs = feedback.load.tolist(), u.tolist()
-        low, high = self._plan.limits.low, self._plan.limits.high
+        low, high = self._plan.input_range
         suspects = self.loads.implausible(load, self._ranges)
         at_limit = any(not low[j] < inputs[j] < high[j] for j in suspects)
         has_settled = now - self._found_at > feedback.settling_seconds
@@ -152,7 +158,8 @@ class Monitor:
 
     def _is_near(self, errors: list[float]) -> bool:
         """Whether the machine is at its set-point, as far as the plan and the sensor can tell."""
-        return not any(abs(e) > self._near[i] and self._is_off(i, e) for i, e in enumerate(errors))
+        is_beyond = any(map(gt, map(abs, errors), self._near))  # the quick half of the test
+        return not (is_beyond and any(starmap(self._is_off, enumerate(errors))))
 
     def _is_off(self, i: int, error: float) -> bool:
         """Where no plan gives the output a size, a tenth of its largest error does."""
@@ -173,17 +180,24 @@ class Monitor:
         if len(channel.accepted) < 2:
             reach = self._reach(self._plan.playback.horizon)[i] @ ranges
             jump = abs(reading.errors[i]) if is_expected and reach else 0.0
-        elif (jump := channel.jump(self._skipped)) > self._near[i] / 2:
+        elif (jump := channel.jump(self._skipped)) > self._tolerances[i]:
             reach = self._reach(channel.interval)[i] @ (ranges / 2 + np.maximum(*self.loads.swings()))
         else:
             return 0.0
-        return jump if jump > self._near[i] / 2 + channel.uncertainty + reach else 0.0
+        return jump if jump > self._tolerances[i] + channel.uncertainty + reach else 0.0
 
     def _is_slip(self, jumps: dict[int, float], now: float) -> bool:
-        """Whether a jump that has lasted is the sensor's. One small one may be a knock to the machine."""
-        is_repeated = now - self._knocked_at < self._feedback.settling_seconds
-        self._knocked_at = now
-        return any(jump > self._margins[i] or (is_repeated and self._near[i]) for i, jump in jumps.items())
+        """Whether a jump that has lasted is the sensor's. One small one may be a knock to the machine.
+
+        Where no plan says what is small, it is what the actuator could undo in a settling time.
+        """
+        settling = self._feedback.settling_seconds
+        is_repeated, self._knocked_at = now - self._knocked_at < settling, now
+        with np.errstate(invalid="ignore"):
+            small = np.where(
+                self._near, self._margins, np.nansum(self._reach(settling) * self._ranges, axis=1)
+            )
+        return any(jump > small[i] or (is_repeated and self._near[i]) for i, jump in jumps.items())
 
     def _reach(self, seconds: float) -> Floats:
         """The most that a unit step of each input moves each output in so long, (outputs, inputs).

@@ -122,6 +122,11 @@ class Plan:
     coarseness = property(lambda self: self.quantiser_step)
 
     @cached_property
+    def input_range(self) -> tuple[list[float], list[float]]:
+        """The lowest and the highest value of each input."""
+        return self.limits.low.tolist(), self.limits.high.tolist()
+
+    @cached_property
     def has_rate_limit(self) -> bool:
         return bool(np.isfinite(self.limits.rate).any())
 

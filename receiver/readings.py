@@ -104,7 +104,7 @@ class Readings:
 
     def hear(self, reading: Observation, now: float) -> None:
         """Gives each output's value to its channel."""
-        for channel, value in zip(self.channels, reading.values, strict=True):
+        for channel, value in zip(self.channels, reading.values, strict=False):
             if value == value:
                 channel.hear(value, now)
 
@@ -143,7 +143,7 @@ class Readings:
     def _count_turns(self, outputs: list[float]) -> None:
         """Takes a leap by a full turn, at the seam of a compass, for an angle that lacks its `wrap`."""
         leaps = list(map(sub, outputs, self.latest or outputs))
-        if not any(abs(leap) > math.pi for leap in leaps):
+        if not any(map(math.pi.__lt__, map(abs, leaps))):
             return
         for output, (name, period) in product(np.flatnonzero(self._plant.wrap == 0), PERIODS.items()):
             from_seam = min(abs(abs(outputs[output]) - seam) for seam in (0, period / 2, period))

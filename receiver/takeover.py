@@ -13,7 +13,7 @@ import numpy as np
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.manoeuvres import braking, join
-from sparsecmd.common.dynamics.manoeuvres.braking import settling_time, still
+from sparsecmd.common.dynamics.manoeuvres.braking import settling_time, standing_time, still
 from sparsecmd.common.dynamics.motion import at_rest
 from sparsecmd.common.dynamics.plant import Plant, Start
 from sparsecmd.common.dynamics.playback import Playback
@@ -122,7 +122,8 @@ def go_to_safe(stop: Phase, at: float, y_safe: Floats) -> list[Phase]:
     sized = replace(plan, span=np.where(plan.join_tolerance > 0, plan.span, distances))  # if it has no size
     end = way.y(way.rest_time)
     going = replace(stop, begins=at, playback=way, origin=at, plan=sized, to_safety=True)
-    arrives = at + settling_time(way, 0.0, plan.playback)
+    settles, stands = settling_time(way, 0.0, plan.playback), standing_time(way, 0.0, near)
+    arrives = at + (min(settles, 3 * stands) if stands else settles)  # a slow trim is not waited for
     is_there = bool(np.all(np.abs(plant.difference(end, level)) <= near))  # the limits may not allow it
     return [going, replace(going, begins=arrives, state=State.STOPPED, to_safety=is_there)]
 

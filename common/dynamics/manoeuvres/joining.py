@@ -217,11 +217,16 @@ class _Join:
         return self.gap * np.minimum(share, 1)
 
     def _gentle_limits(self) -> Limits:
-        """Somewhat more input than the plan takes, or than the plant has at either end of the join."""
+        """Somewhat more input than the plan takes, or than the plant has at either end of the join.
+
+        Where the inputs have ranges, each may use as much of its own as the busiest does.
+        """
         offset = self.plant.u_offset
         ends = np.array([self.start.u, self.plan.u(self.plan.horizon)]) - offset
         reach = np.max([self.like.input_reach, *np.abs(ends)], axis=0)
         half = (self.limits.high - self.limits.low) / 2
+        if np.isfinite(half).all():  # the gap may be in an output that the plan does not move
+            reach = half * (reach / half).max()
         reach = np.maximum(GENTLE * reach, LEAST_SHARE * np.where(np.isfinite(half), half, reach.max()))
         return Limits.around(offset, np.where(reach > 0, reach, np.inf))
 
