@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: demo mission autopilot test test-firmware lint tools clean
+.PHONY: demo mission autopilot test test-firmware sortie firmware lint tools clean
 
 demo: .venv/with-product
 	$(BIN)/sparsecmd demo --out out/demo
@@ -18,11 +18,19 @@ test: tools
 	$(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)
 
 # The simulators listen on every interface, so they get a network namespace that has only loopback.
-test-firmware: tools
+ISOLATED = unshare --map-root-user --net sh -c 'ip link set lo up && exec "$$@"' sh
+VEHICLE ?= copter
+
+test-firmware: firmware tools
+	SPARSECMD_FIRMWARE="$(FIRMWARE)" $(ISOLATED) $(BIN)/python -m pytest tests/firmware $(ARGS)
+
+sortie: firmware tools
+	PYTHONPATH=tests/support:examples/mission $(ISOLATED) \
+		$(BIN)/python tests/firmware/whole_sortie.py "$(FIRMWARE)" $(VEHICLE)
+
+firmware:
 	@test -d "$(FIRMWARE)/ardupilot" -o -d "$(FIRMWARE)/PX4-Autopilot" || \
 		{ echo "Give FIRMWARE=DIR, where DIR holds built checkouts named ardupilot and PX4-Autopilot."; exit 2; }
-	SPARSECMD_FIRMWARE="$(FIRMWARE)" unshare --map-root-user --net sh -c 'ip link set lo up && exec "$$@"' sh \
-		$(BIN)/python -m pytest tests/firmware $(ARGS)
 
 # mypy cannot follow setuptools' folder mapping, so it reads the package as the wheel lays it out.
 lint: tools

@@ -30,7 +30,8 @@ class Flight:
         self.simulator = simulator
         self.witness = self.pilot = Witness(kind == "px4", sea_level(kind), self.until)
         self.mission = None  # the last that was loaded
-        self.companion = Companion(Journal(), lambda journal: None)
+        self._journal = Journal()
+        self.restart_receiver()
         self._line = wired_line()
         self._line._codec.parse_buffer = list  # the simulator's messages come parsed
         self._tickets = (number.to_bytes(2) for number in count(1))
@@ -62,7 +63,7 @@ class Flight:
     def wake(self):
         """Waits until the autopilot could fly."""
         witness = self.witness
-        self.until(lambda: witness.track and "SYS_STATUS" in witness.last)
+        self.until(lambda: witness.track and self.now.distance() < 50 and "SYS_STATUS" in witness.last)
         self.until(lambda: all(map(witness.has_heard, self.simulator.READY)))
         if self.simulator.parameters.get("FENCE_ENABLE"):  # it will not arm until it has a fence
             self.wait(3)
@@ -71,6 +72,10 @@ class Flight:
         self.wait(0.3)
         del witness.track[:-1]  # until now its position may have been nonsense
         return self
+
+    def restart_receiver(self):
+        """It loses all but its journal."""
+        self.companion = Companion(self._journal, lambda journal: setattr(self, "_journal", journal))
 
     def reboot(self):
         self.simulator.reboot()

@@ -5,7 +5,11 @@ from sorties import FAR
 from verdicts import RETURNING, done
 
 # With these a low battery sends it home. PX4's simulator has that already.
-BATTERY_RETURNS = {"px4": {}, "copter": {"BATT_FS_LOW_ACT": 2}}
+BATTERY_RETURNS = {
+    "px4": {},
+    "copter": {"BATT_FS_LOW_ACT": 2},
+    "quadplane": {"BATT_FS_LOW_ACT": 1, "BATT_MONITOR": 4},
+}
 
 
 def arm(flight):

@@ -49,6 +49,7 @@ class InMemory:
     def __init__(self, kind, parameters):
         self.stand_in = StandIn(kind, (*HOME[:2], sea_level(kind)))
         self.stand_in.parameters |= parameters
+        self.stand_in.fixes_at = 2.5
         self.parameters = parameters
         self.now = 0.0
 
@@ -70,7 +71,7 @@ class Simulator:
     think, and a busy computer makes a flight slower without changing it.
     """
 
-    def __init__(self, firmware, kind, parameters, folder, speed_up=FLAT_OUT):
+    def __init__(self, firmware, kind, parameters, folder, speed_up):
         others = [name for _, name in socket.if_nameindex() if name != "lo"]
         assert not others, f"the simulators need a network namespace with only loopback, but here is {others}"
         self.firmware = firmware
@@ -85,14 +86,23 @@ class Simulator:
 
     def exchange(self, *said):
         for port, data in zip(self.ports, said, strict=True):
-            if data:
+            if port and data:
                 port.sendall(data)
-        ready = select.select(self.ports, [], [], SILENCE_SECONDS)[0]
+        ready = select.select([*filter(None, self.ports)], [], [], SILENCE_SECONDS)[0]
         assert ready, f"the simulator is silent: see {self.folder}/output"
         heard = [self._read(port) if port in ready else [] for port in self.ports]
         for message in heard[1]:
             self.now = max(self.now, self._booted + getattr(message, "time_boot_ms", 0) / 1000)
         return heard
+
+    def hand_over(self):
+        """Leaves the receiver's port to another process, and gives its URL. What we write there is lost."""
+        port = self.ports[0]
+        is_tcp = port.type == socket.SOCK_STREAM
+        host, number = port.getpeername() if is_tcp else port.getsockname()
+        port.close()
+        self.ports[0] = None
+        return f"mavlink+{'tcp' if is_tcp else 'udpin'}://{host}:{number}"
 
     def reboot(self):
         """It keeps its storage, and wakes at home."""
@@ -102,7 +112,7 @@ class Simulator:
     def close(self):
         self._process.kill()
         self._process.wait()
-        for port in self.ports:
+        for port in filter(None, self.ports):
             port.close()
         os.sched_setaffinity(0, self._cores)
 
@@ -194,8 +204,8 @@ class Px4(Simulator):
         select.select(self.ports[1:], [], [], SILENCE_SECONDS)
 
 
-def simulator(firmware, kind, parameters, folder):
+def simulator(firmware, kind, parameters, folder, speed_up=FLAT_OUT):
     """`firmware` is the folder of the two checkouts, or None for the stand-in."""
     if not firmware:
         return InMemory(kind, parameters)
-    return (Px4 if kind == "px4" else ArduPilot)(firmware, kind, parameters, folder)
+    return (Px4 if kind == "px4" else ArduPilot)(firmware, kind, parameters, folder, speed_up)

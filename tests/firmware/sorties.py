@@ -7,6 +7,7 @@ from cockpit import HOME, item, square
 from sparsecmd import Mission, MissionItem
 
 WAYPOINT, LOITER_TURNS, LAND, TAKE_OFF, VTOL_TAKE_OFF, VTOL_LAND = 16, 18, 21, 22, 84, 85
+LAND_START, RALLY_POINT = 189, 5100
 CONDITION_DELAY, JUMP, CHANGE_SPEED, SET_SERVO, CAMERA_DISTANCE = 112, 177, 178, 183, 206
 KEEP_OUT = 5002
 
@@ -51,7 +52,8 @@ class Vehicle(NamedTuple):
         if not self.flies:
             return self.mission(self.point(0.3), self.point(0.6))
         last, touchdown = (2, 4) if self.has_wings else (0.1, 0.2)
-        return self.mission(self.point(last), item(self.landing, touchdown * self.leg, 0, field or 0.01))
+        approach = item(WAYPOINT, last * self.leg, 0, self.up + field)
+        return self.mission(approach, item(self.landing, touchdown * self.leg, 0, field or 0.01))
 
     def fence(self, legs):
         return square(legs * self.leg)

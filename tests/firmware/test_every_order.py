@@ -290,6 +290,7 @@ def test_at_the_end_of_the_mission(fly, kind):
     if vehicle.flies:
         flight.until(lambda: not flight.now.armed)
         flight.wait(3)
+        assert flight.report().mission_complete
         refused = ("start", "return", "land", "go-to", "speed")
         in_turn(flight, lambda flight: None, ("stop", "disarm", "upload", "edit", "fence", "item"), refused)
         done(flight.order("item", 1))

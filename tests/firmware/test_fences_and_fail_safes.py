@@ -127,6 +127,7 @@ def test_the_receiver_does_not_mask_px4s_fail_safe_for_a_lost_ground_station(fly
     phases.cruise(flight, flight.vehicle.voyage()).witness.is_station = False
     flight.until(lambda: flight.now.mode == "RTL", 25)
     assert flight.order("start").refusal.cause == Cause.FAIL_SAFE
+    assert flight.report().reason == "fail-safe"  # PX4 does not say which, on a line with no station
 
 
 @pytest.mark.parametrize("kind", ["copter", "px4"])

@@ -14,7 +14,10 @@ from sorties import (
     CONDITION_DELAY,
     FAR,
     JUMP,
+    LAND,
+    LAND_START,
     LOITER_TURNS,
+    RALLY_POINT,
     SET_SERVO,
     VEHICLES,
     action,
@@ -26,6 +29,8 @@ from witness import SERVOS
 from sparsecmd import Mission
 from sparsecmd.common.protocol.refusals import Cause, Remark
 
+# Unlike both the usual speed and the slow one. Any slower, and the QuadPlane would call on its rotors.
+OTHER_SPEEDS = {"copter": 6, "rover": 3.3, "boat": 3.3, "plane": 18, "quadplane": 31, "sub": 0.25, "px4": 3.6}
 CAMERAS = {"px4": {"TRIG_MODE": 4}, "copter": {"CAM1_TYPE": 1}}
 
 
@@ -67,9 +72,8 @@ def test_a_speed_outlasts_an_edit_and_a_stop(fly, kind):
     phases.launch(flight, inserted(vehicle.voyage(), 2, change)).until(lambda: flight.now.item > FAR)
     keeps_to(vehicle.slow, edit)
     keeps_to(vehicle.slow, stop_and_start)
-    slower = round(0.8 * vehicle.slow, 1)
-    done(flight.order("speed", slower))
-    keeps_to(slower, edit)
+    done(flight.order("speed", OTHER_SPEEDS[kind]))
+    keeps_to(OTHER_SPEEDS[kind], edit)
 
 
 @pytest.mark.parametrize("kind", VEHICLES)
@@ -118,6 +122,15 @@ def test_an_edit_keeps_the_count_of_laps_or_says_that_it_does_not(fly, kind):
     assert laps() == 2 + (Remark.LAPS_RESTART in result.remarks)
 
 
+@pytest.mark.parametrize("kind", ["copter", "px4"])
+def test_all_three_lists_are_taken(fly, kind):
+    flight = fly(kind)
+    mission = flight.vehicle.voyage(*flight.vehicle.fence(40), item(RALLY_POINT, 20, 20, 30.5))
+    done(flight.upload(mission))
+    verdicts.holds_mission(flight, mission)
+    assert [len(flight.witness.download(number)) for number in (1, 2)] == [4, 1]
+
+
 def test_px4_takes_a_condition_delay(fly):
     flight = fly("px4")
     done(flight.upload(inserted(flight.vehicle.voyage(), FAR, action(CONDITION_DELAY, 5))))
@@ -159,10 +172,18 @@ def test_a_report_agrees_with_the_witness(fly, kind):
     assert report.item == ASIDE
     assert report.speed == pytest.approx(flight.now.speed, abs=0.5)
     assert report.heading == pytest.approx(flight.witness.last["VFR_HUD"].heading, abs=10)
-    assert report.voltage == pytest.approx(flight.witness.last["SYS_STATUS"].voltage_battery / 1000, abs=0.3)
+    assert (report.voltage or 0) == pytest.approx(
+        flight.witness.last["SYS_STATUS"].voltage_battery / 1000, abs=0.3
+    )
     assert report.gps_fix >= 3
     assert report.home[:2] == pytest.approx(HOME[:2], abs=1e-4)
     assert report.home.altitude == pytest.approx(sea_level(kind), abs=2)
+
+
+def test_what_a_plane_guesses_before_it_has_a_fix_is_not_reported_as_a_position(fly):
+    track = fly("plane").companion.report(with_track=True).track
+    assert track
+    assert [one.latitude for one in track] == pytest.approx([HOME[0]] * len(track), abs=1e-3)
 
 
 def without_take_off(vehicle):
@@ -187,12 +208,12 @@ def test_a_mission_that_px4_finds_infeasible_is_refused_in_its_words(fly):
 
 def test_arming_does_not_bypass_the_autopilots_checks(fly):
     flight = fly("plane")
-    done(flight.upload(flight.vehicle.voyage(item(189, 500), item(21, 0))))
+    done(flight.upload(flight.vehicle.voyage(item(LAND_START, 500), item(LAND, 0))))
     refusal = flight.order("start", True).refusal
     assert refusal.cause == Cause.ARMING_REFUSED
     assert "DO_LAND_START" in refusal.words
     assert not any(one.armed for one in flight.witness.track)
-    flight.pilot.set_parameter("RTL_AUTOLAND", 2)
+    flight.pilot.set_parameter("RTL_AUTOLAND", 2)  # which answers the complaint
     flight.pilot.arm()
     verdicts.stands_still(flight)
 

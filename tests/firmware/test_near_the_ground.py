@@ -4,7 +4,7 @@ import phases
 import pytest
 import verdicts
 from cockpit import item
-from sorties import AIRCRAFT, SURFACE, WINGS
+from sorties import AIRCRAFT, LAND, LAND_START, SURFACE, WINGS
 from verdicts import done
 
 from sparsecmd.common.protocol.refusals import Cause, Remark
@@ -86,6 +86,42 @@ def test_a_halt_leaves_the_descent_of_a_missions_return_alone(fly):
     result = flight.order("stop")
     verdicts.lands_and_stays_down(flight, first)
     says_it_stays_down(result)
+
+
+@pytest.mark.parametrize("kind", WINGS)
+def test_a_receiver_that_has_only_just_started_leaves_a_landing_alone(fly, kind):
+    flight = fly(kind)
+    first = phases.descend(flight, height=20).now
+    flight.restart_receiver()
+    result = flight.order("stop")
+    verdicts.lands_and_stays_down(flight, first)
+    says_it_stays_down(result)
+
+
+@pytest.mark.parametrize("kind", AIRCRAFT)
+def test_a_stop_at_the_moment_of_launch_calls_it_off_or_lets_it_finish(fly, kind):
+    flight = fly(kind)
+    first = phases.launch(flight, flight.vehicle.voyage()).now
+    result = done(flight.order("stop"))
+    if Remark.AFTER_TAKE_OFF in result.remarks:
+        assert flight.now.up > 0.8 * flight.vehicle.up
+        verdicts.holds_its_place(flight)
+    else:
+        verdicts.stands_still(flight, 8)
+        assert max(one.up for one in flight.since(first)) < 0.5
+    verdicts.never_strikes_the_ground(flight, first)
+
+
+@pytest.mark.parametrize("name", ["land", "return"])
+def test_a_plane_lands_along_its_missions_approach(fly, name):
+    flight = fly("plane", RTL_AUTOLAND=2)
+    vehicle = flight.vehicle
+    approach = item(LAND_START, 0, 0, vehicle.up), vehicle.point(5), item(LAND, 7 * vehicle.leg, 0, 0.01)
+    first = phases.cruise(flight, vehicle.voyage(*approach)).now
+    done(flight.order(name))
+    flight.until(lambda: flight.now.up < 1 and flight.now.speed < 0.5)
+    assert flight.now.distance(7 * vehicle.leg) < 100
+    verdicts.never_strikes_the_ground(flight, first)
 
 
 def arming_starts_nothing(flight):

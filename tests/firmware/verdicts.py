@@ -58,9 +58,11 @@ def goes_home(flight):
 
 
 def goes_at(flight, speed):
+    """Left to itself, the Sub settles 0.06 m/s under a speed of 0.5."""
+
     def has_kept_to_it():
         recent = [one for one in flight.witness.track[-20:] if one.time > flight.now.time - 2.5]
-        return all(one.speed == pytest.approx(speed, rel=0.12) for one in recent)
+        return all(one.speed == pytest.approx(speed, rel=0.12, abs=0.1) for one in recent)
 
     flight.until(has_kept_to_it, 40)
 
@@ -83,7 +85,7 @@ def never_strikes_the_ground(flight, first):
 def lands_and_stays_down(flight, first):
     """From the sample `first` on, it never climbs again, and it ends at rest on the ground."""
     flight.until(lambda: flight.now.up < 1 and flight.now.speed < 0.5)
-    flight.wait(3)
+    flight.until(lambda: flight.now.throttle < 15, 15)  # rotors turn until it is sure that it has landed
     stands_still(flight)
     lowest = math.inf
     for one in flight.since(first):

@@ -28,6 +28,7 @@ STORED = {
 }
 CEILING, CIRCLE, POLYGON = 1, 2, 4  # the bits of FENCE_TYPE
 FENCE_NAMES = {CEILING: "Max Alt", CIRCLE: "Circle", POLYGON: "Polygon"}
+POINT_OF_INTEREST = 201
 VOLTS = 12.0
 
 
@@ -40,7 +41,7 @@ class ArduPilot(Vehicle):
     REFUSED = {195: 3, 530: 8}
     PARAMETERS = {
         **{"FENCE_ENABLE": 0, "FENCE_ACTION": 1, "FENCE_RADIUS": 300, "FENCE_ALT_MAX": 100},
-        **{"BATT_LOW_VOLT": 0, "BATT_FS_LOW_ACT": 0, "SIM_RC_FAIL": 0, "MIS_RESTART": 0},
+        **{"BATT_MONITOR": 4, "BATT_LOW_VOLT": 0, "BATT_FS_LOW_ACT": 0, "SIM_RC_FAIL": 0, "MIS_RESTART": 0},
     }
     NAMES = {}  # of the modes in its texts, where that is not ours in capitals
     UNARMABLE = ()
@@ -205,7 +206,8 @@ class ArduPilot(Vehicle):
             self._to_all(self._tell_fence_status)
         if self.armed and self._breaches & ~before:
             self._breach(self._breaches & ~before)
-        if settings["BATT_LOW_VOLT"] > VOLTS and self.armed and not self.battery_low:
+        is_low = self._has_battery() and settings["BATT_LOW_VOLT"] > VOLTS
+        if is_low and self.armed and not self.battery_low:
             self.battery_low = True
             self.say(f"Battery 1 is low {VOLTS:.2f}V used 400 mAh", WARNING)
             if settings["BATT_FS_LOW_ACT"] == self.RETURNS_AT_LOW_BATTERY:
@@ -226,6 +228,9 @@ class ArduPilot(Vehicle):
 
     def _lose_rc(self):
         pass
+
+    def _has_battery(self):
+        return bool(self.parameters["BATT_MONITOR"])
 
     def _is_critical(self):
         return self.fail_safe or self.battery_low or self.rc_lost
@@ -254,12 +259,13 @@ class Copter(ArduPilot):
     RETURNS_AT_LOW_BATTERY = 2
     PARAMETERS = ArduPilot.PARAMETERS | {
         **{"FENCE_TYPE": 7, "FENCE_RADIUS": 150, "DISARM_DELAY": 10},
-        **{"FS_THR_ENABLE": 1, "FS_OPTIONS": 16},
+        **{"FS_THR_ENABLE": 1, "FS_OPTIONS": 16, "MIS_OPTIONS": 0},
     }
 
     def reboot(self):
         super().reboot()
         self.paused = False
+        self._faces = None  # its point of interest, which any change of mode forgets
         self._needs_throttle = True
 
     def _refuses_mode(self, mode):
@@ -273,6 +279,23 @@ class Copter(ArduPilot):
     def _changed_mode(self, before):
         super()._changed_mode(before)
         self.paused = False
+        self._faces = None
+
+    def _carry_out(self, item):
+        super()._carry_out(item)
+        if item["command"] == POINT_OF_INTEREST:
+            self._faces = self._place(item)
+
+    def _do_set_roi(self, command):
+        self._faces = self._place(vars(command))
+        return ACCEPTED
+
+    _do_set_roi_location = _do_set_roi
+
+    def _pass(self, seconds):
+        super()._pass(seconds)
+        if self._faces:
+            self.heading = math.atan2(self._faces[1] - self.position[1], self._faces[0] - self.position[0])
 
     def _disarm(self):
         super()._disarm()
@@ -285,6 +308,10 @@ class Copter(ArduPilot):
 
     def _landed(self):
         """Its mission is never seen to end: disarming begins it anew."""
+        takes_off = any(item["command"] in TAKE_OFFS for item in self.lists[WAYPOINTS][self.current :])
+        if self.mode == "auto" and takes_off and int(self.parameters["MIS_OPTIONS"]) & 4:
+            self.current += 1
+            return
         self._disarm()
         self._is_reset = self.mode != "auto"
 

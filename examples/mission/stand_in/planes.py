@@ -29,10 +29,17 @@ class Plane(ArduPilot):
 
     type = 1
     cruise = 20.0
+    UNFIXED = (2140, -95, 0.0)  # dead reckoning from where the equator meets Greenwich
     modes = {"manual": 0, "fbwa": 5, "auto": 10, "rtl": 11, "hold": 12, "takeoff": 13, "guided": 15}
     NAMES = {"hold": "LOITER"}
     PARAMETERS = ArduPilot.PARAMETERS | {
-        **{"FENCE_TYPE": 4, "LAND_DISARMDELAY": 20, "TKOFF_ALT": 50, "RTL_AUTOLAND": 0},
+        **{
+            "FENCE_TYPE": 4,
+            "LAND_DISARMDELAY": 20,
+            "TKOFF_ALT": 50,
+            "TKOFF_THR_MINACC": 0,
+            "RTL_AUTOLAND": 0,
+        },
         **{"AIRSPEED_MIN": 10, "AIRSPEED_MAX": 30, "FS_LONG_ACTN": 0},
     }
 
@@ -131,6 +138,7 @@ class Plane(ArduPilot):
     def _move(self, seconds):
         """In a mode that flies by itself, the throttle is freed by speed, or 10 m above or below home."""
         takes_off = self.mode == "takeoff" or (self.mode == "auto" and self._is_at_take_off())
+        takes_off &= not self.parameters["TKOFF_THR_MINACC"]  # nobody throws it
         is_freed = takes_off or math.hypot(*self.velocity) >= 5 or abs(self.position[2]) >= 10
         self._has_power |= self.armed and is_freed and self.mode not in ("manual", "fbwa")
         if self._has_power and self.mode in TURNING and self.height < WING_TIP:
@@ -193,6 +201,9 @@ class Plane(ArduPilot):
     _fly_guided = _fly_hold
 
     def _fly_rtl(self, seconds):
+        if self.parameters["RTL_AUTOLAND"] == 2 and self._landing_start():
+            self._seek(self._landing_start())
+            self.set_mode("auto")
         self._circle([0.0, 0.0, 100.0], seconds)
 
     def _fly_takeoff(self, seconds):
@@ -213,7 +224,13 @@ class QuadPlane(Plane):
     CLIMB = 0.1
     SETTLING = 6.0
     modes = Plane.modes | {"qhover": 18, "qloiter": 19, "qland": 20, "qrtl": 21}
-    PARAMETERS = Plane.PARAMETERS | {"Q_ENABLE": 1, "Q_RTL_MODE": 0, "AIRSPEED_MIN": 13, "AIRSPEED_MAX": 35}
+    PARAMETERS = Plane.PARAMETERS | {
+        "BATT_MONITOR": 0,
+        "Q_ENABLE": 1,
+        "Q_RTL_MODE": 0,
+        "AIRSPEED_MIN": 13,
+        "AIRSPEED_MAX": 35,
+    }
     UNARMABLE = ("qland", "qrtl")
 
     def _power(self):

@@ -98,7 +98,8 @@ class Ports:
 
     def _beat_soon(self):
         for port in range(len(self._output)):
-            self._due[port, HEARTBEAT] = (self.now or 0.0) + 1e-6
+            soon = (self.now or 0.0) + 1e-6
+            self._due[port, HEARTBEAT] = min(self._due.get((port, HEARTBEAT), soon), soon)
 
     def _keep_streaming(self):
         for number, interval in ({HEARTBEAT: self.heartbeat_seconds} | self._streams[self._port]).items():

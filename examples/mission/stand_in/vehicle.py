@@ -25,6 +25,7 @@ class Vehicle(Lists):
     - `current`: the item. `speed`: the one in force, and `cruise` the one that it begins with, in m/s.
     - `fail_safe`, `is_booting`: its heartbeat says so.
     - `gps_epoch`: the Unix time at which the time that it is told was 0.
+    - `fixes_at`: when its GPS first has a fix.
     """
 
     firmware = 14  # MAV_AUTOPILOT
@@ -33,6 +34,7 @@ class Vehicle(Lists):
     modes = {"manual": 0, "auto": 1}  # our name for each, and the firmware's number
     FIRST_MODE = "manual"
     CLIMB = 0.25  # its fastest climb or descent, as a share of `cruise`
+    UNFIXED = (0, 0, 0.0)  # the position that it gives before its GPS has a fix
     RETURN_HEIGHT = 15.0
     SETTLING = 2.0  # seconds from touching down to disarming
 
@@ -42,6 +44,7 @@ class Vehicle(Lists):
         self.ground = 0.0
         self.is_booting = False
         self.gps_epoch = None
+        self.fixes_at = -math.inf
         self.servos = {}
         self._east_scale = METRES_PER_UNIT * math.cos(math.radians(home[0]))
         self.reboot()
@@ -325,6 +328,12 @@ class Vehicle(Lists):
         x = self.home["x"] + north / METRES_PER_UNIT
         return round(x), round(self.home["y"] + east / self._east_scale), up + self.home["z"]
 
+    def _has_battery(self):
+        return True
+
+    def _has_fix(self):
+        return self.now >= self.fixes_at
+
     def _is_critical(self):
         return self.fail_safe
 
@@ -342,7 +351,8 @@ class Vehicle(Lists):
         )
 
     def _tell_sys_status(self):
-        self._codec.sys_status_send(*self._sensors(), 0, 12_000, -1, 87, 0, 0, 0, 0, 0, 0)
+        battery = (12_000, -1, 87) if self._has_battery() else (0, -1, -1)  # mV, no current, and percent
+        self._codec.sys_status_send(*self._sensors(), 0, *battery, 0, 0, 0, 0, 0, 0)
 
     def _tell_system_time(self):
         unix = round(1e6 * (self.gps_epoch + self.now)) if self.gps_epoch else 0
@@ -351,11 +361,20 @@ class Vehicle(Lists):
     def _tell_gps_raw_int(self):
         x, y, altitude = self._on_earth(self.position)
         self._codec.gps_raw_int_send(
-            1000 * self._uptime(), 3, x, y, round(1000 * altitude), 121, 200, 0, 0, 10
+            1000 * self._uptime(),
+            3 if self._has_fix() else 1,
+            x,
+            y,
+            round(1000 * altitude),
+            121,
+            200,
+            0,
+            0,
+            10,
         )
 
     def _tell_global_position_int(self):
-        x, y, altitude = self._on_earth(self.position)
+        x, y, altitude = self._on_earth(self.position) if self._has_fix() else self.UNFIXED
         north, east, up = self.velocity
         heights = round(1000 * altitude), round(1000 * self.position[2])
         speeds = round(100 * north), round(100 * east), round(-100 * up)
@@ -375,7 +394,8 @@ class Vehicle(Lists):
 
     def _tell_home_position(self):
         x, y, altitude = self._on_earth([0.0, 0.0, 0.0])
-        self._codec.home_position_send(x, y, round(1000 * altitude), 0, 0, 0, [1, 0, 0, 0], 0, 0, 0)
+        if self._has_fix():
+            self._codec.home_position_send(x, y, round(1000 * altitude), 0, 0, 0, [1, 0, 0, 0], 0, 0, 0)
 
     def _tell_servo_output_raw(self):
         pulses = [self.servos.get(number, 0) for number in range(1, 17)]
