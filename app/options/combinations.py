@@ -1,7 +1,7 @@
-"""Which settings go together: one table, `RULES`, for the flags and for the keywords of the API.
+"""Which settings go together: one table, `RESTRICTIONS`, for the flags and for the keywords of the API.
 
 A setting that is out of place gets a warning, and the work goes on. But where ignoring it would change
-what is delivered, or when, its rule has a `refusal`, and nothing is done.
+what is delivered, or when, its row has a `refusal`, and nothing is done.
 """
 
 from __future__ import annotations
@@ -16,12 +16,12 @@ from sparsecmd.options.keywords import link_from
 
 
 @dataclass(frozen=True)
-class Rule:
+class Restriction:
     """The `settings` are out of place beside any of `beside`, unless one of `needs` is set as well.
 
     With no `beside`, they always need one. Names are separated by spaces. `name=value` stands for that
     value alone, and a name in capitals for a file that is given without a flag. With no `commands`, the
-    rule holds for every subcommand and function. `refusal` ends a sentence that begins with the setting.
+    row holds for every subcommand and function. `refusal` ends a sentence that begins with the setting.
     """
 
     settings: str
@@ -42,72 +42,74 @@ _MOTION = f"{_TRIAL} {_PLAYING}"
 _ORDERS = "stop start return_home"
 _TIMES = "at replace replacements start_at"
 
-RULES = (
+RESTRICTIONS = (
     # The design
-    Rule("profile link mtu key", needs="packets", commands="encode"),
-    Rule("effort", beside=_WEIGHTS, needs=f"{_GOALS} solver=fista", commands="encode run transmit"),
-    Rule("between=line between=free", beside=_WEIGHTS, needs=_GOALS, commands="encode run transmit"),
-    Rule(_READING, needs="reference", commands="decode receive"),
+    Restriction("profile link mtu key", needs="packets", commands="encode"),
+    Restriction("effort", beside=_WEIGHTS, needs=f"{_GOALS} solver=fista", commands="encode run transmit"),
+    Restriction("between=line between=free", beside=_WEIGHTS, needs=_GOALS, commands="encode run transmit"),
+    Restriction(_READING, needs="reference", commands="decode receive"),
     # Missions, which have no plant to design for or to move
-    Rule(
+    Restriction(
         f"max_error bits packets format {_ROUTE} laps columns",
         beside="MISSION",
         refusal="only applies with a plant; without one, a mission is carried as it is",
     ),
-    Rule(
+    Restriction(
         _TIMES, beside="MISSION", refusal="needs a plant; without one, a mission takes effect as it arrives"
     ),
-    Rule(
+    Restriction(
         f"reference {_MOTION}",
         needs="PLANT",
         commands="decode",
         refusal="only applies with a plant; a mission has no motion to play or to measure",
     ),
-    Rule(
+    Restriction(
         "output",
         needs="PLANT",
         commands="decode",
         refusal="is for a plant's motion; write a mission with --waypoints FILE",
     ),
-    Rule(f"{_READING} {_DESIGN} {_ROUTE}", needs="REFERENCE", commands="encode compare run transmit"),
-    Rule(f"status {_MOTION}", needs="REFERENCE", commands="run"),
-    Rule("plan", beside="REFERENCE", commands="encode"),
-    Rule("after", beside="PLANT", commands="decode inspect"),
-    Rule(f"reference output u_max {_MOTION}", beside="autopilot waypoints", commands="receive"),
-    Rule("report_every", needs="autopilot"),
-    Rule("allow_arming", needs="autopilot", refusal="is for a receiver with an --autopilot"),
+    Restriction(f"{_READING} {_DESIGN} {_ROUTE}", needs="REFERENCE", commands="encode compare run transmit"),
+    Restriction(f"status {_MOTION}", needs="REFERENCE", commands="run"),
+    Restriction("plan", beside="REFERENCE", commands="encode"),
+    Restriction("after", beside="PLANT", commands="decode inspect"),
+    Restriction(f"reference output u_max {_MOTION}", beside="autopilot waypoints", commands="receive"),
+    Restriction("report_every", needs="autopilot"),
+    Restriction("allow_arming", needs="autopilot", refusal="is for a receiver with an --autopilot"),
     # Orders and replacements
-    Rule(_ORDERS, beside="REFERENCE", refusal="takes no REFERENCE; nothing was sent"),
-    Rule(_ORDERS, beside="MISSION", refusal="takes no MISSION: send that first; nothing was sent"),
-    Rule(
+    Restriction(_ORDERS, beside="REFERENCE", refusal="takes no REFERENCE; nothing was sent"),
+    Restriction(_ORDERS, beside="MISSION", refusal="takes no MISSION: send that first; nothing was sent"),
+    Restriction(
         "start return_home",
         beside="PLANT",
         refusal="is for an autopilot, so it takes no PLANT; nothing was sent",
     ),
-    Rule(_TIMES, needs="REFERENCE", commands="transmit", refusal="needs a REFERENCE to send"),
-    Rule(
+    Restriction(_TIMES, needs="REFERENCE", commands="transmit", refusal="needs a REFERENCE to send"),
+    Restriction(
         "expires", needs="REFERENCE MISSION start", commands="transmit", refusal="needs a REFERENCE to send"
     ),
-    Rule("at", needs="plan", commands="transmit", refusal="needs --plan, which the earlier transmit kept"),
-    Rule(
+    Restriction(
+        "at", needs="plan", commands="transmit", refusal="needs --plan, which the earlier transmit kept"
+    ),
+    Restriction(
         "start_at", beside="at", refusal="is not for a replacement, which takes over --at a time of its plan"
     ),
-    Rule("out", needs="REFERENCE MISSION", commands="transmit"),
-    Rule("plan corridor", beside="stop return_home"),
-    Rule("corridor", beside="start"),
+    Restriction("out", needs="REFERENCE MISSION", commands="transmit"),
+    Restriction("plan corridor", beside="stop return_home"),
+    Restriction("corridor", beside="start"),
     # The link
-    Rule("repair", needs="one_way connect", commands="run demo", refusal="is for a one-way link"),
-    Rule("burst_length", needs="burst_loss"),
-    Rule("seed", needs="loss burst_loss bit_errors duplicate reorder jitter noise"),
-    Rule("bandwidth", beside="spreading_factor"),
-    Rule("retries half_duplex mini_packet decoding", beside="one_way"),
-    Rule("insecure", needs="bind", commands="link"),
+    Restriction("repair", needs="one_way connect", commands="run demo", refusal="is for a one-way link"),
+    Restriction("burst_length", needs="burst_loss"),
+    Restriction("seed", needs="loss burst_loss bit_errors duplicate reorder jitter noise"),
+    Restriction("bandwidth", beside="spreading_factor"),
+    Restriction("retries half_duplex mini_packet decoding", beside="one_way"),
+    Restriction("insecure", needs="bind", commands="link"),
     # The output
-    Rule("dt", needs="output", commands="receive"),
-    Rule("dt", beside=f"json reference waypoints {_MOTION}", needs="output", commands="decode"),
-    Rule("response", needs="measure", commands="play decode run receive"),
-    Rule("json", needs=f"publish {_TRIAL}", commands="play"),
-    Rule("insecure", needs="publish", commands="play decode run receive"),
+    Restriction("dt", needs="output", commands="receive"),
+    Restriction("dt", beside=f"json reference waypoints {_MOTION}", needs="output", commands="decode"),
+    Restriction("response", needs="measure", commands="play decode run receive"),
+    Restriction("json", needs=f"publish {_TRIAL}", commands="play"),
+    Restriction("insecure", needs="publish", commands="play decode run receive"),
 )
 NAMED_NEEDS = 3  # a warning names no more than these
 ZERO_COUNTS = (*_WEIGHTS.split(), "at")  # a weight or a time of 0 is set, though a chance of 0 is not
@@ -128,7 +130,7 @@ def check_combination(command: str, given: Mapping[str, Any]) -> tuple[str, ...]
     values = vars(link_from(given)) | given  # a profile sets figures that the user did not name
     in_force = _names({name: value for name, value in values.items() if _is_set(name, value)})
     warnings = []
-    for rule in RULES:
+    for rule in RESTRICTIONS:
         reason = _why_out_of_place(rule, command, in_force)
         for name in (name for name in rule.settings.split() if reason and name in asked):
             if rule.refusal:
@@ -137,7 +139,7 @@ def check_combination(command: str, given: Mapping[str, Any]) -> tuple[str, ...]
     return tuple(warnings)
 
 
-def _why_out_of_place(rule: Rule, command: str, in_force: set[str]) -> str:
+def _why_out_of_place(rule: Restriction, command: str, in_force: set[str]) -> str:
     """Words such as "with --mu and without --rms", or none if the rule does not apply."""
     beside = [name for name in rule.beside.split() if name.lower() in in_force]
     needs = rule.needs.split()

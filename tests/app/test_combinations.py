@@ -7,7 +7,7 @@ from sparsecmd import InputError, Plant, encode
 from sparsecmd.cli import COMMANDS, main, subcommand_parser
 from sparsecmd.cli.flags import check_flags
 from sparsecmd.common.settings import Wording
-from sparsecmd.options.combinations import RULES
+from sparsecmd.options.combinations import RESTRICTIONS
 
 # A command line, the warning that it gives, and a flag that gives the first one its effect.
 CASES = [
@@ -103,7 +103,7 @@ def test_a_lone_file_is_a_mission_unless_it_is_a_plant(line, files):
 
 def test_the_rules_name_only_flags_that_their_subcommands_have():
     flags = {name: {one.dest for one in subcommand_parser(name)._actions} for name in COMMANDS}
-    for rule in RULES:
+    for rule in RESTRICTIONS:
         known = {"link", "mission", "replacements"}.union(
             *(flags[command] for command in rule.commands.split() or COMMANDS)
         )

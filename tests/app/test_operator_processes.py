@@ -190,7 +190,7 @@ def test_over_a_modem_a_stop_overtakes_a_command_that_is_held_up(system):
         (("--stop", "--start-at", "+5"), "--start-at needs a REFERENCE"),
         ((REFERENCE, "--expires", "2020-01-01"), "--expires 2020-01-01 passed"),
         ((REFERENCE, "--start-at", "noon"), "--start-at must be a time such as"),
-        ((REFERENCE, "--plan", "p", "--at", 3, "--start-at", "+5"), "takes no --start-at"),
+        ((REFERENCE, "--plan", "p", "--at", 3, "--start-at", "+5"), "--start-at is not for a replacement"),
     ],
 )
 def test_flags_that_do_not_go_together(system, flags, cause):
