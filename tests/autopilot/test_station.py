@@ -506,14 +506,14 @@ def test_a_pause_at_a_new_height_stops_and_says_that_the_height_is_not_sent():
 def test_qgroundcontrols_go_to_is_one_order_at_the_present_height(report):
     desk = seated(QGroundControl, report)
     desk.go_to(47.4012345, 178.5012345)
-    assert queued(desk, after=5) == ["go-to 47.4012345 178.5012345"]
+    assert queued(desk, after=6) == ["go-to 47.4012345 178.5012345"]
     assert desk.dialogs + desk.texts == ["Go-to on its way"]
 
 
 def test_mission_planners_fly_to_here_is_one_order():
     desk = seated(MissionPlanner)
     desk.fly_to(47.5, 8.25, 30)
-    assert queued(desk, after=5) == ["go-to 47.5 8.25 30"]
+    assert queued(desk, after=6) == ["go-to 47.5 8.25 30"]
     assert desk.texts == ["Go-to on its way"]
 
 
@@ -527,7 +527,7 @@ def test_mission_planners_fly_to_here_is_one_order():
 def test_qgroundcontrols_start_launches_a_disarmed_vehicle(report):
     desk = seated(QGroundControl, report)
     desk.start()
-    assert queued(desk, after=5) == ["start --arm"]
+    assert queued(desk, after=6) == ["start --arm"]
     assert desk.texts == ["Arm and start on its way: stand clear"]
     assert not desk.armed
 
@@ -535,7 +535,7 @@ def test_qgroundcontrols_start_launches_a_disarmed_vehicle(report):
 def test_its_start_says_so_if_the_receiver_does_not_allow_arming():
     desk = seated(QGroundControl, replace(PARKED, allows_arming=False))
     desk.start()
-    assert queued(desk, after=5) == ["start"]  # it may have been armed by hand since its last report
+    assert queued(desk, after=6) == ["start"]  # it may have been armed by hand since its last report
     assert desk.texts == ["Start on its way, but arming is not allowed"]
 
 
@@ -543,25 +543,41 @@ def test_its_start_says_so_if_the_receiver_does_not_allow_arming():
 def test_its_takeoff_launches_no_mission(report):
     desk = seated(QGroundControl, report)
     desk.take_off()
-    assert queued(desk, after=5) == []
+    assert queued(desk, after=6) == []
 
 
 @pytest.mark.parametrize(("mode", "orders"), [("Guided", []), ("Auto", ["start"])])
 @pytest.mark.parametrize(
-    ("kind", "seconds"), [(MissionPlanner, 1.3), (MavProxy, 1.3), (QGroundControl, 0.5), (QGroundControl, 3)]
+    ("kind", "gaps"),
+    [
+        (MissionPlanner, [1.3] * 5),
+        (MavProxy, [1.3] * 5),
+        (QGroundControl, [0.5] * 5),
+        (QGroundControl, [6] * 5),
+        (QGroundControl, [1.5, 3, 3, 3, 3]),
+    ],
 )
-def test_choosing_a_mode_again_and_again_arms_nothing(kind, seconds, mode, orders):
+def test_choosing_a_mode_again_and_again_arms_nothing(kind, gaps, mode, orders):
     desk = seated(kind, PARKED)
-    for _ in range(5):
+    for seconds in gaps:
         desk.choose_mode(mode) if kind is QGroundControl else desk.set_mode(mode)
         desk.idle(seconds)
-    assert queued(desk, after=5) == orders
+    assert queued(desk, after=6) == orders
+
+
+@pytest.mark.parametrize("gaps", [(2.65, 2.58), (3.96, 3.67)])  # as it was seen to send them under Xvfb
+def test_the_start_of_a_slow_qgroundcontrol_launches_too(gaps):
+    desk = seated(QGroundControl, PARKED)
+    for seconds in (*gaps, 6):
+        desk.choose_mode("Guided")
+        desk.idle(seconds)
+    assert queued(desk) == ["start --arm"]
 
 
 def test_the_guided_mode_alone_says_that_it_is_not_sent():
     desk = seated(MavProxy)
     desk.set_mode("Guided")
-    assert queued(desk, after=3) == []
+    assert queued(desk, after=6) == []
     assert desk.texts == ["Guided not sent: it needs a point to go to"]
 
 
@@ -579,7 +595,7 @@ def test_arm_alone_lapses_and_arms_no_later_start():
     desk.idle(31)
     assert desk.texts[-1] == "Arm not sent: no Start followed it"
     desk.set_mode("Auto")
-    assert queued(desk, after=3) == ["start"]
+    assert queued(desk, after=6) == ["start"]
 
 
 @pytest.mark.parametrize(("words", "order"), [((176, 1, 17), "stop"), ((400, 0), "disarm")])
@@ -588,14 +604,14 @@ def test_a_stop_or_a_disarm_forgets_an_arm(words, order):
     desk.command(400, 1)
     desk.command(*words)
     desk.set_mode("Auto")
-    assert queued(desk, after=3) == [order, "start"]
+    assert queued(desk, after=6) == [order, "start"]
 
 
 def test_a_stop_drops_a_mission_mode_that_is_still_held():
     desk = seated(MavProxy, PARKED)
     desk.set_mode("Auto")
     desk.set_mode("Pause")
-    assert queued(desk, after=5) == ["stop"]
+    assert queued(desk, after=6) == ["stop"]
 
 
 # Texts.

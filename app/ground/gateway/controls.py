@@ -7,12 +7,13 @@ Most presses are one command. Three are only the first half of an order, and are
     the mission mode, disarmed    is a plain start, unless it turns out to be QGroundControl's Start
 
 That Start asks three times for the mode, and would arm only on seeing it, which takes the link far longer.
-So the three requests themselves, at its pace, are taken for "arm and start". Nothing else arms a vehicle
+So the three requests themselves, at their even pace, are taken for "arm and start". Nothing else arms a vehicle
 but Arm and MAVLink's own MISSION_START, and a stop forgets whatever was held.
 """
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 from sparsecmd.common.errors import InputError
@@ -27,17 +28,26 @@ from sparsecmd.ground.gateway.texts import ERROR, WARNING, Text
 
 # QGroundControl's FirmwarePlugin asks for a mode so often, sleeping so long between, as this component.
 TRIES, TRY_SECONDS, TRYING_COMPONENT = 3, 1.3, 190
-SOONEST, LATEST = 0.75 * TRY_SECONDS, 2 * TRY_SECONDS  # a busy computer delays some tries
+# It also draws its window between the sleeps. With no graphics card that may treble both gaps.
+UNEVEN = 0.25  # the share by which a gap may fall short
+SOONEST, LATEST = (1 - UNEVEN) * TRY_SECONDS, 4 * TRY_SECONDS
 ARM_SECONDS = 30.0  # time enough to find the next button
 START, ARM_AND_START = Order("start"), Order("start", (True,))
 
 
 class HeldMode(NamedTuple):
-    """A mode that was last asked for at `time`, after so many `tries` at QGroundControl's pace."""
+    """A mode, and the `times` at which it has been asked for since it was first held."""
 
     mode: int
-    time: float
-    tries: int
+    times: tuple[float, ...]
+
+    @property
+    def is_retried(self) -> bool:
+        """Whether the requests are QGroundControl's own three, by their even pace."""
+        gaps = [later - earlier for earlier, later in pairwise(self.times)]
+        if len(self.times) != TRIES or min(gaps) < SOONEST:
+            return False
+        return max(gaps) - min(gaps) <= UNEVEN * max(gaps)
 
 
 class Controls:
@@ -54,7 +64,7 @@ class Controls:
     def tick(self, now: float) -> None:
         """Lets go of each first half that has waited long enough."""
         self._now = now
-        if self._held and abs(now - self._held.time) > LATEST:
+        if self._held and abs(now - self._held.times[-1]) > LATEST:
             self._release_mode()
         if self._arm_at is not None and abs(now - self._arm_at) > ARM_SECONDS:
             self._arm_at = None
@@ -108,14 +118,10 @@ class Controls:
         return messages.ACCEPTED
 
     def _hold_mode(self, mode: int, source: Address) -> int:
-        held = self._held
-        tries = 1
-        if held and held.mode != mode:
+        if self._held and self._held.mode != mode:
             self._release_mode()
-        elif held and source[1] == TRYING_COMPONENT and self._now - held.time >= SOONEST:
-            tries = held.tries + 1
-        self._held = HeldMode(mode, self._now, tries)
-        if tries == TRIES and not self._display.vehicle.armed:
+        self._held = HeldMode(mode, (*(self._held.times[-TRIES:] if self._held else ()), self._now))
+        if self._held.is_retried and source[1] == TRYING_COMPONENT and not self._display.vehicle.armed:
             self._held = None
             self._give(START, launches=True)
         return messages.ACCEPTED

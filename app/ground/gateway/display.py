@@ -16,7 +16,7 @@ from sparsecmd.common.mavlink.firmware import home_items
 from sparsecmd.common.mavlink.messages import Bus
 from sparsecmd.common.mavlink.modes import ARDUPILOT
 from sparsecmd.common.missions import Mission
-from sparsecmd.ground.gateway.texts import ERROR, NOTICE, WARNING, Text
+from sparsecmd.ground.gateway.texts import ERROR, INFO, WARNING, Text
 from sparsecmd.ground.operators.missions import CLOCK_TOLERANCE_SECONDS
 
 FIRST_PERIOD_SECONDS = 120.0  # between reports, until two have come unasked
@@ -124,11 +124,11 @@ class Display:
             (self._autopilot != "present", f"Vehicle reports: autopilot {self._autopilot}", WARNING),
             (vehicle.reason, f"Mode {vehicle.mode}, reason: {vehicle.reason}", ERROR),
             (vehicle.fail_safe and not vehicle.reason, "Vehicle reports a fail-safe", WARNING),
-            (vehicle.mission_complete, "Mission complete", NOTICE),
+            (vehicle.mission_complete, "Mission complete", INFO),
             (vehicle.mixed, "Autopilot may hold a mix: upload again", ERROR),
             (is_foreign, "Vehicle holds a mission not sent from here", WARNING),
-            (not self._fix, "No position yet", NOTICE),
-            (self._fix and not vehicle.home, "Home unknown: altitudes are above home, not sea", NOTICE),
+            (not self._fix, "No position yet", INFO),
+            (self._fix and not vehicle.home, "Home unknown: altitudes are above home, not sea", INFO),
         )
         return [Text(words, severity) for holds, words, severity in conditions if holds]
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from sparsecmd.common.protocol.refusals import CAUSES, LISTS, RESULTS, Cause, Refusal, Remark
 
-# MAV_SEVERITY. QGroundControl shows a banner for an error, and reads out all but INFO.
-ERROR, WARNING, NOTICE, INFO = 3, 4, 5, 6
+# MAV_SEVERITY. QGroundControl shows a banner for an error, and reads out a warning too.
+ERROR, WARNING, INFO = 3, 4, 6
 LETTERS = 50
 # For each cause whose own wording does not fit after "Mission refused: ".
 SHORT_CAUSES = {
@@ -55,7 +55,7 @@ OUTCOMES = {  # of a success, for the remarks that qualify it
 
 class Text(NamedTuple):
     words: str
-    severity: int = NOTICE
+    severity: int = INFO
 
     @property
     def fitted(self) -> str:
