@@ -507,14 +507,14 @@ def test_qgroundcontrols_go_to_is_one_order_at_the_present_height(report):
     desk = seated(QGroundControl, report)
     desk.go_to(47.4012345, 178.5012345)
     assert queued(desk, after=6) == ["go-to 47.4012345 178.5012345"]
-    assert desk.dialogs + desk.texts == ["Go-to on its way"]
+    assert desk.dialogs + desk.texts == ["Order on its way: go-to 47.4012345 178.5012345"]
 
 
 def test_mission_planners_fly_to_here_is_one_order():
     desk = seated(MissionPlanner)
     desk.fly_to(47.5, 8.25, 30)
     assert queued(desk, after=6) == ["go-to 47.5 8.25 30"]
-    assert desk.texts == ["Go-to on its way"]
+    assert desk.texts == ["Order on its way: go-to 47.5 8.25 30"]
 
 
 # Arming.

@@ -7,8 +7,8 @@ Most presses are one command. Three are only the first half of an order, and are
     the mission mode, disarmed    is a plain start, unless it turns out to be QGroundControl's Start
 
 That Start asks three times for the mode, and would arm only on seeing it, which takes the link far longer.
-So the three requests themselves, at their even pace, are taken for "arm and start". Nothing else arms a vehicle
-but Arm and MAVLink's own MISSION_START, and a stop forgets whatever was held.
+So the three requests themselves, at their even pace, are taken for "arm and start". Nothing else arms a
+vehicle but Arm and MAVLink's own MISSION_START, and a stop forgets whatever was held.
 """
 
 import math
@@ -140,7 +140,8 @@ class Controls:
 
     def _give(self, order: Order, launches: bool = False) -> None:
         """Queues an order. A start arms the vehicle if it `launches` or follows Arm, and that is allowed."""
-        text = Text(f"{order.name if order.name == 'go-to' else order} on its way".capitalize())
+        is_one_word = str(order) == order.name
+        text = Text(f"{order.name.capitalize()} on its way" if is_one_word else f"Order on its way: {order}")
         follows_arm = self._arm_at is not None or self._backlog.last_order == ARM_AND_START
         if order == START and (launches or follows_arm):
             self._arm_at = None
@@ -148,8 +149,7 @@ class Controls:
                 order, text = ARM_AND_START, Text("Arm and start on its way: stand clear", WARNING)
             else:
                 text = Text("Start on its way, but arming is not allowed", ERROR)
-        mission = self._mission()
-        self._backlog.add(Request(self._now, mission, order), text)
+        self._backlog.add(Request(self._now, self._mission(), order), text)
 
     def _name(self, command: StationCommand) -> str:
         modes = self._display.vehicle.modes
