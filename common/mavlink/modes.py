@@ -128,7 +128,10 @@ ARDUPILOT_MODES = {
 }
 
 _PX4_MAIN = _names("- MANUAL ALTITUDE POSITION - ACRO OFFBOARD STABILIZED")
-_PX4_AUTO = _names("- READY TAKEOFF HOLD MISSION RETURN LAND - FOLLOW PRECLAND VTOL_TAKEOFF")
+_PX4_AUTO = _names("- READY TAKEOFF HOLD MISSION RETURN LAND - FOLLOW PRECLAND VTOL_TAKEOFF") | {
+    20: "DESCEND"
+}
+PX4_DESCEND = px4_mode(4, 20)  # the landing that a fail-safe makes when it has no position
 # On disarming, PX4 leaves RETURN and LAND for the mode before, which may be MISSION.
 PX4_MODES = _modes(
     {px4_mode(main): name for main, name in _PX4_MAIN.items()}
@@ -138,7 +141,7 @@ PX4_MODES = _modes(
     pauses="HOLD",
     launches="MISSION TAKEOFF VTOL_TAKEOFF OFFBOARD FOLLOW RETURN LAND PRECLAND",
     returns="RETURN",
-    lands="LAND PRECLAND",
+    lands="LAND PRECLAND DESCEND",
     takes_off="TAKEOFF VTOL_TAKEOFF",
 )
 

@@ -18,13 +18,13 @@ from collections import deque
 
 from sparsecmd.common.mavlink import messages
 from sparsecmd.common.mavlink.messages import Bus, MavlinkMessage
-from sparsecmd.common.mavlink.modes import PX4
+from sparsecmd.common.mavlink.modes import PX4, PX4_DESCEND
 from sparsecmd.common.protocol.refusals import Cause, Refusal
 from sparsecmd.receiver.autopilot.vehicle import Vehicle
 
 # Alarms are named as a report's `REASONS`.
 BREACH, BATTERY, RC_LOST, STATION_LOST = "fence breach", "battery", "RC lost", "ground station lost"
-UNNAMED = "fail-safe"
+POSITION_LOST, UNNAMED = "position lost", "fail-safe"
 LINKS = (RC_LOST, STATION_LOST)
 # How the firmwares announce each. The first that matches counts.
 ANNOUNCEMENTS = {
@@ -32,7 +32,7 @@ ANNOUNCEMENTS = {
     BATTERY: r"battery failsafe|battery \d+ is|(low|critical|emergency) battery",
     RC_LOST: r"(radio|throttle|short|long) failsafe|lost manual control",
     STATION_LOST: r"gcs failsafe|heartbeat lost",
-    "position lost": r"ekf failsafe|ekf bad|dead reckoning started|position estimate has low accuracy",
+    POSITION_LOST: r"ekf failsafe|ekf bad|dead reckoning started|position estimate has low accuracy",
     "terrain": r"failsafe:? terrain",
     "leak": r"leak detected",
     "crash": r"crash(:| detected)",
@@ -174,6 +174,7 @@ class Alarms:
             BREACH: is_breached,
             BATTERY: vehicle.is_enabled(messages.BATTERY) and vehicle.has_failed(messages.BATTERY),
             RC_LOST: self._has_had_rc and not has_rc,
+            POSITION_LOST: vehicle.firmware == PX4 and vehicle.mode == PX4_DESCEND,
         }
         present = {name for name in shown if shown[name]} | self._announced.keys()
         # A lost link makes ArduPilot's heartbeat critical even if it goes on. PX4's is so only if it acts.

@@ -108,6 +108,7 @@ class Procedure(Work):
             raise OrderError((yield from self._explain(runner.refusal)))
 
     def _carry_out(self) -> Conversation[None]:
+        """Waits for a phase in which the order may act, checks it, and calls its method."""
         kind = self.order.kind
         if not self.is_supported:
             raise OrderError(Cause.UNSUPPORTED)
@@ -152,7 +153,8 @@ class Procedure(Work):
             raise OrderError(Cause.OTHER_MISSION)
         is_allowed = phase in (*kind.acts, *kind.waits, *kind.leaves)
         objection = self._situation.alarms.objection
-        if objection and (kind.steers and not kind.urgent if is_allowed else phase == FlightPhase.FAIL_SAFE):
+        is_sent_off = is_allowed and kind.steers and not kind.urgent
+        if objection and (is_sent_off or (phase == FlightPhase.FAIL_SAFE and not is_allowed)):
             raise OrderError(objection)
         if not is_allowed:
             raise OrderError(WRONG_PHASE[phase])
@@ -204,7 +206,7 @@ class Procedure(Work):
         """Whether it is a Plane with no rotors, which has no mode to land in."""
         return self._vehicle.modes is PLANE and not self._vehicle.vtol_state
 
-    # The orders, each with its row's arguments.
+    # The orders, each with its row's arguments. An urgent one is called only for a vehicle under way.
 
     def _start(self, arm: bool) -> Conversation[None]:
         vehicle = self._vehicle
@@ -285,9 +287,8 @@ class Procedure(Work):
         is_on_surface = not (vehicle.is_aircraft or vehicle.vehicle_type == SUBMARINE)
         height = vehicle.height if height is None or is_on_surface else height
         point = (latitude, longitude, height)
-        if vehicle.is_aircraft and height < min(
-            vehicle.height, LOW_METRES if vehicle.is_winged else HOVER_METRES
-        ):
+        clearance = LOW_METRES if vehicle.is_winged else HOVER_METRES
+        if vehicle.is_aircraft and height < min(vehicle.height, clearance):
             raise OrderError(Cause.POINT_TOO_LOW)
         if self._situation.fence.is_enabled and not self._situation.fence.admits(point):
             raise OrderError(Cause.POINT_OUTSIDE_FENCE)

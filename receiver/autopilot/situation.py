@@ -5,8 +5,8 @@ both a cruise and a landing, and the height counts from home, not from the groun
 mode, the current item, the height and the speed together. Where an aircraft may be near the ground and
 nothing says why, the phase is UNSURE, and no order acts: the autopilot lands better than we interrupt.
 
-Its memory is small: since when the aircraft has stood, whether it is still climbing away from the ground,
-and which mode we last asked for. The `alarms` and the `progress` through the mission are kept up with it.
+Its memory is small: where and since when the aircraft has stood, whether it is still climbing away from the
+ground, and which mode we last asked for. It also keeps the `alarms` and the mission's `progress` up to date.
 """
 
 import math
@@ -47,11 +47,13 @@ class FlightSituation:
         self._is_breached = False
         self._contact_at = -math.inf
         self._unheard: set[str] = set()  # of `PHASE_MESSAGES`, since then
+        self._field_height = 0.0  # above home, where it last stood
         self._airborne_at = -math.inf  # when it was last armed, and off the ground
         self._climbed_at = -math.inf  # when it last stood, or rose in the climb that it began from there
 
     @property
     def phase(self) -> FlightPhase:
+        """The first that applies. The ground comes before a fail-safe, since it decides what is safe."""
         vehicle = self.vehicle
         modes = vehicle.modes
         if not vehicle.armed:
@@ -91,16 +93,15 @@ class FlightSituation:
         if vehicle.modes is COPTER and vehicle.mode == COPTER_AUTO_RTL:
             return FlightPhase.LANDING
         item = self.progress.current if vehicle.flies_mission and vehicle.is_aircraft else None
-        if item and (
-            item.command in LANDINGS or (vehicle.is_winged and self.progress.is_in_landing_sequence)
-        ):
+        is_on_approach = vehicle.is_winged and self.progress.is_in_landing_sequence
+        if item and (item.command in LANDINGS or is_on_approach):
             return FlightPhase.LANDING
         is_low = phase == FlightPhase.UNSURE and vehicle.flies_mission
         return phase if is_low or phase in (FlightPhase.TAKING_OFF, FlightPhase.LANDING) else None
 
     @property
     def fence(self) -> Geofence:
-        """With the list as it was last read."""
+        """The autopilot's fence, with its list as that was last read."""
         return Geofence(self.vehicle, self._store.found.get(FENCE, ()))
 
     def note_contact(self) -> None:
@@ -131,11 +132,17 @@ class FlightSituation:
         vehicle = self.vehicle
         is_new = self._bus.now - self._contact_at < TIMEOUT_SECONDS  # some firmware never sends them all
         is_unread = vehicle.is_winged and vehicle.flies_mission and WAYPOINTS not in self._store.found
-        return (is_new and bool(self._unheard)) or (
-            is_unread and (is_new or abs(vehicle.velocity[2]) > AT_REST)
-        )
+        if is_new:
+            return is_unread or bool(self._unheard)
+        return is_unread and abs(vehicle.velocity[2]) > AT_REST
+
+    @property
+    def _is_low(self) -> bool:
+        """Whether it is near the height of home, or of the field where it last stood."""
+        return any(abs(self.vehicle.height - ground) < LOW_METRES for ground in (0, self._field_height))
 
     def _is_landing(self, modes: Modes) -> bool:
+        """Whether it descends to land, or has just touched down and is about to disarm itself."""
         vehicle = self.vehicle
         item = self.progress.current if vehicle.flies_mission else None
         is_to_land = vehicle.mode in modes.lands or (item is not None and item.command in LANDINGS)
@@ -146,12 +153,12 @@ class FlightSituation:
             # A rotorcraft first flies level to the place, which may be far.
             is_far = math.hypot(*offset(vehicle.position or (0, 0), item.parameters[4:6])) > LOW_METRES
             is_to_land = not is_far or vehicle.velocity[2] < -AT_REST
-        has_left_wing = (
-            modes is PLANE and vehicle.mode == PLANE_QRTL and vehicle.vtol_state != messages.ON_WING
-        )
+        is_in_qrtl = modes is PLANE and vehicle.mode == PLANE_QRTL
+        has_left_wing = is_in_qrtl and vehicle.vtol_state != messages.ON_WING
         return is_to_land or has_left_wing or vehicle.landed_state == messages.LANDING
 
     def _is_taking_off(self, modes: Modes) -> bool:
+        """Whether the autopilot or the item says so, or it is still in the climb that left the ground."""
         vehicle = self.vehicle
         if vehicle.landed_state == messages.TAKING_OFF:
             return True
@@ -159,7 +166,7 @@ class FlightSituation:
             item = self.progress.current
             return item is not None and item.command in TAKE_OFFS and not self.progress.is_complete
         # A Plane stays in its TAKEOFF mode afterwards, and circles.
-        if vehicle.mode in modes.takes_off and vehicle.height < LOW_METRES:
+        if vehicle.mode in modes.takes_off and self._is_low:
             return True
         is_steered = vehicle.mode in (*modes.holds[:1], *modes.returns)
         return self._bus.now - self._climbed_at < LEVEL_SECONDS and not is_steered
@@ -173,17 +180,19 @@ class FlightSituation:
         if not vehicle.is_winged:
             return is_piloted and height < (LOW_METRES if climb < -AT_REST else HOVER_METRES)
         is_sinking_on_rotors = vehicle.vtol_state == messages.ON_ROTORS and climb < -AT_REST
-        is_low = abs(height) < LOW_METRES or vehicle.landed_state == messages.ON_GROUND
+        is_low = self._is_low or vehicle.landed_state == messages.ON_GROUND
         return is_low or (is_piloted and (height < 0 or is_sinking_on_rotors))
 
     def _note_motion(self) -> None:
+        """Updates when and where it stood, and whether its climb from there goes on."""
         vehicle = self.vehicle
         now = self._bus.now
-        if vehicle.armed and not self.is_on_ground:
+        if self.is_on_ground:
+            self._field_height = vehicle.height
+        elif vehicle.armed:
             self._airborne_at = now
         # A wing gathers speed before it climbs, and may level off low down to gather more.
-        is_low_wing = vehicle.is_winged and abs(vehicle.height) < LOW_METRES
-        is_unbroken = now - self._climbed_at < LEVEL_SECONDS or is_low_wing
+        is_unbroken = now - self._climbed_at < LEVEL_SECONDS or (vehicle.is_winged and self._is_low)
         is_ordered = vehicle.modes is not None and vehicle.mode in vehicle.modes.takes_off
         if self.is_on_ground or (vehicle.velocity[2] > AT_REST and (is_unbroken or is_ordered)):
             self._climbed_at = now
