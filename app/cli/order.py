@@ -80,7 +80,7 @@ def _order_from(args: Namespace) -> Order:
 
 
 def _listing() -> str:
-    """Each order as it is typed, with what it does, and below it what each of its numbers means."""
+    """Each order as it is typed, with what it does, what each of its numbers means, and what confirms it."""
     lines = []
     for name, kind in ORDERS.items():
         lines.append(f"  {' '.join([name, *map(_placeholder, kind.arguments)]):38}{kind.help}")
@@ -88,6 +88,7 @@ def _listing() -> str:
         lines += [
             f"      {one.name.upper():34}{', '.join(filter(None, (one.unit, one.help)))}" for one in numbers
         ]
+        lines.append(f"{'':40}confirmed by {kind.confirmed_by}")
     return "\n".join(lines)
 
 

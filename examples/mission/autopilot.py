@@ -1,4 +1,4 @@
-"""Serves the stand-in for an armed copter on a UDP port of loopback.
+"""Serves the stand-in for an armed boat, at the home of survey.waypoints, on a UDP port of loopback.
 
 python examples/mission/autopilot.py PORT
 """
@@ -8,7 +8,7 @@ import sys
 from stand_in import Served, StandIn
 
 if __name__ == "__main__":
-    with Served(StandIn(), int(sys.argv[1])) as served:
+    with Served(StandIn("boat", (41.52, -70.68, 0.0)), int(sys.argv[1])) as served:
         served.stand_in.armed = True
-        print(f"An armed copter waits at {served.url}")
+        print(f"An armed boat waits at {served.url}")
         served.join()
