@@ -84,7 +84,7 @@ def never_strikes_the_ground(flight, first):
 
 def lands_and_stays_down(flight, first):
     """From the sample `first` on, it never climbs again, and it ends at rest on the ground."""
-    flight.until(lambda: flight.now.up < 1 and flight.now.speed < 0.5)
+    flight.until(lambda: flight.now.up < 1 and flight.now.speed < 0.2)
     flight.until(lambda: flight.now.throttle < 15, 15)  # rotors turn until it is sure that it has landed
     stands_still(flight)
     lowest = math.inf
