@@ -17,7 +17,7 @@ from sparsecmd.common.mavlink import messages
 from sparsecmd.common.mavlink.firmware import home_items
 from sparsecmd.common.mavlink.items import command_message
 from sparsecmd.common.mavlink.messages import RETRY_SECONDS, Conversation, ConversationRunner
-from sparsecmd.common.mavlink.modes import COPTER, PLANE, PX4, SUBMARINE
+from sparsecmd.common.mavlink.modes import COPTER, PLANE, PX4, SUB, SUBMARINE
 from sparsecmd.common.mavlink.orders import FlightPhase, Order
 from sparsecmd.common.mavlink.transfer import FENCE
 from sparsecmd.common.missions import MissionItem, commands
@@ -298,7 +298,10 @@ class Procedure(Work):
             MissionItem(messages.REPOSITION, ABOVE_SEA if is_px4 else ABOVE_HOME, parameters)
         )
         request = partial(self._bus.send, message.name, **message.fields)
-        yield from self._commander.enter((self._commander.modes.guided,), messages.REPOSITION, request)
+        guided = self._commander.modes.guided
+        if vehicle.modes is SUB:  # it would stay in AUTO, and take the point in place of its waypoint
+            yield from self._commander.select(guided)
+        yield from self._commander.enter((guided,), messages.REPOSITION, request)
         yield from self._commander.see(partial(self._is_closing_on, point), Cause.NOT_CONFIRMED)
 
     def _item(self, number: int) -> Conversation[None]:
