@@ -1,4 +1,4 @@
-"""Makes a folder of cases from the public recordings that docs/benchmarks.md names.
+"""Makes a folder of cases from the public recordings that benchmarks/README.md names.
 
 Usage: prepare.py DOWNLOADS FOLDER
 

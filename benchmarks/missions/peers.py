@@ -6,7 +6,7 @@ Usage: peers.py FOLDER   (writes FOLDER/peers.csv)
 `deflate` compresses columns of differences. `adaptive` is an ideal adaptive arithmetic code that compares
 each item with the last of its command and predicts each leg from an earlier one. Under a corridor both round
 the waypoints to the coarsest square grid that keeps it. `mavlink` is an upload with its handshake, and no
-rival. FOLDER holds `*.waypoints` and `*.plan` files; docs/benchmarks.md says where ours came from.
+rival. FOLDER holds `*.waypoints` and `*.plan` files; benchmarks/README.md says where ours came from.
 """
 
 import csv

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Turns published missions into the routes that peers.py and score.py read.
 
-Usage: prepare.py DOWNLOADS FOLDER   (docs/benchmarks.md names the files; one that is missing is left out)
+Usage: prepare.py DOWNLOADS FOLDER   (benchmarks/README.md names the files; one that is missing is left out)
 
 A route is a file's plain waypoints in the order listed, jumps or not, as metres from the first.
 """
