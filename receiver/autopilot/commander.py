@@ -211,8 +211,10 @@ class ModeCommander:
         settings = list(progress.settings.values())
         if item <= first:
             return
-        now = (yield from self.bus.expect(lambda message: message.name == "MISSION_CURRENT"))["seq"]
-        if now < item and self._vehicle.firmware == ARDUPILOT:
+        is_ardupilot = self._vehicle.firmware == ARDUPILOT
+        for _ in range(1 + is_ardupilot):  # its first may leave with the new mode, before the mission runs
+            now = (yield from self.bus.expect(lambda message: message.name == "MISSION_CURRENT"))["seq"]
+        if now < item and is_ardupilot:
             if now <= progress.navigating_from(first + 1):  # in the air, a take-off is over at once
                 yield from self.seek(item)
         elif now < item:  # PX4 goes back to fly a survey's leg again, and starts the camera there itself
