@@ -66,7 +66,7 @@ def identify(
         estimate = estimate_output(record)
         check_response(name, estimate)
         estimates.append(at_least_as_good_as_arx(estimate))
-    estimates = [for_simulation(estimate) for estimate in share_delay(estimates)]
+    estimates = [for_simulation(estimate, nonlinear=data is not whole) for estimate in share_delay(estimates)]
 
     used = records[0].used
     errors = np.column_stack(list(map(held_out_errors, estimates)))[used]

@@ -100,15 +100,18 @@ def _from_many_steps(record: Record) -> Estimate:
     return best_model(starts)
 
 
-def for_simulation(estimate: Estimate) -> Estimate:
-    """Refitted to the plain errors, if they then prove small: they were nonlinearity, not disturbance."""
+def for_simulation(estimate: Estimate, nonlinear: bool = False) -> Estimate:
+    """Refitted to the plain errors, if those are nonlinearity and not disturbance.
+
+    They are if they then prove small, or if the machine is known to be `nonlinear`.
+    """
     estimate = estimate.centred()
     model, record = estimate.model, estimate.record
     if model.integrators or model.unstable or not record.whitening.parameters:
         return estimate
     plain = refine(model, replace(record, whitening=NO_WHITENING), fixed_delay=True)
     before = np.sqrt(np.mean(estimate.residual[record.used] ** 2))
-    enough = min(SMALL_ERROR * record.y.std(), PLAINLY_BETTER * before)
+    enough = before if nonlinear else min(SMALL_ERROR * record.y.std(), PLAINLY_BETTER * before)
     return plain if plain.errors.std() < enough and plain.penalties <= estimate.penalties else estimate
 
 
