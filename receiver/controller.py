@@ -466,6 +466,8 @@ class Controller:
     def _check(self, now: float, reading: Observation, set_point: Floats) -> None:
         """Gives up the plan if this accepted reading breaks a fail-safe."""
         is_driving, envelope = self._is_driving, self._envelope
+        if not is_driving:  # whatever moves the machine now is no load to work against later
+            self._feedback.load = np.zeros(self.plant.inputs)
         if self._monitor.is_unanswered(reading, set_point, self._actuator.last if is_driving else None, now):
             self._fail(EventKind.UNRESPONSIVE, now)
         elif envelope.exists and envelope.is_breached(reading.errors, set_point, self._phase.plan, now):

@@ -62,9 +62,13 @@ class Monitor:
         self._channels = channels
         self._feedback = feedback
         self._largest_errors = [0.0] * plant.outputs
+        self._confirmations = 0  # readings accepted since the track was lost
         self._peaks: list[float] = []  # of the errors since they were last at the set-point
         self._skipped = self._failing = 0  # readings in a row
-        self._accepted_at = self._answered_at = self._knocked_at = self._next_look = -math.inf
+        self._accepted_at = -math.inf  # the last reading that feedback was given
+        self._answered_at = -math.inf  # the last that did not fail
+        self._knocked_at = -math.inf  # the last jump that lasted
+        self._next_look = -math.inf  # at the load, while the machine is at its set-point
         self.watch(plan)
         self.lose_track()
 
@@ -93,9 +97,9 @@ class Monitor:
 
     def judge(self, reading: Observation, now: float, is_expected: bool) -> Finding:
         """How to use this reading. Unless it `is_expected` at the set-point, a first may be anywhere."""
-        heard = (
-            self._channels if reading.whole else list(compress(self._channels, np.isfinite(reading.errors)))
-        )
+        heard = self._channels
+        if not reading.whole:
+            heard = list(compress(heard, np.isfinite(reading.errors)))
         is_new = False
         for channel in heard:
             if channel.is_frozen:
@@ -132,6 +136,7 @@ class Monitor:
         It is losing while the error grows, or an input is at its limit. After a first reading the filter
         gets a settling time to find the machine's speed. A stated response says that the machine is slower
         than its model, as a boat is that must turn first, so it gets a settling time to answer.
+        With no `u`, nothing is being sent, and only `agrees` and `level` are kept up.
         """
         feedback, errors = self._feedback, reading.errors
         if is_near := self._is_near(errors):
@@ -140,6 +145,8 @@ class Monitor:
             self._near_since = now
             self._peaks = list(map(max, self._peaks or [0.0] * len(errors), map(abs, errors)))
         self.agrees = is_near and bool(now - self._near_since >= feedback.response)
+        if u is None:
+            self._found_at = now
         if u is None or (is_near and not self._failing and now < self._next_look):
             return False
         self._next_look = now + feedback.response / (2 * FEWEST_TICKS)  # the filter changes little in between

@@ -27,7 +27,8 @@ Events = tuple[tuple[float, Item], ...]
 
 RANGE_SHARE, PLAN_SHARE = 0.1, 0.4  # of the actuator's range and of the plan's: a gentle correction
 HELD_STEPS = 4  # of the quantiser: a span within this is ripple
-TOLERANCES = (1 / 8, 1 / 2)  # in quantiser steps: the range in which the encoders leave the tolerance
+# In quantiser steps, the range in which the encoders leave a trajectory's tolerance, and a route's corridor.
+TOLERANCES, CORRIDORS = (1 / 24, 0.6), (1 / 2, 2)
 UNPLANNED_PACE = 1.0  # seconds. With no plan to take a speed from, a move takes a dozen of these or more.
 
 
@@ -44,7 +45,7 @@ class Plan:
     correction_scale : (inputs,) array
         The size of a correction that is small for the actuator.
     quantiser_step : float or (outputs,) array
-        The command's quantiser step, which is twice its tolerance or more; 0 if it is not known.
+        The command's quantiser step, which is about twice its tolerance or more; 0 if it is not known.
     timed : bool
         False for a route, whose start can wait until the machine is there.
     holds : float
@@ -116,7 +117,8 @@ class Plan:
         if not np.all(self.quantiser_step):
             return None
         steps = float(np.max(np.abs(errors) / self.quantiser_step))
-        return False if steps > TOLERANCES[1] else True if steps <= TOLERANCES[0] else None
+        least, most = TOLERANCES if self.timed else CORRIDORS
+        return False if steps > most else True if steps <= least else None
 
     gentle = property(lambda self: self.correction_scale)  # these two are release 2's names
     coarseness = property(lambda self: self.quantiser_step)

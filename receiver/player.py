@@ -32,6 +32,7 @@ from sparsecmd.receiver.plan import Plan
 from sparsecmd.receiver.set_points import SetPoints
 from sparsecmd.receiver.status import MachineStatus, Sample, State, StopCause
 from sparsecmd.receiver.supervisor import EventKind, Supervisor
+from sparsecmd.receiver.timeline import Timeline
 
 ROUNDING = 1e-6  # of a step: a tick this near the end is the end
 FIRST_LEAD = 0.03  # seconds ahead for which a takeover is first worked out, while the ticks go on
@@ -103,6 +104,7 @@ class Player:
         self._looking = threading.Lock()
         self._closed = self._stopped = self._leaving = self._abandoned = False
         self._controller: Controller | None = None
+        self._keys: set[str] = set()  # those that its plant states
         self._inbox = Inbox(1 / rate, lock_step)
         self._tick = 0  # the next one
         self._epoch = 0.0  # the wall time of tick 0
@@ -144,7 +146,7 @@ class Player:
         if self._measured:
             controller.expect_measurements()
         with self._changed:
-            self._controller = controller
+            self._controller, self._keys = controller, set(supervisor.plant.stated)
             self._epoch = monotonic() - self._tick / self._rate / self.speed
 
     def follow(self, plan: Plan, wait: float = 0.0, unless: Callable[[], bool] = lambda: False) -> None:
@@ -172,7 +174,7 @@ class Player:
         Until then nobody knows where it is. It gets the safe input if one is stated or it `may_be_moving`.
         """
         with self._changed:
-            may_be_moving |= self._states("u_safe", "y_safe")
+            may_be_moving |= bool(self._keys & {"u_safe", "y_safe"})
             self._change(EventKind.RESTART)
             self._muted_until = SENSOR_SECONDS * self._measured if may_be_moving else math.inf
             self._wakes = 0 if may_be_moving or self._measured else math.inf
@@ -197,7 +199,7 @@ class Player:
             if self._lock_step:
                 self._changed.notify_all()
             elif self._wakes == math.inf and self._measured and not self._closed:
-                self._wake_if(self._states("y_min", "y_max", "max_blind"))
+                self._wake_if(bool(self._keys & {"y_min", "y_max", "max_blind"}))
 
     def end_measurements(self) -> None:
         """In lock-step: `run` returns once it has answered those that have come."""
@@ -335,10 +337,6 @@ class Player:
                 inbox.waiting.append(Measurement())
         return None
 
-    def _states(self, *keys: str) -> bool:
-        """Whether the plant has any of these keys."""
-        return self.supervisor is not None and not self.supervisor.plant.stated.keys().isdisjoint(keys)
-
     def _wake_if(self, is_needed: bool) -> None:
         """Starts the ticks from the present, if they are asleep."""
         if is_needed and self._wakes == math.inf:
@@ -381,8 +379,8 @@ class Player:
             sample = sample._replace(u=limits.clip(wanted, self._last_input, 1 / self._rate))
             last = not self._closed or np.array_equal(sample.u, limits.clip(wanted))  # u_rate may take longer
             self._wakes = math.inf if last else self._wakes
-        is_muted = not timeline.position_known and timeline.last.cause is StopCause.RESTART
-        if timeline.last.state is State.IDLE or (is_muted and t < self._muted_until):
+        is_muted = self._muted_until == math.inf if last else t < self._muted_until
+        if timeline.last.state is State.IDLE or (is_muted and _is_lost(timeline)):
             return None
         self._last_input = sample.u
         return sample_message(sample, last, timeline.position_known)
@@ -410,8 +408,7 @@ class Player:
     def _goes_on(self, controller: Controller) -> bool:
         """Whether the ticks go on past the timeline's end: with a sensor, after a restart, or in a hold."""
         timeline = controller.supervisor.timeline
-        is_lost = not timeline.position_known and timeline.last.cause is StopCause.RESTART
-        return self._measured or is_lost or timeline.last.state is State.HOLDING
+        return self._measured or _is_lost(timeline) or timeline.last.state is State.HOLDING
 
     def _ends(self, controller: Controller, t: float) -> float:
         """The timeline's end, if it comes by time `t`. On the way out, a slow trim is not waited for."""
@@ -506,6 +503,11 @@ class Player:
         if warning not in self._warned:
             self._warned.add(warning)
             self.warn(warning)
+
+
+def _is_lost(timeline: Timeline) -> bool:
+    """Whether the receiver has restarted, and nothing has told it since where the machine is."""
+    return not timeline.position_known and timeline.last.cause is StopCause.RESTART
 
 
 def play(playback: Playback, publish: Publish, rate: float, speed: float = 1.0) -> Player:

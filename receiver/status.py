@@ -109,8 +109,8 @@ class MachineStatus:
     ended : bool
         The plan is over or was given up, the set-point is at rest, and feedback has had time to settle.
     within_tolerance : bool or None
-        Whether the machine is now within the plan's tolerance. A command tells its tolerance only roughly,
-        so this is None near the limit, as it is with no plan or no trusted reading.
+        Whether the machine is now within the plan's tolerance. A command tells its tolerance only to within a
+        factor of about ten, so this is None in between, as it is with no plan or no trusted reading.
     loop_open : bool
         The machine is being sent its safe input, with no feedback.
     """
