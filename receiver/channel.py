@@ -1,8 +1,8 @@
 """The recent readings of one output, and what they tell about its sensor.
 
-A `Channel` holds when the output was last heard, its last few changes, and the last two readings that were
-accepted. `hear` is given every reading, and `accept` only those that feedback uses. From these alone, with no
-model, it tells how noisy and how coarse the sensor is, and whether it has fallen silent, frozen or jumped.
+A `SensorChannel` holds when the output was last heard, its last few changes, and the last two readings that
+were accepted. `hear` is given every reading, and `accept` only those that feedback uses. From these alone,
+it tells how noisy and how coarse the sensor is, and whether it has fallen silent, frozen or jumped.
 """
 
 import math
@@ -22,7 +22,7 @@ MEDIAN_BEND = math.sqrt(6) * NormalDist().inv_cdf(0.75)
 REVERSALS = 0.73
 
 
-class Channel:
+class SensorChannel:
     """One output, whose stated noise is a standard deviation, and whose `period` is 0 unless it wraps.
 
     Attributes

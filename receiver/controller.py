@@ -142,7 +142,7 @@ class Controller:
         self._states = [State.IDLE] * 2  # of a sample, if the sensor does not agree and if it does
         self._next_change = -math.inf
         self._unreached: list[tuple[Timeline, Plan, float]] = []  # the commands of a plan that has not begun
-        self._closed = False  # whether feedback is running: it has had a reading, and the loop is not open
+        self._has_estimate = False  # feedback is running; not before a first reading, nor with the loop open
         self._safe_input = self._resting_input = plant.u_offset  # set as the loop opens
         self._excused = -math.inf  # until then, readings tell of an earlier phase
         self._events_until = -math.inf  # on the plan's own clock
@@ -159,7 +159,7 @@ class Controller:
     @property
     def settling_seconds(self) -> float:
         """How long feedback needs to bring the machine to a set-point; 0 while it has nothing to go on."""
-        is_working = self._closed and not self._readings.is_stale(self._now)
+        is_working = self._has_estimate and not self._readings.is_stale(self._now)
         return self._feedback.settling_seconds if is_working else 0.0
 
     @property
@@ -208,39 +208,39 @@ class Controller:
         trouble = self._clock.tick(t)
         if trouble is State.CLOCK_JUMP:
             self._after_jump(t)
-        if self._closed:
+        if self._has_estimate:
             for _ in range(min(self._clock.ticks, MAX_MISSED_TICKS)):
                 self._feedback.advance(self._actuator.added)
         now = self._now
-        planned, mean, x, y, velocity, acceleration, lead = self._set_point(now)
+        planned, mean, x_set, y_set, velocity, acceleration, lead = self._set_point(now)
         timeline = self.supervisor.timeline
         if measured is None:
             seen = not (readings.has_sensor or self._is_unstable)
         else:
-            seen = self._measure(now, readings.compare(measured, of_state, x, y, lead), y)
+            seen = self._measure(now, readings.compare(measured, of_state, x_set, y_set, lead), y_set)
         if not seen and readings.has_sensor and readings.age(now) > self.plant.max_blind:
             self._fail(EventKind.BLIND, now)
         if self.supervisor.timeline is not timeline:
-            planned, mean, x, y, velocity, acceleration, lead = self._set_point(now)
+            planned, mean, x_set, y_set, velocity, acceleration, lead = self._set_point(now)
             if measured is not None:  # the error from the set-point that is published counts too
-                readings.compare(measured, of_state, x, y, lead)
+                readings.compare(measured, of_state, x_set, y_set, lead)
 
         phase = self._phase
-        if self._closed and self._is_driving:
+        if self._has_estimate and self._is_driving:
             planned, wanted = mean, mean + self._feedback.correction()
         elif phase.is_open:
             wanted = self._safe_input + self._coasts * (mean - self._resting_input)
         else:
             wanted = planned
         u = self._actuator.drive(phase.plan, planned, wanted, self._clock.elapsed)
-        state = self._states[not readings.has_sensor or (self._closed and self._monitor.agrees)]
+        state = self._states[not readings.has_sensor or (self._has_estimate and self._monitor.agrees)]
         if not seen and trouble is not State.CLOCK_JUMP:
             trouble = State.BLIND
         if trouble and state is not State.DEPARTED:
             state = trouble
         correction = self._actuator.added.copy()
         return Sample(
-            now - phase.began, u, x, y, velocity, acceleration, state, correction, self._events(now)
+            now - phase.began, u, x_set, y_set, velocity, acceleration, state, correction, self._events(now)
         )
 
     def status(self, t: float | None = None) -> MachineStatus:
@@ -261,7 +261,7 @@ class Controller:
         """
         plant, timeline = self.plant, self.supervisor.timeline
         level, load = plant.output(timeline.start_at(self._now)), np.zeros(plant.inputs)
-        if self._closed:
+        if self._has_estimate:
             level, load = self._monitor.level, self._monitor.loads.holding
         if self._phase.is_open:
             default = self._safe_input
@@ -345,22 +345,25 @@ class Controller:
         """The measured part of a status. Until a plan `has_ticked`, the errors are of the one before."""
         readings = self._readings
         is_present = not readings.is_stale(now)
-        is_trusted = is_present and self._closed and has_ticked
+        is_in_use = is_present and self._has_estimate and has_ticked
         return Evidence(
             np.array(readings.latest) if is_present else None,
             np.array(readings.worst_error) if has_ticked and readings.worst_error else None,
             has_ticked and self._actuator.saturated,
-            self._phase.plan.is_within_tolerance(readings.error) if is_trusted and readings.error else None,
+            self._phase.plan.is_within_tolerance(readings.error) if is_in_use and readings.error else None,
             readings.age(now) if is_present else 0.0,
-            is_trusted and self._monitor.agrees,
-            self._feedback.settling_seconds if is_trusted else 0.0,
+            is_in_use and self._monitor.agrees,
+            self._feedback.settling_seconds if is_in_use else 0.0,
         )
 
     # Telling the supervisor.
 
     def _offset(self, timeline: Timeline, at: float) -> Start | None:
-        """How far the machine will be from the timeline at input time `at`. Only its place is trusted."""
-        if not self._closed:
+        """The machine's state less the timeline's, once an input sent at `at` takes effect, if known.
+
+        Only the error in the outputs counts, since the estimate of a speed is too noisy to plan from.
+        """
+        if not self._has_estimate:
             return None
         state_error = np.zeros(self.plant.order)
         if at - self._now <= max(FRESH_SECONDS, 2 * self._step):
@@ -370,14 +373,14 @@ class Controller:
     def _fail(self, kind: EventKind, now: float) -> None:
         """Gives up the plan for what was measured, or was not."""
         if self._has_fail_safes:
-            is_trusted = kind is not EventKind.UNRESPONSIVE
-            offset = self._offset(self.supervisor.timeline, now) if is_trusted else None
+            is_misled = kind is EventKind.UNRESPONSIVE  # the filter has followed false readings
+            offset = None if is_misled else self._offset(self.supervisor.timeline, now)
             self.supervisor.handle(TimelineEvent(kind, now, offset=offset), now - self._step)
             self._unreached = []
 
     def _after_jump(self, t: float) -> None:
         """Starts again after a jump of the clock. A plan that was waiting keeps the caller's new clock."""
-        if self._closed:
+        if self._has_estimate:
             self._monitor.lose_track()
         if self._unreached and math.isfinite(t):
             commands = self._unreached
@@ -405,7 +408,7 @@ class Controller:
         if phase.is_open and not last.is_open:
             self._open_loop(phase)
         self._phase = phase
-        if self._closed and phase.jumps is not last.jumps:
+        if self._has_estimate and phase.jumps is not last.jumps:
             self._shift(phase.jumps - last.jumps + np.zeros(self.plant.order), now)
         is_new_plan = phase.began != last.began or last.cause or last.state is State.IDLE
         if is_new_plan and phase.cause is None:
@@ -429,8 +432,8 @@ class Controller:
         """Fixes the safe input, and drops what the filter has learnt since it was last trusted."""
         self._safe_input = self.safe_input()
         self._resting_input = phase.playback.u(phase.playback.rest_time)
-        if self._closed:
-            self._closed = False
+        if self._has_estimate:
+            self._has_estimate = False
             self._feedback.load = self._monitor.loads.holding
             self._monitor.lose_track()
 
@@ -447,9 +450,9 @@ class Controller:
         if not self._has_feedback:
             self._has_feedback = True
             self._retune(self._tuning_for(self.supervisor.plan))
-        finding = self._monitor.judge(reading, now, timeline.is_trusted)
+        finding = self._monitor.judge(reading, now, timeline.is_followed)
         if not self._has_fail_safes:
-            finding = Finding.ACCEPT if self._closed else Finding.FIRST
+            finding = Finding.ACCEPT if self._has_estimate else Finding.FIRST
         if finding is Finding.ACCEPT:
             self._feedback.measure(reading.difference, reading.of_state, reading.whole)
             if now >= self._excused:
@@ -486,13 +489,13 @@ class Controller:
         place = timeline.start_at(now).x + offset.x
         if not timeline.position_known or timeline.is_waiting(now):
             self._readings.worst_error = None  # it was not meant to be anywhere
-        is_far = not timeline.is_trusted or np.any(np.abs(reading.errors) > self._phase.plan.join_tolerance)
+        is_far = not timeline.is_followed or np.any(np.abs(reading.errors) > self._phase.plan.join_tolerance)
         if is_far:
-            self._closed = False
+            self._has_estimate = False
             self.supervisor.handle(TimelineEvent(EventKind.LOCATED, now, offset=offset), now - self._step)
             self._set_point(now)
         start = self.supervisor.timeline.start_at(now)
-        self._closed = True
+        self._has_estimate = True
         self._monitor.level = plant.output(start)
         self._feedback.reset(place - start.x, keep_disturbance=True)
         if is_far and timeline.position_known:

@@ -7,6 +7,9 @@ that at two time scales, and needs no diagnosis: a dead sensor, a jam and crosse
   moved the machine? channel.py keeps what that takes. A jump is skipped at first, as an outlier.
 - `is_unanswered`, after it: is feedback losing, against a load that no sound machine has? See loads.py.
 
+The *load* is the disturbance at the input that the Kalman filter estimates. The *response* is the time
+constant of the feedback, in seconds, and its *settling time* is three of those and the dead time.
+
 It holds the evidence, and changes nothing else: the controller tells the supervisor. A machine that keeps to
 its set-point with input to spare is never failed, unless its sensor has frozen.
 """
@@ -20,7 +23,7 @@ import numpy as np
 
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import Plant
-from sparsecmd.receiver.channel import OUTLIERS, STALE_SECONDS, Channel
+from sparsecmd.receiver.channel import OUTLIERS, STALE_SECONDS, SensorChannel
 from sparsecmd.receiver.feedback import Feedback
 from sparsecmd.receiver.feedback.design import FEWEST_TICKS
 from sparsecmd.receiver.feedback.regulator import hold_model
@@ -54,7 +57,7 @@ class Monitor:
     loads : Loads
     """
 
-    def __init__(self, plant: Plant, channels: list[Channel], feedback: Feedback, plan: Plan) -> None:
+    def __init__(self, plant: Plant, channels: list[SensorChannel], feedback: Feedback, plan: Plan) -> None:
         self.agrees = False
         self.level = plant.y_offset
         self.loads = Loads(plant.u_offset.tolist())
@@ -75,12 +78,15 @@ class Monitor:
     def watch(self, plan: Plan) -> None:
         """Takes the sizes of the outputs and the inputs from this plan."""
         self._plan = plan
-        self._near = plan.join_tolerance.tolist()
+        self._near = plan.join_tolerance.tolist()  # the errors that count as being at the set-point
+        self._has_size = (plan.join_tolerance > 0).tolist()
         self._tolerances = (plan.join_tolerance / 2).tolist()  # a reading within these is never doubted
         self._margins = np.where(plan.error_margin > 0, plan.error_margin, math.inf)
         self._reaches: dict[float, Floats] = {}
         ranges = plan.limits.high - plan.limits.low
-        if not np.isfinite(ranges).all():  # then what the plan needs, or what would soon move it far off
+        if not np.isfinite(ranges).all():
+            # An input with no limits gets a range: what the plan needs of it, or as much as would move an
+            # output by its error margin within a response, whichever is more.
             with np.errstate(divide="ignore"):
                 by_effect = (self._margins[:, None] / self._reach(self._feedback.response)).min(axis=0)
             by_plan = np.nan_to_num(plan.correction_scale / RANGE_SHARE, posinf=0)
@@ -134,8 +140,8 @@ class Monitor:
         """Whether feedback, which has taken this reading after sending `u`, is losing for no sound reason.
 
         It is losing while the error grows, or an input is at its limit. After a first reading the filter
-        gets a settling time to find the machine's speed. A stated response says that the machine is slower
-        than its model, as a boat is that must turn first, so it gets a settling time to answer.
+        gets a settling time to find the machine's speed. A user who states the response knows the machine to
+        be slower than its model, as a boat is that must turn first. It may then lose for a settling time.
         With no `u`, nothing is being sent, and only `agrees` and `level` are kept up.
         """
         feedback, errors = self._feedback, reading.errors
@@ -169,9 +175,9 @@ class Monitor:
         return not (is_beyond and any(starmap(self._is_off, enumerate(errors))))
 
     def _is_off(self, i: int, error: float) -> bool:
-        """Where no plan gives the output a size, a tenth of its largest error does."""
+        """Whether output i is off its set-point. With no plan to size that, a tenth of its worst will do."""
         self._largest_errors[i] = max(self._largest_errors[i], abs(error))
-        excess = abs(error) - (self._near[i] or self._largest_errors[i] / 10)
+        excess = abs(error) - (self._near[i] if self._has_size[i] else self._largest_errors[i] / 10)
         return excess > 0 and excess > self._channels[i].uncertainty
 
     def _is_growing(self, errors: list[float]) -> bool:
@@ -202,9 +208,9 @@ class Monitor:
         is_repeated, self._knocked_at = now - self._knocked_at < settling, now
         with np.errstate(invalid="ignore"):
             small = np.where(
-                self._near, self._margins, np.nansum(self._reach(settling) * self._ranges, axis=1)
+                self._has_size, self._margins, np.nansum(self._reach(settling) * self._ranges, axis=1)
             )
-        return any(jump > small[i] or (is_repeated and self._near[i]) for i, jump in jumps.items())
+        return any(jump > small[i] or (is_repeated and self._has_size[i]) for i, jump in jumps.items())
 
     def _reach(self, seconds: float) -> Floats:
         """The most that a unit step of each input moves each output in so long, (outputs, inputs).

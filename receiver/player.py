@@ -6,7 +6,7 @@ does not delay the next and the clock cannot drift.
 One thread runs the ticks. Others bring plans, stops and measurements, and one lock guards the controller.
 A takeover may take longer than a tick to work out, so it is proposed outside the lock for a tick a little
 ahead, and adopted under the lock only if the timeline has not changed meanwhile. With nothing to play and no
-sensor the ticks sleep. However the player ends, the last input that it publishes is the safe one.
+sensor the ticks sleep. Unless `stop` cuts it short, the last input that it publishes is the safe one.
 """
 
 from __future__ import annotations
@@ -245,7 +245,7 @@ class Player:
             self._changed.notify_all()
 
     def stop(self) -> None:
-        """`run` returns at once, and the machine is left to itself. `brake` stops the machine."""
+        """Ends the ticks at once, and leaves the machine to itself. The operator's stop is `brake`."""
         with self._changed:
             self._stopped = True
             self._changed.notify_all()
@@ -289,7 +289,7 @@ class Player:
         return True
 
     def _look_ahead(self, set_points: SetPoints) -> None:
-        """Tabulates the next set-points in a thread. Beside a decoding, that takes several ticks."""
+        """Tabulates the next set-points in a thread. While a command decodes, it would hold up a tick."""
 
         def work() -> None:
             try:
@@ -372,18 +372,20 @@ class Player:
         self._corrections.append(sample.correction)
         overdue = t + ROUNDING / self._rate - self._ends(controller, t)
         at_end = overdue >= 0 and overdue >= controller.settling_seconds
-        last = bool(at_end and (self._closed or not self._goes_on(controller)))
-        if last:
+        is_final = bool(at_end and (self._closed or not self._goes_on(controller)))
+        if is_final:
             wanted = self._final_input(controller, sample)
             limits = controller.supervisor.limits if self._closed else timeline.last.plan.limits
             sample = sample._replace(u=limits.clip(wanted, self._last_input, 1 / self._rate))
-            last = not self._closed or np.array_equal(sample.u, limits.clip(wanted))  # u_rate may take longer
-            self._wakes = math.inf if last else self._wakes
-        is_muted = self._muted_until == math.inf if last else t < self._muted_until
+            is_final = not self._closed or np.array_equal(
+                sample.u, limits.clip(wanted)
+            )  # u_rate may take longer
+            self._wakes = math.inf if is_final else self._wakes
+        is_muted = self._muted_until == math.inf if is_final else t < self._muted_until
         if timeline.last.state is State.IDLE or (is_muted and _is_lost(timeline)):
             return None
         self._last_input = sample.u
-        return sample_message(sample, last, timeline.position_known)
+        return sample_message(sample, is_final, timeline.position_known)
 
     def _final_input(self, controller: Controller, sample: Sample) -> Floats:
         """The input to leave on the machine: the safe one on the way out, and else one that holds it."""
@@ -411,7 +413,7 @@ class Player:
         return self._measured or _is_lost(timeline) or timeline.last.state is State.HOLDING
 
     def _ends(self, controller: Controller, t: float) -> float:
-        """The timeline's end, if it comes by time `t`. On the way out, a slow trim is not waited for."""
+        """The timeline's end, if it comes by time `t`. On the way out, it is once the output rests."""
         timeline = controller.supervisor.advance(t + ROUNDING / self._rate)
         return timeline.last.begins if self._leaving and timeline.ends < math.inf else timeline.ends
 

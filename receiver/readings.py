@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import Plant
 from sparsecmd.common.errors import InputError
-from sparsecmd.receiver.channel import Channel
+from sparsecmd.receiver.channel import SensorChannel
 from sparsecmd.receiver.takeover import shortest
 
 ABSURD = 1e30  # a measurement this large is a sensor's code for "no value"
@@ -45,7 +45,7 @@ class Readings:
     latest, error, worst_error : lists of float, or None
         Each output's last value, its distance from the plan then, and its largest distance from the plan or
         from a join's set-point.
-    channels : list of Channel
+    channels : list of SensorChannel
     """
 
     def __init__(self, plant: Plant, warn: Callable[[str], None]) -> None:
@@ -53,7 +53,7 @@ class Readings:
         self.latest: list[float] | None = None
         self.error: list[float] | None = None
         self.worst_error: list[float] | None = None
-        self.channels = list(map(Channel, plant.noise.tolist(), plant.wrap.tolist()))
+        self.channels = list(map(SensorChannel, plant.noise.tolist(), plant.wrap.tolist()))
         self._plant = plant
         self._warn = warn
         self._periods = [(output, period) for output, period in enumerate(plant.wrap.tolist()) if period]

@@ -231,7 +231,7 @@ class Supervisor:
         arrivals = Arrivals(startup_delay=plan.arrival)
         arrivals = arrivals.after(plan.command, plan.wire_bits) if plan.command else arrivals
         following = takeover.follow_plan(plan, event.at, event.at)
-        if not timeline.is_trusted:
+        if not timeline.is_followed:
             return Timeline(tuple(following), arrivals)
         timeline = replace(timeline, arrivals=arrivals)
         if event.as_it_is:
@@ -365,7 +365,7 @@ class Supervisor:
 
     def _breach(self, plan: Plan, since: float, timeline: Timeline, event: TimelineEvent) -> str | None:
         """How the plan leaves the envelope from its time `since` on, given where the machine is."""
-        place = self.plant.output(self._start_of(timeline, event)) if timeline.is_trusted else None
+        place = self.plant.output(self._start_of(timeline, event)) if timeline.is_followed else None
         return breach(self.plant, plan.playback, since, place)
 
     def _start_of(self, timeline: Timeline, event: TimelineEvent) -> Start:

@@ -94,7 +94,7 @@ class Timeline:
         return self.phases[-1]
 
     @property
-    def is_trusted(self) -> bool:
+    def is_followed(self) -> bool:
         """Whether the machine can be taken to follow the set-point. With the loop open, it does not."""
         return self.position_known and not self.last.is_open
 

@@ -11,7 +11,7 @@ from scipy import signal
 
 import sparsecmd
 from sparsecmd import Controller
-from sparsecmd.receiver.channel import Channel
+from sparsecmd.receiver.channel import SensorChannel
 from sparsecmd.receiver.player import Player
 from sparsecmd.receiver.supervisor import Supervisor
 
@@ -195,7 +195,7 @@ def test_a_sound_machine_finishes(habit):
 
 @pytest.mark.parametrize(("has_rested", "is_frozen"), [(False, True), (True, False)])
 def test_a_noisy_sensor_may_rest_only_at_a_value_that_it_has_come_back_from(has_rested, is_frozen):
-    channel = Channel(0.0, 0.0)
+    channel = SensorChannel(0.0, 0.0)
     readings = [0.0] * 20 * has_rested + np.random.default_rng(0).normal(1, 0.1, 50).tolist() + [0.0] * 20
     for tick, value in enumerate(readings):
         channel.hear(value, tick)
