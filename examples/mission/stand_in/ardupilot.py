@@ -438,15 +438,33 @@ class Sub(Surface):
     modes = {"manual": 19, "althold": 2, "auto": 3, "guided": 4, "surface": 9, "hold": 16}
     PARAMETERS = ArduPilot.PARAMETERS | {"FENCE_TYPE": 7}
     _do_nav_return_to_launch = None
+    _detour = None
 
     def _left_auto(self):
         """Its mission goes on running, so a new current item is begun at once."""
+        self._detour = None
 
     def _do_mission_start(self, command):
         return super()._do_mission_start(command) if self.armed else FAILED
 
     def _do_nav_land(self, command):
         return self._ask_for("surface")
+
+    def _do_reposition(self, command):
+        """It takes AUTO for a guided mode. So it stays in that, and the point replaces its waypoint."""
+        if self.mode != "auto":
+            return super()._do_reposition(command)
+        goal = self._place(vars(command))
+        refusal = self._refuses_goal(goal)
+        self._detour = None if refusal else goal
+        return refusal or ACCEPTED
+
+    def _fly_auto(self, seconds):
+        if self._detour is None:
+            super()._fly_auto(seconds)
+        elif self._approach(self._detour, seconds):
+            self._detour = None
+            self.current += 1
 
     def _fly_surface(self, seconds):
         if self._approach([*self.position[:2], 0.0], seconds):
