@@ -45,11 +45,13 @@ class ArduPilot(Vehicle):
     }
     NAMES = {}  # of the modes in its texts, where that is not ours in capitals
     UNARMABLE = ()
+    STARTS_LATE = False  # it shows AUTO, and its old item, a moment before its mission restarts
     RETURNS_AT_LOW_BATTERY = 1  # BATT_FS_LOW_ACT
 
     def reboot(self):
         super().reboot()
         self.rc_lost = False
+        self._steps_to_restart = 0
         self._is_reset = True  # no item has been set or begun
         self._fences = 0  # those that are enabled
         self._fence_enable = 0
@@ -90,15 +92,29 @@ class ArduPilot(Vehicle):
         self._beat_soon()
         if before == "auto":
             self._left_auto()
-        if self.mode == "auto":
+        self._steps_to_restart = 0
+        if self.mode == "auto" and self.STARTS_LATE and self._restarts():
+            self._steps_to_restart = 2
+        elif self.mode == "auto":
             self._resume()
+
+    def _restarts(self):
+        return self.restarts or self.parameters["MIS_RESTART"]
+
+    def _move(self, seconds):
+        if self._steps_to_restart:
+            self._steps_to_restart -= 1
+            if not self._steps_to_restart:
+                self._resume()
+        else:
+            super()._move(seconds)
 
     def _left_auto(self):
         if self.mission_state == ACTIVE:
             self.mission_state = NOT_STARTED
 
     def _resume(self):
-        if self.restarts or self.parameters["MIS_RESTART"] or self.mission_state == COMPLETE:
+        if self._restarts() or self.mission_state == COMPLETE:
             self._reset()
         self.speed = self.cruise
         self.mission_state = ACTIVE
@@ -257,6 +273,7 @@ class Copter(ArduPilot):
     NAMES = {"manual": "STABILIZE", "hold": "BRAKE"}
     UNARMABLE = ("auto", "rtl", "land", "hold")
     RETURNS_AT_LOW_BATTERY = 2
+    STARTS_LATE = True
     PARAMETERS = ArduPilot.PARAMETERS | {
         **{"FENCE_TYPE": 7, "FENCE_RADIUS": 150, "DISARM_DELAY": 10},
         **{"FS_THR_ENABLE": 1, "FS_OPTIONS": 16, "MIS_OPTIONS": 0},
@@ -392,6 +409,7 @@ class Rover(Surface):
     modes = {"manual": 0, "hold": 4, "loiter": 5, "auto": 10, "rtl": 11, "guided": 15}
     UNARMABLE = ("rtl",)
     HOLD = "hold"
+    STARTS_LATE = True
     PARAMETERS = ArduPilot.PARAMETERS | {"FENCE_TYPE": 6, "FS_THR_ENABLE": 1, "FS_ACTION": 2}
 
     def _place(self, item):
