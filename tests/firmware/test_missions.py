@@ -6,7 +6,6 @@ import phases
 import pytest
 import verdicts
 from cockpit import HOME, item, place
-from simulators import sea_level
 from sorties import (
     ASIDE,
     CAMERA_DISTANCE,
@@ -20,11 +19,12 @@ from sorties import (
     RALLY_POINT,
     SET_SERVO,
     VEHICLES,
+    WAYPOINT,
     action,
     inserted,
 )
 from verdicts import done
-from witness import SERVOS
+from witness import HOME_POSITION, SERVOS
 
 from sparsecmd import Mission
 from sparsecmd.common.protocol.refusals import Cause, Remark
@@ -114,11 +114,11 @@ def test_an_edit_keeps_the_count_of_laps_or_says_that_it_does_not(fly, kind):
         return sum(pair == (2, 3) for pair in zip(items, items[1:], strict=False))
 
     flight = fly(kind)
-    point = flight.vehicle.point
-    phases.launch(flight, flight.vehicle.mission(point(0.1), point(0.7), action(JUMP, 2, 1), point(30)))
+    near, far, end = (item(WAYPOINT, north, 0, flight.vehicle.up) for north in (15, 55, 2000))
+    phases.launch(flight, flight.vehicle.mission(near, far, action(JUMP, 2, 1), end))
     flight.until(lambda: laps() == 2)
     result = edit(flight)
-    flight.until(lambda: flight.now.item == 5 and flight.now.north > flight.vehicle.leg)
+    flight.until(lambda: flight.now.item == 5 and flight.now.north > 65)
     assert laps() == 2 + (Remark.LAPS_RESTART in result.remarks)
 
 
@@ -177,7 +177,7 @@ def test_a_report_agrees_with_the_witness(fly, kind):
     )
     assert report.gps_fix >= 3
     assert report.home[:2] == pytest.approx(HOME[:2], abs=1e-4)
-    assert report.home.altitude == pytest.approx(sea_level(kind), abs=2)
+    assert report.home.altitude == pytest.approx(flight.witness.ask_for(HOME_POSITION).altitude / 1000, abs=1)
 
 
 def test_what_a_plane_guesses_before_it_has_a_fix_is_not_reported_as_a_position(fly):
