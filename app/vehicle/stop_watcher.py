@@ -64,11 +64,15 @@ class StopWatcher:
         self._answers.put(response)
 
     def _keep_reading(self) -> None:
+        was_news = False
         try:
             while not self._closing.is_set():
                 if update := self._port.receive(None if self._unanswered else self._timeout):
                     self._hand_on(update)
                     self._port.answer(self._answer_to(update))
+                    was_news = update.event is None
+                elif was_news:  # no timer follows it to fetch a late answer
+                    self._await_answers()
         except Exception as error:
             self._updates.put(error)
 
@@ -91,15 +95,19 @@ class StopWatcher:
         That timer is 0, so an emulated link's clock stands still, as it does for any slow answer. But a
         transmitter that has just come may have a stop, so the clock runs until its first frame is in.
         """
-        with suppress(Empty):
-            while self._unanswered:
-                self._collect(self._answers.get(timeout=MOMENT))
+        self._await_answers()
         if update.event is None:  # the link takes no frames in answer to its news
             return Response()
         if self._unanswered:
             return Response(timer=MOMENT if self._expects_frame else 0.0)
         response, self._collected = self._collected, Response()
         return response
+
+    def _await_answers(self) -> None:
+        """Collects the answers that are owed, for as long as each comes within a moment."""
+        with suppress(Empty):
+            while self._unanswered:
+                self._collect(self._answers.get(timeout=MOMENT))
 
     def _collect(self, response: Response) -> None:
         """Joins an answer to those that have yet to go, unless its transfer is over."""

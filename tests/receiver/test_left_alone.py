@@ -6,7 +6,9 @@ import signal
 import socket
 import subprocess
 import threading
+import time
 from contextlib import suppress
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +16,10 @@ import zmq
 from processes import PATIENCE, ROOT, until
 
 from sparsecmd import InputError
+from sparsecmd.common.protocol.events import Response
+from sparsecmd.common.protocol.transport import Update
 from sparsecmd.state.replay import ReplayCounter
+from sparsecmd.vehicle.stop_watcher import StopWatcher
 
 WINCH = "A = [[0, 1], [0, -2]]\nB = [[0], [2]]\nC = [[1, 0]]\nu_min = -3\nu_max = 3\n"
 DESIGN = ("--max-error", 0.2, "--effort", "fast")
@@ -278,6 +283,17 @@ def test_a_stop_brings_the_example_van_to_a_standstill(shore):
     status = shore.status()
     assert (status["state"], status["safe_place"]) == ("stopped", "reached")
     assert abs(receiver.samples()[-1]["y"][0]) < 0.05
+
+
+def test_a_receiver_that_is_slow_to_take_the_links_last_news_can_still_leave():
+    news, answered = [Update("finished")], threading.Event()
+    port = SimpleNamespace(lingering=False, answer=lambda response: answered.set())
+    port.receive = lambda timeout: news.pop() if news else time.sleep(0.01)
+    with StopWatcher(port) as watcher:
+        until(lambda: watcher.receive(None))
+        assert answered.wait(PATIENCE)  # the watcher has given up waiting for us
+        watcher.answer(Response())
+        until(lambda: not watcher.lingering)
 
 
 # The sockets.
