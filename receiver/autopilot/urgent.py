@@ -36,6 +36,7 @@ class UrgentLane:
         self._vehicle = commander.situation.vehicle
         self._runner: ConversationRunner | None = None
         self._deferred: Order | None = None  # the order that has left a landing alone
+        self._is_parking = False  # the order under way is our own, for a vehicle that has disarmed
 
     def begin(self, procedure: Procedure) -> Results:
         """Takes an order. It overtakes the one under way, or shares its result if that is the same."""
@@ -53,6 +54,8 @@ class UrgentLane:
         procedure = self.procedure
         if procedure is None:
             return []
+        if self._is_parking and self._vehicle.armed:  # a pilot has armed it again, and it is theirs
+            return self._end(None)
         if self._runner is None:
             self._runner = ConversationRunner(procedure.run())
         else:
@@ -82,6 +85,7 @@ class UrgentLane:
             return
         if not self._vehicle.armed:
             self.procedure = Procedure(self._commander, b"", Order("stop"), is_repeat=True)
+            self._is_parking = True
         elif self._deferred and self._commander.situation.phase != FlightPhase.LANDING:
             if self._vehicle.flies_mission:  # if not, a pilot has taken it
                 self.procedure = Procedure(self._commander, b"", self._deferred, is_repeat=True)
@@ -91,4 +95,5 @@ class UrgentLane:
         results = self.procedure.results(refusal) if self.procedure else []
         self.procedure = None
         self._runner = None
+        self._is_parking = False
         return results

@@ -156,6 +156,17 @@ def test_an_order_that_the_vehicle_cannot_do_cancels_no_other():
     assert cockpit.verdict(stop) is None
 
 
+def test_parking_yields_to_a_pilot_who_arms_again_at_once():
+    cockpit = Cockpit("rover").fly(survey(), 2)
+    cockpit.halt()
+    cockpit.autopilot.armed = False
+    cockpit.until(lambda: not cockpit.companion.vehicle.armed)
+    cockpit.autopilot.armed = True
+    cockpit.autopilot.set_mode("auto")
+    cockpit.wait(5)
+    assert cockpit.autopilot.mode == "auto"
+
+
 @pytest.mark.parametrize("name", ORDERS)
 def test_every_order_has_its_procedure(name):
     method = getattr(Procedure, "_" + name.replace("-", "_"))
