@@ -461,7 +461,12 @@ class Controller:
             self._fail(EventKind.UNRESPONSIVE, now)
         elif finding is not Finding.SKIP:
             has_departed = finding is Finding.MOVED and self._bound.is_beyond(reading.errors)
-            self._locate(now, reading)
+            # A machine that is only being held has no plan to rejoin, so feedback must bring it back.
+            is_held = phase.state in (State.IDLE, State.STOPPED) and not phase.to_safety and self._is_driving
+            stays = (
+                finding is Finding.MOVED and is_held and not has_departed and phase.plan.join_tolerance.all()
+            )
+            self._locate(now, reading, bool(stays))
             if has_departed and self._is_driving:
                 self._fail(EventKind.DEPARTURE, now)
         return reading.whole and finding is not Finding.SKIP
@@ -479,7 +484,7 @@ class Controller:
         elif is_driving and self._bound.is_breached(reading.errors, now, self._feedback):
             self._fail(EventKind.DEPARTURE, now)
 
-    def _locate(self, now: float, reading: Observation) -> None:
+    def _locate(self, now: float, reading: Observation, set_point_stays: bool) -> None:
         """Starts feedback from this reading, and the set-point too if it is far. An output tells no speed."""
         plant, timeline = self.plant, self.supervisor.timeline
         difference = np.nan_to_num(reading.difference)
@@ -490,6 +495,7 @@ class Controller:
         if not timeline.position_known or timeline.is_waiting(now):
             self._readings.worst_error = None  # it was not meant to be anywhere
         is_far = not timeline.is_followed or np.any(np.abs(reading.errors) > self._phase.plan.join_tolerance)
+        is_far = is_far and not set_point_stays
         if is_far:
             self._has_estimate = False
             self.supervisor.handle(TimelineEvent(EventKind.LOCATED, now, offset=offset), now - self._step)

@@ -203,6 +203,14 @@ def test_a_noisy_sensor_may_rest_only_at_a_value_that_it_has_come_back_from(has_
     assert channel.is_frozen == is_frozen
 
 
+def test_a_machine_with_no_plan_is_brought_back_to_its_place_after_an_outage():
+    auv = Rig("auv", level=30, y_min=-5, y_max=60)
+    auv.fly(10)
+    auv.fly(10, silent, lambda u: u + 4)
+    auv.fly(40, act=lambda u: u + 4)
+    assert auv.y == pytest.approx(30, abs=0.2)
+
+
 def test_a_fix_after_an_outage_is_believed_and_the_boat_comes_home():
     boat, current = Rig("boat", y_safe=[0, 0], max_blind=30), lambda u: u + [0, 0.5]
     boat.fly(30)
