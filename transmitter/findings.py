@@ -14,7 +14,7 @@ from sparsecmd.common.dynamics.references import Reference, angles
 from sparsecmd.common.dynamics.references.schedule import TimedStep
 from sparsecmd.common.renamed import formerly
 from sparsecmd.common.settings import named
-from sparsecmd.transmitter.task import DEFAULT_RMS, Evaluation, Task, default_tolerance, usual_slack
+from sparsecmd.transmitter.task import DEFAULT_RMS, Evaluation, Goal, Task, default_tolerance, usual_slack
 
 SWING_FACTOR = 5  # times the largest error at the samples
 SWING_PROBES = 200_000  # output points spent on looking between samples
@@ -204,6 +204,8 @@ def shortfall(task: Task, evaluation: Evaluation) -> str:
     if task.plant.limits and np.any(np.abs(level - task.y[0]) > goal.tolerance):
         when = task.times[0]
         cause = "; within its limits the plant cannot rest at the first row's value"
+    elif command.method != "auto" and task.context.start is None and _starts_elsewhere(task, goal):
+        cause = "; this method cannot start there, since the plant's output hides an integrator, but auto can"
     elif np.any(goal.error(evaluation.miss * (task.t <= 0)[:, None]) > goal.tolerance):
         cause = "; the reference moves before the input can act on the output"
     elif rows[worst] <= 1 and task.path and evaluation.overrun[worst] >= evaluation.excess[worst]:
@@ -308,3 +310,10 @@ def _swing_warning(task: Task, evaluation: Evaluation) -> tuple[str, ...]:
         f"the output swings {swing[row, channel]:.3g} beyond them, though its error at the samples "
         f"is at most {error[channel]:.3g}; add samples there if the path between them matters",
     )
+
+
+def _starts_elsewhere(task: Task, goal: Goal) -> bool:
+    """Whether the paper's methods start away from a level at which the plant could rest."""
+    plant, level = task.plant, task.y[0]
+    gap = plant.output(plant.rest_as_written(level)) - plant.output(plant.rest(level))
+    return bool(np.any(np.abs(gap) > goal.tolerance))

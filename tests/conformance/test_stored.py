@@ -94,3 +94,14 @@ def test_a_stored_plan_that_was_waiting_still_waits(bench):
     bench.receive("--state", "waiting")
     (answer,) = bench.call("transmit", PLANT, "--status", *bench.connect)
     assert answer["status"]["state"] == "waiting"
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [{"num": [1, 0], "den": [1, 1, 0]}, {"A": [[0, 1], [0, -1]], "B": [[0], [1]], "C": [[0, 1]]}],
+    ids=["a common factor s", "a cart's speed"],
+)
+def test_a_stored_l2_command_keeps_its_start_where_the_output_hides_an_integrator(plant):
+    """Release 3 made it for a reference that begins at 2, and started it from 0."""
+    playback = decode(plant, bytes.fromhex("97724a1a0659612ffad80c92c193366c0207b692"))
+    assert playback.y([0, 5, 30, 60])[:, 0] == pytest.approx([0, 3.659761, 4.099879, 4.181572], abs=1e-5)

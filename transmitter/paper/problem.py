@@ -42,7 +42,7 @@ class SplineProblem:
                 octaves = max(self.goal.bits / task.y.size * 3, self.goal.bits**0.5 / 5)
                 slack = slack * 2.0 ** -min(octaves, 60)
             self.level = np.array(list(map(shortest, task.y[0] - slack, task.y[0] + slack)))
-            start = self.plant.rest(self.level)
+            start = self.plant.rest_as_written(self.level)
         self.start = start
         self.clock = task.times - (task.placement.at or 0.0)
         # A sample that is at time 0 but for the rounding of the dead time is no knot.

@@ -112,7 +112,7 @@ def decode(
     values = dequantise(vector.counts, steps)
     try:
         with np.errstate(all="ignore"):
-            start = context.start if vector.level is None else plant.rest(vector.level)
+            start = context.start if vector.level is None else plant.rest_as_written(vector.level)
             assert start is not None
             playback = play(start, knots, values)
             probes = np.linspace(0, playback.duration, 3)

@@ -21,7 +21,7 @@ from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.plant import checks
 from sparsecmd.common.dynamics.plant.checks import FAIL_SAFE_KEYS, FEEDBACK_KEYS, INPUT_KEYS, OUTPUT_KEYS
 from sparsecmd.common.dynamics.plant.discrete import continuous, without_dead_time
-from sparsecmd.common.dynamics.plant.equilibria import into_range, steady_states
+from sparsecmd.common.dynamics.plant.equilibria import equilibria, into_range, steady_states
 from sparsecmd.common.dynamics.plant.factors import cancelled
 from sparsecmd.common.dynamics.plant.limits import Limits
 from sparsecmd.common.dynamics.plant.stability import describe_pole, lqr_gain, unstable_pole
@@ -317,6 +317,21 @@ class Plant:
             x = x + change[: self.order]
             u = self.limits.clip(u + change[self.order :])
         return Start(x, u)
+
+    def rest_as_written(self, level: ArrayLike) -> Start:
+        """As `rest`, but only at a level at which every state of the model as it was written is still.
+
+        The two differ where the output hides an integrator, such as a common factor s. The paper's methods
+        start here, because the commands that are stored for such a plant do.
+        """
+        offset = np.asarray(level, dtype=float) - self.y_offset
+        if "num" in self._model:
+            terms = self._model["num"] if self.dt else self._model["num"][-1:]  # they sum to the steady gain
+            return self.rest(self.y_offset if abs(terms.sum()) <= 1e-12 * np.abs(terms).sum() else level)
+        still = equilibria(self.A, self.B, self.C, self.D)[0]
+        if np.array_equal(still, self._equilibria[0]):
+            return self.rest(level)
+        return self.rest(self.y_offset + np.hstack([self.C, self.D]) @ still @ offset)
 
     def shift(self, offset: ArrayLike) -> tuple[Floats, Floats]:
         """The changes to an equilibrium's x and u that move its output by `offset`, whatever the limits."""
