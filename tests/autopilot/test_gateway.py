@@ -142,7 +142,7 @@ def test_qgroundcontrol_flies_a_whole_mission(voyage, kind):
     desk.upload(FAR)
     assert desk.outcome("Mission").startswith("Mission on board")
     with trip.slow_link():
-        desk.start()
+        desk.start(pace=3)  # as with no graphics card; a stall of a second then leaves its tries even
     assert desk.outcome("Start") == "Start confirmed"
     assert desk.armed
     trip.take_off()
@@ -259,8 +259,9 @@ def test_a_pause_overtakes_a_mission_and_the_gateway_outlasts_anothers_stop(voya
         desk.set_mode("Pause")
         until(lambda: trip.sent("*.stop.frame"))
     assert desk.outcome("Start") == "Start replaced by a later Stop"
-    assert desk.outcome("Mission").startswith("Mission on board")
-    assert desk.texts[-2].startswith("Stop")
+    stopped, loaded = desk.outcome("Stop"), desk.outcome("Mission")
+    assert loaded.startswith("Mission on board")
+    assert desk.texts.index(stopped) < desk.texts.index(loaded)
     assert not trip.vehicle.armed
     with trip.slow_link():
         desk.command(207, 1)

@@ -231,11 +231,11 @@ class QGroundControl(Desk):
         else:
             self.checked(176, 1, self.modes[name])
 
-    def insist_on_mode(self, name):
+    def insist_on_mode(self, name, pace=1.3):
         for _ in range(3):
             if self.mode != name:
                 self.choose_mode(name)
-                self.wait("HEARTBEAT", where=lambda _: self.mode == name, seconds=1.3)
+                self.wait("HEARTBEAT", where=lambda _: self.mode == name, seconds=pace)
         return self.mode == name
 
     def upload(self, mission):
@@ -246,11 +246,11 @@ class QGroundControl(Desk):
         for kind, items in enumerate((waypoints, mission.fence, mission.rally_points)):
             assert self.write_list(items, kind) == 0
 
-    def start(self):
+    def start(self, pace=1.3):
         """The slider for Start Mission, and for Continue Mission."""
         is_flying = self.shown["EXTENDED_SYS_STATE"].landed_state != mavlink.MAV_LANDED_STATE_ON_GROUND
         mode = "Auto" if is_flying or self.firmware == PX4 else None if self.armed else "Guided"
-        if mode and not self.insist_on_mode(mode):
+        if mode and not self.insist_on_mode(mode, pace):
             self.dialogs.append(f"failed to change to {mode}")
         elif not self.armed:
             self.command(400, 1)
