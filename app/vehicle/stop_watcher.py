@@ -68,7 +68,7 @@ class StopWatcher:
         try:
             while not self._closing.is_set():
                 if update := self._port.receive(None if self._unanswered else self._timeout):
-                    self._hand_on(update)
+                    self._hand_on(update, was_news)
                     self._port.answer(self._answer_to(update))
                     was_news = update.event is None
                 elif was_news:  # no timer follows it to fetch a late answer
@@ -76,8 +76,11 @@ class StopWatcher:
         except Exception as error:
             self._updates.put(error)
 
-    def _hand_on(self, update: Update) -> None:
-        """Queues an update for the receiver, unless it is only one of our own timers."""
+    def _hand_on(self, update: Update, follows_news: bool) -> None:
+        """Queues an update for the receiver, unless it is only one of our own timers.
+
+        A timer that follows the link's news is always queued, because the answer to news sets no new one.
+        """
         kind = update.event and update.event.kind
         if update.event and update.event.data:
             self.overhear(update.event.data)
@@ -85,7 +88,7 @@ class StopWatcher:
             self._outdated = self._unanswered
             self._collected = Response()
         self._expects_frame = kind == "start" or (self._expects_frame and kind != "frame")
-        if kind != "timer" or not self._unanswered:
+        if kind != "timer" or follows_news or not self._unanswered:
             self._unanswered += 1
             self._updates.put(update)
 

@@ -16,7 +16,7 @@ import zmq
 from processes import PATIENCE, ROOT, until
 
 from sparsecmd import InputError
-from sparsecmd.common.protocol.events import Response
+from sparsecmd.common.protocol.events import Event, Response
 from sparsecmd.common.protocol.transport import Update
 from sparsecmd.state.replay import ReplayCounter
 from sparsecmd.vehicle.stop_watcher import StopWatcher
@@ -294,6 +294,17 @@ def test_a_receiver_that_is_slow_to_take_the_links_last_news_can_still_leave():
         assert answered.wait(PATIENCE)  # the watcher has given up waiting for us
         watcher.answer(Response())
         until(lambda: not watcher.lingering)
+
+
+def test_a_receiver_that_is_slow_to_take_the_links_news_still_gets_its_timer():
+    updates, answers = [Update("event", Event("timer")), Update("finished")], []
+    port = SimpleNamespace(answer=answers.append)
+    port.receive = lambda timeout: updates.pop() if updates else time.sleep(0.01)
+    with StopWatcher(port) as watcher:
+        until(lambda: watcher.receive(None))
+        until(lambda: len(answers) == 2)  # the timer has rung while we were busy
+        watcher.answer(Response())
+        assert watcher.receive(None) == Update("event", Event("timer"))
 
 
 # The sockets.
