@@ -168,7 +168,7 @@ def test_qgroundcontrol_flies_a_whole_mission(voyage, kind):
     for mode in ("Return", "Land"):
         desk.insist_on_mode(mode)
         assert desk.outcome(mode) == f"{mode} confirmed"
-        assert desk.mode == mode
+        assert desk.modes[mode] in desk.modes_seen  # a PX4 that has landed meanwhile shows another
     waits = ("failed to change to", "unable to pause")  # its own, for a mode that takes over 4 s
     assert [dialog for dialog in desk.dialogs if not dialog.startswith(waits)] == []
 
