@@ -126,6 +126,7 @@ class Voyage:
 
     def take_off(self):
         self.desk.wait("GLOBAL_POSITION_INT", where=lambda one: one.lat > 1e7 * place(20, 0)[0])
+        self.desk.idle(0.2)  # a real station keeps up with the stream, and so shows the latest height
 
 
 @pytest.fixture
@@ -168,7 +169,7 @@ def test_qgroundcontrol_flies_a_whole_mission(voyage, kind):
     for mode in ("Return", "Land"):
         desk.insist_on_mode(mode)
         assert desk.outcome(mode) == f"{mode} confirmed"
-        assert desk.modes[mode] in desk.modes_seen  # a PX4 that has landed meanwhile shows another
+        assert desk.mode == mode
     waits = ("failed to change to", "unable to pause")  # its own, for a mode that takes over 4 s
     assert [dialog for dialog in desk.dialogs if not dialog.startswith(waits)] == []
 

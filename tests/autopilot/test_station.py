@@ -495,6 +495,14 @@ def test_qgroundcontrol_pauses_a_px4_with_one_stop():
     assert desk.dialogs == []
 
 
+def test_a_pause_that_crosses_a_new_report_asks_for_no_height():
+    desk = seated(QGroundControl, PX4)
+    desk.line.server.show(desk.line.now, replace(PX4, track=(Fix(NOW, 47.4, 8.5, 45),)))
+    desk.pause()
+    assert queued(desk) == ["stop"]
+    assert desk.dialogs == []
+
+
 def test_a_pause_at_a_new_height_stops_and_says_that_the_height_is_not_sent():
     desk = seated(QGroundControl, PX4)
     desk.pause(climb=10)

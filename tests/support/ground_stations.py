@@ -133,10 +133,6 @@ class Desk:
         return next((name for name, one in self.modes.items() if one == number), number)
 
     @property
-    def modes_seen(self):
-        return {one.custom_mode for one in self.heard if one.get_type() == "HEARTBEAT"}
-
-    @property
     def armed(self):
         return bool(self.shown["HEARTBEAT"].base_mode & 128)
 

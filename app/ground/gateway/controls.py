@@ -79,7 +79,7 @@ class Controls:
         if command.mode is not None and self._is_first_half(command.mode):
             return self._hold_mode(command.mode, source)
         try:
-            order = order_in(command, vehicle, self._display.height)
+            order = order_in(command, vehicle, self._display.recent_heights)
         except InputError:
             self._display.decline(f"Bad value, not sent: {self._name(command)}")
             return messages.DENIED

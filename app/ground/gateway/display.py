@@ -51,6 +51,7 @@ class Display:
         self._fix: Fix | None = None
         self._fix_heard_at = math.inf  # by our clock, less the fix's age when it was reported
         self._periodic: deque[int] = deque(maxlen=6)  # the times of the last reports that came unasked
+        self._past_heights: deque[tuple[float, float]] = deque(maxlen=8)  # each with the time of its end
         self._began: float | None = None
         self._age_at = -math.inf
         self._conditions: list[Text] = []
@@ -61,7 +62,14 @@ class Display:
         """The metres above home that are shown, or NaN."""
         return self._fix.altitude if self._fix else math.nan
 
+    @property
+    def recent_heights(self) -> list[float]:
+        """The `height`, and each that it replaced so lately that a station's command may still be from it."""
+        lately = self._bus.now - REPEAT_SECONDS
+        return [self.height, *(height for height, until in self._past_heights if until >= lately)]
+
     def show(self, report: Report) -> None:
+        self._past_heights.append((self.height, self._bus.now))
         if report.knows_vehicle:
             self.vehicle = report
         self._autopilot = report.autopilot

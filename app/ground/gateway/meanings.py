@@ -67,23 +67,23 @@ def command_in(message: MavlinkMessage, firmware: int) -> StationCommand | None:
     return StationCommand(message["command"], parameters, message["frame"], mode)
 
 
-def order_in(command: StationCommand, vehicle: Report, height: float) -> Order | None:
-    """The order that a command means, if any. `height` is the one above home that the station shows.
+def order_in(command: StationCommand, vehicle: Report, heights: list[float]) -> Order | None:
+    """The order that a command means, if any. `heights` are those that the station may be showing.
 
     Raises `InputError` if a value is out of range.
     """
     if vehicle.modes is None:
         return None
-    if name := _plain_order(command, vehicle, height):
+    if name := _plain_order(command, vehicle, heights):
         return Order(name)
-    worded = _as_in_table(command, vehicle, height)
+    worded = _as_in_table(command, vehicle, heights)
     for name, kind in ORDERS.items():
         if worded and worded.number == kind.command and worded[1] == kind.fixed.get(1, worded[1]):
             return Order.from_parameters(name, [worded[number] for number in range(1, 8)])
     return None
 
 
-def _plain_order(command: StationCommand, vehicle: Report, height: float) -> str | None:
+def _plain_order(command: StationCommand, vehicle: Report, heights: list[float]) -> str | None:
     """The name of an order with no values that is asked for by a mode, or by another command than its own."""
     modes = vehicle.modes
     assert modes is not None
@@ -91,7 +91,7 @@ def _plain_order(command: StationCommand, vehicle: Report, height: float) -> str
         return "start"
     if command.number in (commands.LOITER_FOR_EVER, messages.REPOSITION):
         is_here = not (command.is_given(5) or command.is_given(6))
-        keeps_height = not command.is_given(7) or abs(_height(command, vehicle) - height) < SAME_METRES
+        keeps_height = not command.is_given(7) or _is_among(_height(command, vehicle), heights)
         return "stop" if is_here and keeps_height else None
     if command.number == commands.LAND_START and vehicle.vehicle_type in WINGED and not command.is_given(5):
         return "land"
@@ -99,7 +99,7 @@ def _plain_order(command: StationCommand, vehicle: Report, height: float) -> str
     return next((name for name, chosen in by_mode.items() if command.mode in chosen), None)
 
 
-def _as_in_table(command: StationCommand, vehicle: Report, height: float) -> StationCommand | None:
+def _as_in_table(command: StationCommand, vehicle: Report, heights: list[float]) -> StationCommand | None:
     """The command as the table words it. None if it asks for more than its order would do."""
     first = home_items(vehicle.firmware)
     changes: dict[int, float] = {1: 0.0} if math.isnan(command[1]) else {}
@@ -115,7 +115,7 @@ def _as_in_table(command: StationCommand, vehicle: Report, height: float) -> Sta
         case messages.REPOSITION:
             asked = _height(command, vehicle)
             # The height that is shown may be minutes old, and a station that sends it back means "as now".
-            is_shown = command.frame in ABOVE_SEA and abs(asked - height) < SAME_METRES
+            is_shown = command.frame in ABOVE_SEA and _is_among(asked, heights)
             keeps_height = is_shown or not command.is_given(7)
             has_place = command.is_given(5) or command.is_given(6)
             if command[1] > 0 or not has_place or (math.isnan(asked) and not keeps_height):
@@ -129,6 +129,10 @@ def _height(command: StationCommand, vehicle: Report) -> float:
     if command.frame in ABOVE_SEA and vehicle.home:
         return command[7] - vehicle.home.altitude
     return command[7] if command.frame in ABOVE_HOME else math.nan
+
+
+def _is_among(height: float, heights: list[float]) -> bool:
+    return any(abs(height - other) < SAME_METRES for other in heights)
 
 
 def _place(message: MavlinkMessage, latitude: str, longitude: str, altitude: str) -> dict[int, float]:
