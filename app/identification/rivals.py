@@ -41,7 +41,8 @@ def _rivals(estimate: Estimate) -> Iterator[Estimate]:
     yield estimate
     plain = replace(estimate.record, whitening=NO_WHITENING)
     if estimate.record.whitening.parameters:
-        yield refine(replace(estimate.model, at_rest=False), plain)
+        # Whitened errors tell the dead time best. Plain ones would trade it for a slow misfit.
+        yield refine(replace(estimate.model, at_rest=False), plain, fixed_delay=True)
     plain = replace(plain, lead=0.0)
     for order in arx.orders(plain.u, plain.used):
         factors = _factors(arx.Arx.fitted(plain.u, plain.y, plain.used, order), plain)

@@ -1,5 +1,7 @@
 """Logs of machines that are far from linear: a stop, a dead band, a slew limit."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from machine_logs import steps
@@ -11,8 +13,9 @@ from sparsecmd.identification.estimation import estimate_output
 from sparsecmd.identification.fitting import solve
 from sparsecmd.identification.log import read_log
 from sparsecmd.identification.model import Factor, Model
+from sparsecmd.identification.noise import Whitening
 from sparsecmd.identification.record import records_of
-from sparsecmd.identification.rivals import at_least_as_good_as_arx
+from sparsecmd.identification.rivals import _rivals, at_least_as_good_as_arx
 from sparsecmd.identification.stuck import without_stuck_start
 
 T = np.arange(400.0)
@@ -80,6 +83,14 @@ def test_a_model_that_predicts_worse_than_arx_gives_way():
     rival = at_least_as_good_as_arx(solve(Model((Factor(3.0),), (1,)), record))
     assert rival.model.order == 2
     assert rival.residual.std() == pytest.approx(NOISE.std(), rel=0.3)
+
+
+def test_a_refit_to_the_plain_errors_keeps_the_dead_time():
+    record = record_of(STEPS, lag(np.interp(T - 3, T, STEPS)))
+    whitened = replace(record, whitening=Whitening((1.0, -0.9), (1.0,)))
+    _, rival, *_ = _rivals(solve(Model((Factor(20.0),), (1,), delay=3.0), whitened))
+    assert rival.model.factors[0].time == pytest.approx(-1 / np.log(0.8), rel=0.02)
+    assert rival.model.delay == 3.0
 
 
 def test_a_right_model_stays():
