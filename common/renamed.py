@@ -16,8 +16,7 @@ def formerly(**old_names: str) -> Callable[[Decorated], Decorated]:
 
     Examples
     --------
-    >>> @formerly(timeout="patience")
-    ... def wait(timeout): return timeout
+    >>> wait = formerly(timeout="patience")(lambda timeout: timeout)
     >>> with warnings.catch_warnings(action="ignore"): wait(patience=3)
     3
     """

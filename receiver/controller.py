@@ -494,8 +494,8 @@ class Controller:
         place = timeline.start_at(now).x + offset.x
         if not timeline.position_known or timeline.is_waiting(now):
             self._readings.worst_error = None  # it was not meant to be anywhere
-        is_far = not timeline.is_followed or np.any(np.abs(reading.errors) > self._phase.plan.join_tolerance)
-        is_far = is_far and not set_point_stays
+        is_off = bool(np.any(np.abs(reading.errors) > self._phase.plan.join_tolerance))
+        is_far = (is_off or not timeline.is_followed) and not set_point_stays
         if is_far:
             self._has_estimate = False
             self.supervisor.handle(TimelineEvent(EventKind.LOCATED, now, offset=offset), now - self._step)
