@@ -14,7 +14,8 @@ from sparsecmd.identification.model import product
 from sparsecmd.identification.trust import model_lag, sensor_noise
 
 DIGITS = 6  # more than any log tells, and few enough to read
-AT_THE_EDGE = 0.01  # of an output's range: a level this little outside the log is its first reading
+AT_THE_EDGE = 0.01  # of an output's range: a level this little outside the log is still its start
+UNSEEN_BIAS = 0.002  # of that range: moving the level into the log by more would spoil every prediction
 ROUGH_DIGITS = 2  # for figures that a log tells only to a tenth or so
 
 
@@ -90,7 +91,8 @@ def _operating_point(log: Log, estimates: list[Estimate]) -> tuple[Floats, Float
     u_offset = log.u[0] + move
     y_offset = np.where(integrates, log.y[0], levels + gains @ move)
     if at_rest:
-        y_offset = np.clip(y_offset, low, high)
+        inside = np.clip(y_offset, low, high)
+        y_offset = np.where(np.abs(inside - y_offset) <= UNSEEN_BIAS * (high - low), inside, y_offset)
 
     for i, model in enumerate(models):  # a set-point that is met needs no operating point but one in the log
         j = model.follows
