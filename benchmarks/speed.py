@@ -39,7 +39,7 @@ from sparsecmd.transmitter.encoder import encode
 from sparsecmd.transmitter.paper.dictionary import spline_stages
 from sparsecmd.transmitter.paper.lasso import exact
 from sparsecmd.transmitter.paper.lasso.dense import Dense
-from sparsecmd.transmitter.paper.lasso.problem import Operator, Solution, certify
+from sparsecmd.transmitter.paper.lasso.problem import LinearOperator, Solution, certify
 
 PLANTS = {
     "lag": Plant([[0, 1], [-1, -2]], [[0], [1]], [[1, 0]]),
@@ -88,7 +88,7 @@ def lasso(name: str, options: argparse.Namespace) -> Iterator[Row]:
     t, y = samples.t[1:], samples.y[1:, 0]
     gram = Splines(PLANTS[name], t).gram()
 
-    def phi() -> Operator:
+    def phi() -> LinearOperator:
         return exact.operator(spline_stages(Splines(PLANTS[name], t), t))
 
     def ours(kappa: float) -> Solution:
@@ -106,7 +106,9 @@ def lasso(name: str, options: argparse.Namespace) -> Iterator[Row]:
         yield faster(job, seconds(partial(ours, kappa)), peer, theirs, 10)
 
 
-def fastest_peer(gram: Floats, phi: Operator, y: Floats, kappa: float, patience: float) -> tuple[str, float]:
+def fastest_peer(
+    gram: Floats, phi: LinearOperator, y: Floats, kappa: float, patience: float
+) -> tuple[str, float]:
     """The quickest single fit that reaches the gap, each peer at the loosest tolerance that does."""
     import celer
     import skglm
