@@ -14,6 +14,8 @@ import numpy as np
 from sparsecmd.common.arrays import Floats
 from sparsecmd.common.dynamics.manoeuvres import braking, join
 from sparsecmd.common.dynamics.manoeuvres.braking import settling_time, standing_time, still
+from sparsecmd.common.dynamics.manoeuvres.joining import LEAST_SHARE
+from sparsecmd.common.dynamics.manoeuvres.survey import Survey
 from sparsecmd.common.dynamics.motion import at_rest
 from sparsecmd.common.dynamics.plant import Plant, Start
 from sparsecmd.common.dynamics.playback import Playback
@@ -22,6 +24,7 @@ from sparsecmd.receiver.status import AT_REST, State, StopCause
 from sparsecmd.receiver.timeline import ROUNDING, Phase
 
 SAME = 1e-9  # of a state's size: a gap this small is rounding
+UNPLANNED_SHARE = 0.5  # of an input's reach, with no plan to take a speed from; the rest is for feedback
 STEPS_OFF = 3  # quantiser steps from a route's start, past which the machine goes there first
 
 
@@ -116,7 +119,10 @@ def go_to_safe(stop: Phase, at: float, y_safe: Floats) -> list[Phase]:
     start = stop.playback.start_at(at - stop.origin)
     level = np.where(np.isnan(y_safe), plant.output(start), y_safe)
     safe = still(plant, plant.rest(level), plan.playback.horizon)
-    way = join(safe, start, safe.horizon, plan.limits, like=plan.playback, straight=not plan.timed)
+    share = LEAST_SHARE if Survey.of(plan.playback).speed.any() else UNPLANNED_SHARE
+    way = join(
+        safe, start, safe.horizon, plan.limits, like=plan.playback, straight=not plan.timed, share=share
+    )
     distances = np.abs(plant.difference(level, plant.output(start)))
     near = np.max([plan.join_tolerance, distances / 100, 10 * plan.playback.scale], axis=0)
     sized = replace(plan, span=np.where(plan.join_tolerance > 0, plan.span, distances))  # if it has no size

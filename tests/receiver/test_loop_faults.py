@@ -321,3 +321,12 @@ def test_before_its_first_plan_a_player_publishes_only_once_a_fail_safe_trips():
         player.tick()
     assert player.status().cause == "envelope"
     assert [one["state"] for one in samples] == ["departed"]
+
+
+def test_with_no_plan_a_distant_machine_is_not_left_to_crawl_to_its_safe_place():
+    """Half of its top speed of 3 m/s covers 300 m in minutes. A tenth took over half an hour."""
+    boat = {"num": [1], "den": [2.5, 1, 0], "u_min": -3, "u_max": 3, "y_min": -60, "y_max": 360, "y_safe": 0}
+    controller = sparsecmd.Controller(boat, rate=1)
+    controller.step(0.0, y=300.0)
+    controller.stop(0.0)
+    assert controller.supervisor.advanced(controller.supervisor.timeline, math.inf).ends < 600

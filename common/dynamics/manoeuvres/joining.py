@@ -48,15 +48,17 @@ def join(
     *,
     like: Playback | None = None,
     straight: bool = False,
+    share: float = LEAST_SHARE,
 ) -> Playback:
     """From `start` on to the plan, on a clock whose 0 is the plan's `since`.
 
     At the result's horizon the plant has merged, and the plan itself can be played. If the plan is over by
     then, play the result's own stop. The speeds and the input's size are those of `like`, or else the plan's.
-    With `straight`, the outputs are the axes of one space, and the gap closes along a line.
+    With `straight`, the outputs are the axes of one space, and the gap closes along a line. An input
+    may use this `share` of its reach, however little the plan does.
     """
     limits = plan.limits if limits is None else plan.limits & limits
-    way = _Join(plan, like or plan, Start(start.x, limits.clip(start.u)), since, limits)
+    way = _Join(plan, like or plan, Start(start.x, limits.clip(start.u)), since, limits, share)
     braking = way.gentlest(SHORTEST_FADE * way.like.pace, way.braking)
     own = way.closing_times(straight)
     quickest = max(braking.seconds, own[own > 0].min(initial=own.max()))
@@ -98,7 +100,9 @@ class _Gap:
 class _Join:
     """What the parts of one join share."""
 
-    def __init__(self, plan: Playback, like: Playback, start: Start, since: float, limits: Limits) -> None:
+    def __init__(
+        self, plan: Playback, like: Playback, start: Start, since: float, limits: Limits, share: float
+    ) -> None:
         plant = self.plant = plan.plant
         planned = plan.start_at(since)
         self.plan = plan
@@ -114,7 +118,7 @@ class _Join:
         self.moving = Start(
             start.x - planned.x - x, start.u - planned.u - self.displaced_input + plant.u_offset
         )
-        self.gentle = _mirrored(limits & self._gentle_limits(), plant.u_offset)
+        self.gentle = _mirrored(limits & self._gentle_limits(share), plant.u_offset)
 
     def braking(self, seconds: float) -> _Gap:
         t = np.linspace(0, 2 * seconds, 2 * STEPS_PER_FADE + 1)
@@ -216,7 +220,7 @@ class _Join:
         share = np.divide(room, size + spare * room, out=np.zeros_like(room), where=size > 0)
         return self.gap * np.minimum(share, 1)
 
-    def _gentle_limits(self) -> Limits:
+    def _gentle_limits(self, share: float) -> Limits:
         """Somewhat more input than the plan takes, or than the plant has at either end of the join.
 
         Where the inputs have ranges, each may use as much of its own as the busiest does.
@@ -227,7 +231,7 @@ class _Join:
         half = (self.limits.high - self.limits.low) / 2
         if np.isfinite(half).all():  # the gap may be in an output that the plan does not move
             reach = half * (reach / half).max()
-        reach = np.maximum(GENTLE * reach, LEAST_SHARE * np.where(np.isfinite(half), half, reach.max()))
+        reach = np.maximum(GENTLE * reach, share * np.where(np.isfinite(half), half, reach.max()))
         return Limits.around(offset, np.where(reach > 0, reach, np.inf))
 
 
