@@ -7,7 +7,7 @@ from sparsecmd import InputError, Plant, encode
 from sparsecmd.cli import COMMANDS, main, subcommand_parser
 from sparsecmd.cli.flags import check_flags
 from sparsecmd.common.settings import Wording
-from sparsecmd.options.combinations import RESTRICTIONS
+from sparsecmd.options.combinations import RESTRICTIONS, check_combination
 
 # A command line, the warning that it gives, and a flag that gives the first one its effect.
 CASES = [
@@ -135,3 +135,8 @@ def test_the_command_still_runs(tmp_path, capsys):
     assert main(["encode", str(plant), str(reference), "-o", str(command), "--profile", "whoi", *words]) == 0
     assert "--profile has no effect without --packets" in capsys.readouterr().err and command.exists()
     assert "warning: mtu has no effect without packets" in encode(plant, reference, mtu=32, **design).notes
+
+
+def test_a_function_that_has_its_reference_is_not_asked_for_one():
+    given = {"plant": "p", "reference": "r", "rms": 0.1, "columns": [2], "noise": 0.1, "seed": 3}
+    assert not check_combination("run", given)

@@ -15,9 +15,9 @@ CAMPAIGN = ROOT / "benchmarks" / "flights" / "campaign.py"
 
 @pytest.mark.long
 def test_some_flights_show_no_fault_and_each_planted_one_is_found():
-    done = subprocess.run([sys.executable, CAMPAIGN, "--planted", "20"], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, CAMPAIGN, "--planted", "30"], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "20 flights, 0 with a fault" in done.stdout and done.stdout.count(": found in seed") == 5
+    assert "30 flights, 0 with a fault" in done.stdout and done.stdout.count(": found in seed") == 5
 
 
 def test_a_machine_that_breaks_is_judged_by_what_truly_happens_to_it(monkeypatch):

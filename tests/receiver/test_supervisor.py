@@ -345,4 +345,4 @@ def test_a_stop_with_no_plan_slows_a_machine_whose_output_is_a_speed_at_once(env
 
 def test_a_headings_degrees_do_not_set_the_depths_bound():
     depths, states, _ = fly_diver(10, 140, jam=1000, response=8)
-    assert 40 <= depths[list(states).index("departed")] < 48
+    assert 40 <= depths[list(states).index("departed")] < 46
